@@ -1,0 +1,1 @@
+"""What is flown: the scenario's tables, their limits, and the built-in scenarios."""

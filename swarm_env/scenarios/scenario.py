@@ -1,0 +1,179 @@
+"""The whole of an experiment but its policy, backend and seed."""
+
+import difflib
+import math
+import os
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, PlainSerializer, PlainValidator, ValidationError, model_validator
+
+from swarm_env.errors import CurveError, ScenarioError
+from swarm_env.geometry.curve import Curve
+from swarm_env.scenarios import sources
+from swarm_env.scenarios.roster import Change, agent_name, most_flying, schedule, steps_in
+from swarm_env.scenarios.tables import Box, Event, Faults, Frozen, Reward, Start
+from swarm_env.scenarios.vehicle import Vehicle
+from swarm_env.support import plugins
+from swarm_env.support.names import unknown_name
+from swarm_env.support.tables import Number, Table, Whole, explain
+
+FORMAT_VERSION = 1
+MAX_DRONES = 20_000
+MAX_STEPS = 10_000_000
+MAX_DELAY_STEPS = 1_000
+
+_AROUND = np.linspace(0.0, math.tau, 720, endpoint=False)
+
+
+def _read_policies(tables: Any) -> Frozen:
+    if not (isinstance(tables, Mapping) and all(isinstance(table, Mapping) for table in tables.values())):
+        raise ValueError("must hold one table for each policy, such as [policy.paper]")
+    return Frozen(tables)
+
+
+def _check_policy_names(scenario: "Scenario", origin: str) -> None:
+    """A table may be for a policy that is not installed here, but a near miss would be ignored unseen."""
+    known = plugins.installed(plugins.POLICIES)
+    for name in scenario.policy:
+        if name not in known and difflib.get_close_matches(str(name).lower(), known, cutoff=0.75):
+            raise ScenarioError(f"scenario {origin}: policy: {unknown_name('policy', name, known)}")
+
+
+class Scenario(Table):
+    """Immutable and validated. Make one with `Scenario.load`; docs/scenarios.md lists the keys."""
+
+    format_version: Whole = Field(default=FORMAT_VERSION, ge=1)
+    name: str = "custom"
+    description: str = ""
+    drones: Whole = Field(default=5, ge=1, le=MAX_DRONES)
+    """How many fly at the start. Those that join later come on top."""
+    duration: Number = Field(default=60.0, gt=0.0)
+    dt: Number = Field(default=0.1, ge=0.001, le=1.0)
+    neighbors: Literal["nearest", "fixed"] = "nearest"
+    safety_radius: Number = Field(default=0.24, ge=0.0, le=1e3)
+    curve: Curve = Field(default_factory=lambda: Curve())
+    start: Start = Start()
+    arena: Box | None = None
+    """The room, if the scenario names one. `bounds` is the box in force."""
+    vehicle: Vehicle = Vehicle()
+    faults: Faults = Faults()
+    events: tuple[Event, ...] = ()
+    reward: Reward = Reward()
+    policy: Annotated[Mapping[str, Any], PlainValidator(_read_policies), PlainSerializer(Frozen.thaw)] = (
+        Field(default_factory=lambda: Frozen({}))
+    )
+
+    @classmethod
+    def load(cls, name_or_path: "str | os.PathLike[str] | Scenario", **overrides: Any) -> "Scenario":
+        """A built-in scenario, a TOML file or another scenario, with `overrides` laid over it.
+
+        Tables merge: `Scenario.load("paper-flight", curve={"rate": 0.4})` keeps the curve's other keys.
+        """
+        if not isinstance(name_or_path, Scenario):
+            data, origin = sources.read(name_or_path), str(name_or_path)
+        elif overrides:
+            data, origin = name_or_path.model_dump(exclude_none=True), name_or_path.name
+        else:
+            return name_or_path
+        scenario = cls.from_data(sources.override(data, overrides), origin)
+        _check_policy_names(scenario, origin)
+        return scenario
+
+    @classmethod
+    def from_data(cls, data: Mapping[str, Any], origin: str = "") -> "Scenario":
+        """Validate data laid out like a scenario file. Messages say that it came from `origin`."""
+        where = f"scenario {origin}".rstrip()
+        version = data.get("format_version")
+        if isinstance(version, int) and version > FORMAT_VERSION:
+            raise ScenarioError(
+                f"{where} has format version {version}, and this swarm-env reads up to {FORMAT_VERSION}. "
+                "Upgrade swarm-env."
+            )
+        try:
+            return cls.model_validate(data)
+        except ValidationError as error:
+            of_curve = isinstance(error.errors()[0].get("ctx", {}).get("error"), CurveError)
+            raise (CurveError if of_curve else ScenarioError)(f"{where}: {explain(error)}") from None
+
+    def as_data(self) -> dict[str, Any]:
+        """Every key with its value, as plain data that `from_data` reads back."""
+        return {**self.model_dump(exclude_none=True), "curve": self.curve.as_data()}
+
+    @property
+    def steps(self) -> int:
+        return max(1, steps_in(self.duration, self.dt))
+
+    @property
+    def roster_size(self) -> int:
+        """All drones of the episode, those that join later included."""
+        return self.drones + sum(event.join or 0 for event in self.events)
+
+    @property
+    def agents(self) -> list[str]:
+        return [agent_name(drone) for drone in range(self.roster_size)]
+
+    @property
+    def changes(self) -> tuple[Change, ...]:
+        """The events, one drone at a time and in order."""
+        return schedule(self.drones, self.events, self.dt)
+
+    @property
+    def bounds(self) -> Box:
+        """The box that setpoints are clipped to: `arena`, or else a roomy one around curve and starts."""
+        if self.arena is not None:
+            return self.arena
+        reach = 1.5 * self.curve.radius + max(self.start.offset, self.start.join_offset) + 1.0
+        given = self._given_positions()
+        if self.start.region is not None:
+            given += [self.start.region.low, self.start.region.high]
+        corners = np.array([np.subtract(self.curve.center, reach), np.add(self.curve.center, reach), *given])
+        low, high = corners.min(axis=0), corners.max(axis=0)
+        # A curve that dips below z = 0 is not meant to have a floor there.
+        if self.curve.point(_AROUND)[:, 2].min() > 0.0 and all(point[2] >= 0.0 for point in given):
+            low[2] = max(low[2], 0.0)
+        return Box.model_construct(low=tuple(low.tolist()), high=tuple(high.tolist()))
+
+    def _given_positions(self) -> list[tuple[float, float, float]]:
+        return [*(self.start.positions or ()), *(event.position for event in self.events if event.position)]
+
+    @model_validator(mode="after")
+    def _check_sizes(self) -> Self:
+        if self.roster_size > MAX_DRONES:
+            raise ValueError(
+                f"with its joins it has {self.roster_size:,} drones; the limit is {MAX_DRONES:,}"
+            )
+        if max([self.duration, *(event.time for event in self.events)]) / self.dt > MAX_STEPS:
+            raise ValueError(f"duration and event times may be at most {MAX_STEPS:,} steps of dt")
+        if self.faults.delay / self.dt > MAX_DELAY_STEPS:
+            raise ValueError(f"faults.delay may be at most {MAX_DELAY_STEPS:,} steps of dt")
+        if abs(self.curve.rate) * self.dt >= math.pi / 2:
+            raise ValueError("curve.rate × dt must be under a quarter turn per step. Lower either.")
+        return self
+
+    @model_validator(mode="after")
+    def _check_starts(self) -> Self:
+        positions = self.start.positions
+        if positions is not None and len(positions) not in (self.drones, self.roster_size):
+            raise ValueError(f"start.positions has {len(positions)} rows for {self.drones} drones")
+        if self.arena is not None:
+            for point in self._given_positions():
+                if np.less(point, self.arena.low).any() or np.greater(point, self.arena.high).any():
+                    raise ValueError(f"the position {list(point)} is outside the arena")
+        return self
+
+    @model_validator(mode="after")
+    def _check_fit(self) -> Self:
+        drones, needed = most_flying(self.drones, self.changes), 2.0 * self.safety_radius
+        if drones < 2:
+            return self
+        chords = self.curve.point(_AROUND + math.tau / drones) - self.curve.point(_AROUND)
+        spacing = float(np.linalg.norm(chords, axis=-1).min())
+        if spacing < needed:
+            raise ValueError(
+                f"{drones} drones do not fit on the curve: evenly spread, neighbours come within "
+                f"{spacing:.3g} m, and they collide under {needed:.3g} m. Fly fewer, or raise curve.radius "
+                f"above {math.ceil(100 * self.curve.radius * needed / spacing) / 100:g} m."
+            )
+        return self

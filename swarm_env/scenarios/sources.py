@@ -1,0 +1,72 @@
+"""Reading scenario files, and laying overrides over them."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from swarm_env.errors import FormatError, ScenarioError
+from swarm_env.support.files import read_text
+from swarm_env.support.names import unknown_name
+
+_BUILTIN = Path(__file__).parent / "builtin"
+_EXPRESSIONS = ("omega_x", "omega_y")
+
+
+def builtin_names() -> list[str]:
+    return sorted(path.stem for path in _BUILTIN.glob("*.toml"))
+
+
+def read(source: str | os.PathLike[str]) -> dict[str, Any]:
+    """The data of a built-in scenario or of a TOML file."""
+    if not isinstance(source, str | os.PathLike):
+        raise ScenarioError(f"a scenario is a name, a path or a Scenario, not {type(source).__name__}")
+    path = _BUILTIN / f"{source}.toml" if source in builtin_names() else Path(source).expanduser()
+    if isinstance(source, str) and path.name == source and not path.suffix and not path.is_file():
+        raise ScenarioError(unknown_name("scenario", source, builtin_names()))
+    try:
+        data = tomllib.loads(read_text(path))
+    except FormatError as error:
+        raise ScenarioError(str(error)) from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise ScenarioError(f"{path} is not valid TOML: {error}") from None
+    if not data:
+        raise ScenarioError(f"{path} is empty")
+    return {"name": path.stem, **data}
+
+
+def override(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Tables merge, and every other value replaces. Of two ways to say one thing, the override's wins."""
+    data = dict(data)
+    for table, outdated in (("curve", _outdated_in_curve), ("start", _outdated_in_start)):
+        old, new = data.get(table), overrides.get(table)
+        if isinstance(old, Mapping) and isinstance(new, Mapping):
+            data[table] = {key: value for key, value in old.items() if key not in outdated(old, new)}
+    return _merge(data, overrides)
+
+
+def _outdated_in_curve(old: Mapping[str, Any], new: Mapping[str, Any]) -> tuple[str, ...]:
+    if new.get("shape") not in (None, old.get("shape")):
+        # Each named shape brings its own distortion.
+        return (*_EXPRESSIONS, "distortion")
+    return ("shape",) if any(new.get(key) is not None for key in _EXPRESSIONS) else ()
+
+
+def _outdated_in_start(old: Mapping[str, Any], new: Mapping[str, Any]) -> tuple[str, ...]:
+    if new.keys() & {"phases", "arc", "offset"}:
+        return ("region", "positions")
+    return ("positions",) if "region" in new else ()
+
+
+def _merge(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(data)
+    for key, value in overrides.items():
+        if isinstance(value, Mapping) and not isinstance(value, BaseModel):
+            old = merged.get(key)
+            merged[key] = _merge(old if isinstance(old, Mapping) else {}, value)
+        else:
+            merged[key] = value
+    return merged

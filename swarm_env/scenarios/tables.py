@@ -1,0 +1,119 @@
+"""The smaller tables of a scenario. Lengths are in metres, times in seconds and angles in radians."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from swarm_env.support.tables import Number, Point, Table, Whole
+
+
+class Box(Table):
+    """A box along the world's axes."""
+
+    low: Point
+    high: Point
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if any(low >= high for low, high in zip(self.low, self.high, strict=True)):
+            raise ValueError(f"low {list(self.low)} must be below high {list(self.high)} on every axis")
+        return self
+
+
+class Start(Table):
+    """Where drones begin, at rest. `positions` outranks `region`, which outranks the rest."""
+
+    phases: Literal["even", "random"] = "even"
+    arc: Number = Field(default=math.tau, gt=0.0, le=6.2832)
+    """The span of phase that the swarm starts in; it begins at a random phase."""
+    offset: Number = Field(default=0.0, ge=0.0, le=1e5)
+    """Each drone is up to this far off the curve, in a random direction that keeps its phase."""
+    separation: Number | None = Field(default=None, ge=0.0)
+    """The least distance between drawn starts; two safety radii if left out."""
+    region: Box | None = None
+    """Draw starts uniformly in this box."""
+    positions: tuple[Point, ...] | None = None
+    join_offset: Number = Field(default=1.0, ge=0.0, le=1e5)
+    """A drone that joins later appears this far outside the curve, at a random phase."""
+
+
+class Faults(Table):
+    position_noise: Number = Field(default=0.0, ge=0.0, le=1e3)
+    """Standard deviation on each axis."""
+    delay: Number = Field(default=0.0, ge=0.0)
+    """Age of neighbours' phases, rounded up to whole steps."""
+    loss: Number = Field(default=0.0, ge=0.0, le=1.0)
+    """Share of phase messages lost."""
+    wind: Point = (0.0, 0.0, 0.0)
+    """Mean velocity of the air, in m/s."""
+    gust: Number = Field(default=0.0, ge=0.0, le=100.0)
+    """Standard deviation of the wind about its mean, in m/s."""
+    gust_time: Number = Field(default=2.0, gt=0.0)
+    """Correlation time of the gusts."""
+
+
+class Event(Table):
+    """At `time`, either `join` new drones enter or the drone named in `leave` goes."""
+
+    time: Number = Field(gt=0.0)
+    join: Whole | None = Field(default=None, ge=1)
+    leave: str | None = None
+    position: Point | None = None
+    """Where a single joining drone appears."""
+
+    @model_validator(mode="after")
+    def _check_kind(self) -> Self:
+        if (self.join is None) == (self.leave is None):
+            raise ValueError('give either join = COUNT or leave = "drone_N"')
+        if self.position is not None and self.join != 1:
+            raise ValueError("position goes with join = 1 only")
+        return self
+
+
+class Reward(Table):
+    """Weights and scales of the reward; see `swarm_env.task.reward`."""
+
+    path: Number = Field(default=0.45, ge=0.0)
+    spacing: Number = Field(default=0.45, ge=0.0)
+    smoothness: Number = Field(default=0.1, ge=0.0)
+    tolerance: Number = Field(default=0.1, gt=0.0)
+    """The share of the curve's radius at which the path and smoothness terms fall to a half."""
+
+    @model_validator(mode="after")
+    def _check_weights(self) -> Self:
+        if self.path + self.spacing + self.smoothness <= 0.0:
+            raise ValueError("at least one of path, spacing and smoothness must be above 0")
+        return self
+
+
+class Frozen(Mapping[str, Any]):
+    """A mapping that cannot be changed at any depth and, unlike a mapping proxy, can be pickled."""
+
+    def __init__(self, items: Mapping[str, Any]) -> None:
+        self._items = {key: _freeze(value) for key, value in items.items()}
+
+    def __getitem__(self, key: str) -> Any:
+        return self._items[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._items.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+    def thaw(self) -> dict[str, Any]:
+        return {key: value.thaw() if isinstance(value, Frozen) else value for key, value in self.items()}
+
+
+def _freeze(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return Frozen(value)
+    return tuple(map(_freeze, value)) if isinstance(value, list | tuple) else value

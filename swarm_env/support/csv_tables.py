@@ -1,0 +1,109 @@
+"""Reading a table of numbers from a CSV file, as programs write it and as spreadsheets save it again."""
+
+import csv
+import math
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from swarm_env.errors import FormatError
+from swarm_env.support.arrays import Floats
+from swarm_env.support.files import read_text
+
+_DELIMITERS = ",;\t|"
+_HEADER_WITHIN = 20
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+
+
+def read_columns(
+    path: Path, layouts: Sequence[Sequence[str]], *, others: bool = False, drop_cut_row: bool = False
+) -> dict[str, Floats]:
+    """The columns of the first of `layouts` that the file's header has in full, by lower-case name.
+
+    An empty cell in one of them is an error. With `others`, further columns of numbers come too, with NaN
+    for an empty cell. With `drop_cut_row`, a last row with too few cells is taken for an interrupted write.
+    """
+    lines = read_text(path).split("\n")
+    start, delimiter, header, layout = _find_header(path, lines, layouts)
+    rows = [(line, row) for line, row in _rows(path, lines, start + 1, delimiter) if any(map(str.strip, row))]
+    width = max(index for index, name in enumerate(header) if name) + 1
+    if drop_cut_row and rows and not all(map(str.strip, (rows[-1][1] + [""] * width)[width - 1 : width])):
+        rows = rows[:-1] if not lines[-1].isspace() and lines[-1] else rows
+    needed = max(map(header.index, layout)) + 1
+    for line, row in rows:
+        if len(row) < needed or any(map(str.strip, row[len(header) :])):
+            raise FormatError(f"{path}, line {line}: {len(row)} cells, where the header has {len(header)}")
+    columns = {}
+    for index, name in enumerate(header):
+        if name in layout or (others and name):
+            cells = [row[index] if index < len(row) else "" for _, row in rows]
+            try:
+                columns[name] = _numbers(cells, required=name in layout)
+            except _BadCell as bad:
+                if name in layout:
+                    place = f"{path}, line {rows[bad.row][0]}, column {name}"
+                    raise FormatError(f"{place}: {cells[bad.row]!r} {bad.reason}") from None
+    return columns
+
+
+class _BadCell(Exception):
+    def __init__(self, row: int, reason: str) -> None:
+        self.row, self.reason = row, reason
+
+
+def _rows(path: Path, lines: list[str], start: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True)
+    try:
+        for row in reader:
+            yield start + reader.line_num, row
+    except csv.Error as error:
+        raise FormatError(f"{path}, line {start + reader.line_num}: {error}") from None
+
+
+def _find_header(
+    path: Path, lines: list[str], layouts: Sequence[Sequence[str]]
+) -> tuple[int, str, list[str], Sequence[str]]:
+    missing = list(layouts[0])
+    for start, line in enumerate(lines[:_HEADER_WITHIN]):
+        for delimiter in _DELIMITERS:
+            header = [
+                cell.strip().strip('"').strip().lower().replace(" ", "_") for cell in line.split(delimiter)
+            ]
+            for layout in layouts:
+                absent = [name for name in layout if name not in header]
+                twice = [name for name in layout if header.count(name) > 1]
+                if not absent and twice:
+                    raise FormatError(f"{path}, line {start + 1}: the column {twice[0]} is there twice")
+                if not absent:
+                    return start, delimiter, header, layout
+                missing = min(missing, absent, key=len)
+    raise FormatError(f"{path} has no column named {', '.join(missing)}")
+
+
+def _numbers(cells: list[str], required: bool) -> Floats:
+    try:
+        values = np.array(cells, dtype=np.float64)
+    except ValueError:
+        values = _loose_numbers(cells)
+    if required and not np.isfinite(values).all():
+        raise _BadCell(int(np.argmin(np.isfinite(values))), "is not a finite number")
+    return values
+
+
+def _loose_numbers(cells: list[str]) -> Floats:
+    """Numbers with decimal commas, typographic minus signs, stray spaces or gaps."""
+    tidy = [cell.strip().lstrip("'").replace("−", "-") for cell in cells]
+    with_comma = [row for row, cell in enumerate(tidy) if "," in cell]
+    if with_comma and (
+        any("." in cell for cell in tidy) or all(_THOUSANDS.fullmatch(tidy[r]) for r in with_comma)
+    ):
+        raise _BadCell(with_comma[0], "is ambiguous. Save numbers with a decimal point and no separators.")
+    values = np.empty(len(tidy))
+    for row, cell in enumerate(tidy):
+        try:
+            values[row] = float(cell.replace(",", ".")) if cell else math.nan
+        except ValueError:
+            raise _BadCell(row, "is not a number") from None
+    return values

@@ -1,0 +1,52 @@
+"""Finding policies and backends by entry point or as `module:name`."""
+
+import functools
+import importlib
+import inspect
+from collections.abc import Callable, Mapping
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+
+from swarm_env.errors import InputError
+from swarm_env.support.names import unknown_name
+
+BACKENDS = "swarm_env.backends"
+POLICIES = "swarm_env.policies"
+
+
+@functools.cache
+def installed(group: str) -> Mapping[str, EntryPoint]:
+    """The entry points of a group, by name."""
+    return {point.name: point for point in sorted(entry_points(group=group), key=lambda point: point.name)}
+
+
+def load(group: str, kind: str, name: str) -> Any:
+    """The object that `name` stands for. `kind` is what messages call it."""
+    if name in installed(group):
+        return installed(group)[name].load()
+    module_name, colon, attribute = name.partition(":")
+    if not (colon and attribute and all(part.isidentifier() for part in module_name.split("."))):
+        raise InputError(f"{unknown_name(kind, name, installed(group))} Your own is named as module:name.")
+    try:
+        module = importlib.import_module(module_name)
+    except ModuleNotFoundError as error:
+        raise InputError(f"cannot import the {kind} {name!r}: {error}") from error
+    if not hasattr(module, attribute):
+        public = (member for member in dir(module) if not member.startswith("_"))
+        raise InputError(f"in module {module_name}: {unknown_name(kind, attribute, public)}")
+    return getattr(module, attribute)
+
+
+def check_keywords(factory: Callable[..., Any], keywords: Mapping[str, Any], kind: str) -> None:
+    """Refuse keywords that `factory` does not take after its first argument."""
+    parameters = list(inspect.signature(factory).parameters.values())[1:]
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        return
+    known = [parameter.name for parameter in parameters]
+    for keyword in keywords:
+        if keyword not in known:
+            raise InputError(unknown_name(kind, keyword, known))
+    for parameter in parameters:
+        needed = parameter.default is parameter.empty and parameter.kind is not parameter.VAR_POSITIONAL
+        if needed and parameter.name not in keywords:
+            raise InputError(f"missing {kind} {parameter.name!r}")

@@ -1,0 +1,61 @@
+"""The base of every validated table of settings, and readable messages when one is wrong."""
+
+import numbers
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from swarm_env.support.names import unknown_name
+
+
+def _plain_number(value: Any) -> Any:
+    """Let NumPy's scalars through the strict checks that keep out `true` and "1.5"."""
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _three_numbers(value: Any) -> Any:
+    values = value.tolist() if isinstance(value, np.ndarray) else value
+    if not (isinstance(values, list | tuple) and len(values) == 3):
+        raise ValueError(f"must be three numbers, [x, y, z], not {value!r}")
+    return values
+
+
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False), BeforeValidator(_plain_number)]
+Whole = Annotated[int, Field(strict=True), BeforeValidator(_plain_number)]
+Coordinate = Annotated[Number, Field(ge=-1e6, le=1e6)]
+Point = Annotated[tuple[Coordinate, Coordinate, Coordinate], BeforeValidator(_three_numbers)]
+
+
+class Table(BaseModel):
+    """Immutable, and strict about its keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, data: Any) -> Any:
+        if isinstance(data, Mapping):
+            for key in data:
+                if key not in cls.model_fields:
+                    raise ValueError(unknown_name("key", key, cls.model_fields))
+        return data
+
+
+def explain(error: ValidationError) -> str:
+    """The first of pydantic's complaints, as `dotted.key: what is wrong`."""
+    problem = error.errors()[0]
+    place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in problem["loc"])
+    if problem["type"] == "value_error":
+        text = str(problem["ctx"]["error"])
+    elif problem["type"] == "missing":
+        text = "is missing"
+    else:
+        wanted = "must be a table" if problem["type"] == "model_type" else problem["msg"]
+        wanted = "must be a list" if problem["type"] == "tuple_type" else wanted
+        text = wanted.replace("Input should be", "must be").replace("a valid ", "a ")
+        text = text.replace("a integer", "a whole number")
+        if isinstance(problem["input"], str | numbers.Number):
+            text += f", not {problem['input']!r}"
+    return f"{place.lstrip('.')}: {text}" if place else text
