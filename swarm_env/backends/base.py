@@ -1,0 +1,128 @@
+"""The interface between the task and whatever moves the drones: setpoints in, state out."""
+
+import enum
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from swarm_env.scenarios.tables import Box
+from swarm_env.scenarios.vehicle import Vehicle
+from swarm_env.support.arrays import Bools, Floats, Keys, Statuses, Vector
+
+
+class Status(enum.IntEnum):
+    """Where a drone is in its episode. Only a `FLYING` drone is active."""
+
+    WAITING = 0
+    """It has not joined yet, or is still on its way up."""
+    FLYING = 1
+    LEFT = 2
+    CRASHED = 3
+    """It touched the floor or another drone, or tumbled."""
+    LOST = 4
+    """Hardware gave it up: its link, position or battery failed."""
+
+
+# Kernels compare plain integers.
+WAITING, FLYING, LEFT, CRASHED, LOST = (int(status) for status in Status)
+
+
+@dataclass(frozen=True, kw_only=True)
+class BackendSetup:
+    """All that a backend is told. It knows nothing of curves or rewards."""
+
+    num_worlds: int
+    num_drones: int
+    """The whole roster, drones that join later included."""
+    dt: float
+    """Seconds per step."""
+    arena: Box
+    vehicle: Vehicle
+    safety_radius: float = 0.24
+    wind: Vector = (0.0, 0.0, 0.0)
+    gust: float = 0.0
+    gust_time: float = 2.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class VehicleProfile:
+    """How a type of vehicle nominally answers position setpoints. Policies may know this."""
+
+    kind: str
+    """`double-integrator`, `crazyflie` (the stock firmware, simulated or real), or a backend's own word."""
+    lag: float
+    """Seconds by which it trails a steadily moving setpoint, beyond the one step that it is given."""
+    max_speed: float | None = None
+    """m/s, or None for no limit."""
+    max_acceleration: float | None = None
+    """m/s², or None for no limit."""
+    limits_per_axis: bool = False
+    """Whether the limits hold for each axis apart, and not for the vector's length."""
+    position_gain: float | None = None
+    """The double integrator's k_x in 1/s², or a cascade's speed per metre of error in 1/s."""
+    velocity_gain: float | None = None
+    """Acceleration per m/s of speed error, in 1/s."""
+
+
+class Backend(ABC):
+    """Moves the drones of `setup.num_worlds` independent worlds, in world metres with z up.
+
+    A subclass takes its `backend_options` as keyword arguments after `setup`. Its constructor must move
+    nothing and import any optional dependency itself. It keeps `position`, `velocity` and `status` up to
+    date, finite and shaped as made here; the task only reads them.
+    """
+
+    real_time: ClassVar[bool] = False
+    """Whether `step` keeps to the wall clock. Such a backend has one world and need not repeat exactly."""
+
+    def __init__(self, setup: BackendSetup) -> None:
+        self.setup = setup
+        shape = (setup.num_worlds, setup.num_drones)
+        self.position: Floats = np.zeros((*shape, 3))
+        self.velocity: Floats = np.zeros((*shape, 3))
+        self.status: Statuses = np.full(shape, WAITING, dtype=np.int8)
+
+    @classmethod
+    @abstractmethod
+    def profile(cls, vehicle: Vehicle) -> VehicleProfile:
+        """The vehicle's nominal response. It must work without optional dependencies."""
+
+    @abstractmethod
+    def reset(self, positions: Floats, flying: Bools, seeds: Keys) -> None:
+        """Begin an episode in every world, and return once the drones marked in `flying` (drones,) hover.
+
+        A simulator puts each drone at rest at `positions` (worlds, drones, 3), and draws all of a world's
+        randomness from its entry in `seeds` (worlds,). Hardware lands what still flies, takes off from
+        wherever the drones stand, and reports where they are.
+        """
+
+    @abstractmethod
+    def step(self, setpoints: Floats) -> None:
+        """Fly towards `setpoints` (worlds, drones, 3) for `dt`.
+
+        They are finite and inside the arena. Those of drones that are not flying mean nothing. The array is
+        reused, so copy what you keep. A drone that is `CRASHED` or `LOST` stays so until `reset`.
+        """
+
+    def join(self, drone: int) -> None:
+        """Let a waiting drone in, in every world, hovering at the position that `reset` was given.
+
+        Hardware starts a take-off and returns at once; the drone is `FLYING` when it is up.
+        """
+        status = self.status[:, drone]
+        status[status == WAITING] = FLYING
+
+    def leave(self, drone: int) -> None:
+        """Take a drone out, in every world: it is `LEFT` on return, and in nobody's way. Hardware lands it."""
+        status = self.status[:, drone]
+        status[status <= FLYING] = LEFT
+
+    def telemetry(self) -> Mapping[str, Floats]:
+        """Further columns for a stored run, each (worlds, drones), with the same names at every step."""
+        return {}
+
+    def close(self) -> None:  # noqa: B027 - most simulators hold nothing
+        """Land whatever flies and let go of all resources. It may be called twice, and before `reset`."""

@@ -1,0 +1,1 @@
+"""The one implementation of the task, on arrays shaped (worlds, drones, ...)."""

@@ -1,0 +1,136 @@
+"""The metrics of a run, from the true positions of active drones. Every command takes them from here."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from swarm_env.backends.base import CRASHED
+from swarm_env.scenarios.scenario import Scenario
+from swarm_env.support.arrays import Floats, Floats32
+from swarm_env.task.course import course_of
+from swarm_env.task.proximity import make_pairs, make_workspace
+from swarm_env.task.survey import Swarm, make_survey, remember_motion, survey_curve, survey_separation
+
+SETTLED_SHARE = 0.2
+
+
+@dataclass(frozen=True, kw_only=True)
+class Metrics:
+    """Steady means over the last third of the run. A figure that does not exist is None."""
+
+    gap_error_deg: float | None
+    """Steady: the largest difference between a gap in sorted phase and 360°/n."""
+    settling_time_s: float | None
+    """From the start or the last event until gap error stays under 20% of 360°/n; None if it never does."""
+    path_error_m: float | None
+    """Steady: the mean distance to the nearest point of the curve."""
+    rate: float | None
+    """Steady: the mean phase speed over the nominal one."""
+    least_separation_m: float | None
+    """The smallest distance between two drones, between steps too."""
+    collisions: int
+    """Pairs that came closer than two safety radii. A pair counts once."""
+    crashes: int
+    """Drones that touched the floor or another drone, or tumbled."""
+    episode_return: float
+    """The sum of a drone's rewards, averaged over the roster."""
+
+    def describe(self) -> dict[str, str]:
+        """Each metric's name and value, for people to read."""
+
+        def show(value: float | None, form: str, absent: str = "n/a") -> str:
+            return absent if value is None else form.format(value)
+
+        return {
+            "steady gap error": show(self.gap_error_deg, "{:.2f}°"),
+            "settling time": show(self.settling_time_s, "{:.1f} s", "not settled"),
+            "path error": show(self.path_error_m, "{:.3f} m"),
+            "rate": show(self.rate, "{:.1%}"),
+            "least separation": show(self.least_separation_m, "{:.2f} m"),
+            "collisions": str(self.collisions),
+            "crashes": str(self.crashes),
+            "return": f"{self.episode_return:.1f}",
+        }
+
+
+class MetricsTracker:
+    """Follows a batch of worlds. Give it the state after `reset`, then after every step."""
+
+    def __init__(self, scenario: Scenario, worlds: int = 1) -> None:
+        self._scenario = scenario
+        self._course = course_of(scenario.curve, scenario.dt)
+        self._survey = make_survey(worlds, scenario.roster_size)
+        self._work = make_workspace(scenario.roster_size)
+        self._pairs = make_pairs(1024)
+        self._collided: set[tuple[int, int, int]] = set()
+        self._least = np.full(worlds, math.inf)
+        self._returns = np.zeros(worlds)
+        self._crashes = np.zeros(worlds, dtype=np.int64)
+        self._series: list[Floats] = []
+
+    def update(self, swarm: Swarm, rewards: Floats | Floats32) -> None:
+        survey, worlds = self._survey, len(self._least)
+        survey_curve(0, worlds, self._course, swarm, survey, self._work.keys)
+        self._track_separation(swarm)
+        remember_motion(0, worlds, swarm, survey)
+        self._returns += rewards.mean(axis=1, dtype=np.float64)
+        self._crashes = (swarm.status == CRASHED).sum(axis=1)
+        moved = survey.flying & survey.flew_before
+        even_gap = math.tau / np.maximum(survey.count, 1)
+        gap_error = np.abs(survey.gap_above - even_gap[:, None]).max(axis=1, where=survey.flying, initial=0.0)
+        path_sum, rate_sum = (
+            survey.path_error.sum(axis=1, where=survey.flying),
+            survey.rate.sum(axis=1, where=moved),
+        )
+        self._series.append(np.array([gap_error, survey.count, path_sum, rate_sum, moved.sum(axis=1)]))
+
+    def _track_separation(self, swarm: Swarm) -> None:
+        survey, limit = self._survey, 2.0 * self._scenario.safety_radius
+        # Only a distance under the least so far is news. Any two flying drones bound the very first one.
+        rows = np.arange(len(self._least))
+        if survey.order.shape[1] > 1:
+            some = swarm.position[rows, survey.order[:, 0]] - swarm.position[rows, survey.order[:, 1]]
+            bound = np.where(survey.count > 1, 1.001 * np.linalg.norm(some, axis=-1) + 1e-9, math.inf)
+        else:
+            bound = self._least
+        reach = np.maximum(np.minimum(self._least, bound), limit)
+        while True:
+            self._pairs.count[0] = 0
+            survey_separation(
+                0, len(rows), self._course.dt, swarm, survey, self._work, reach, limit, self._pairs
+            )
+            found = int(self._pairs.count[0])
+            if found <= len(self._pairs.rows):
+                break
+            self._pairs = make_pairs(2 * found)
+        self._collided.update(map(tuple, self._pairs.rows[:found].tolist()))
+        self._least = np.minimum(self._least, survey.nearest.min(axis=1))
+
+    def results(self) -> list[Metrics]:
+        """The metrics of each world, were the run to end now."""
+        series = np.array(self._series)
+        collisions = np.bincount([world for world, _, _ in self._collided], minlength=len(self._least))
+        last = len(series) - 1
+        since = max((change.step for change in self._scenario.changes if change.step <= last), default=0)
+        steady = slice(math.ceil(2 * last / 3), None)
+        results = []
+        for world, least in enumerate(self._least.tolist()):
+            gap_error, count, path_sum, rate_sum, moved = series[:, :, world].T
+            flown = count[steady].sum()
+            unsettled = np.flatnonzero((gap_error * count >= SETTLED_SHARE * math.tau) | (count == 0))
+            settled_at = max(since, int(unsettled.max(initial=-1)) + 1)
+            settling_time = round((settled_at - since) * self._course.dt, 9)
+            results.append(
+                Metrics(
+                    gap_error_deg=math.degrees(gap_error[steady].max()) if flown else None,
+                    settling_time_s=settling_time if settled_at <= last else None,
+                    path_error_m=float(path_sum[steady].sum() / flown) if flown else None,
+                    rate=float(rate_sum[steady].sum() / moved[steady].sum()) if moved[steady].any() else None,
+                    least_separation_m=least if math.isfinite(least) else None,
+                    collisions=int(collisions[world]),
+                    crashes=int(self._crashes[world]),
+                    episode_return=float(self._returns[world]),
+                )
+            )
+        return results

@@ -1,0 +1,168 @@
+"""What each drone knows: its own noisy position and phase, and two phases that came over a faulty link."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from swarm_env.errors import InputError
+from swarm_env.geometry.lookup import phase_of
+from swarm_env.scenarios.roster import steps_in
+from swarm_env.scenarios.scenario import Scenario
+from swarm_env.support.arrays import Floats, Floats32, Ints, Keys, Vector
+from swarm_env.support.kernels import inlined, kernel
+from swarm_env.support.streams import normal_pair, uniform
+from swarm_env.task.course import Course
+from swarm_env.task.ring import sort_ring
+from swarm_env.task.survey import Survey, Swarm
+
+PHASE, LEAD, LAG, ACTIVE = 3, 4, 5, 6
+"""Columns of an observation; the first three are x, y and z."""
+OBSERVATION_SIZE = 7
+
+MAX_MESSAGES_IN_FLIGHT = 200_000_000
+_LAST_PHASE = float(np.nextafter(np.float32(math.tau), np.float32(0.0)))
+
+
+class Senses(NamedTuple):
+    noise: float
+    loss: float
+    fixed_neighbors: bool
+    low: Vector
+    """Measured positions saturate at `low` and `high`, far outside the arena."""
+    high: Vector
+    streams: Keys
+    phase: Floats
+    """(worlds, drones) Measured."""
+    order: Ints
+    neighbors: Ints
+    """(worlds, drones, 2) Who leads and who lags."""
+    sent: Floats32
+    """(worlds, delay + 1, drones) The phases of the last steps, as a circular buffer."""
+    received: Floats32
+    """(worlds, drones, 2)"""
+
+
+def sensed_range(scenario: Scenario) -> tuple[Floats32, Floats32]:
+    """The bounds of a measured position: the arena, widened on each side by its longest edge."""
+    low, high = np.array(scenario.bounds.low), np.array(scenario.bounds.high)
+    margin = (high - low).max()
+    return (low - margin).astype(np.float32), (high + margin).astype(np.float32)
+
+
+def check_link_size(scenario: Scenario, worlds: int) -> None:
+    messages = worlds * scenario.roster_size * steps_in(scenario.faults.delay, scenario.dt)
+    if messages > MAX_MESSAGES_IN_FLIGHT:
+        raise InputError(f"worlds × drones × steps of delay may be at most {MAX_MESSAGES_IN_FLIGHT:,}")
+
+
+def make_senses(scenario: Scenario, survey: Survey, streams: Keys) -> Senses:
+    worlds, drones = survey.phase.shape
+    faults = scenario.faults
+    low, high = sensed_range(scenario)
+    noisy = faults.position_noise > 0.0
+    return Senses(
+        noise=faults.position_noise,
+        loss=faults.loss,
+        fixed_neighbors=scenario.neighbors == "fixed",
+        low=tuple(low.tolist()),
+        high=tuple(high.tolist()),
+        streams=streams,
+        # Without noise the truth is the measurement, and is not worked out twice.
+        phase=survey.phase.copy() if noisy else survey.phase,
+        order=survey.order.copy() if noisy else survey.order,
+        neighbors=np.zeros((worlds, drones, 2), dtype=np.int64),
+        sent=np.zeros((worlds, steps_in(faults.delay, scenario.dt) + 1, drones), dtype=np.float32),
+        received=np.zeros((worlds, drones, 2), dtype=np.float32),
+    )
+
+
+@inlined
+def _measure(world: int, course: Course, swarm: Swarm, senses: Senses, observations: Floats32) -> None:
+    spare = 0.0
+    for drone in range(swarm.status.shape[1]):
+        x, y, z = (
+            swarm.position[world, drone, 0],
+            swarm.position[world, drone, 1],
+            swarm.position[world, drone, 2],
+        )
+        if senses.noise > 0.0:
+            dx, dy = normal_pair(senses.streams, world)
+            dz = spare
+            if drone % 2 == 0:
+                dz, spare = normal_pair(senses.streams, world)
+            x, y, z = x + senses.noise * dx, y + senses.noise * dy, z + senses.noise * dz
+            offset = (x - course.center[0], y - course.center[1], z - course.center[2])
+            senses.phase[world, drone] = phase_of(course.table, course.guesses, offset)
+        observation = observations[world, drone]
+        observation[0] = min(max(x, senses.low[0]), senses.high[0])
+        observation[1] = min(max(y, senses.low[1]), senses.high[1])
+        observation[2] = min(max(z, senses.low[2]), senses.high[2])
+        # Rounding to float32 must not carry a phase up to 2π.
+        observation[PHASE] = min(senses.phase[world, drone], _LAST_PHASE)
+
+
+@inlined
+def _assign_neighbors(world: int, course: Course, survey: Survey, senses: Senses) -> None:
+    order, count = senses.order[world], survey.count[world]
+    lead = 0 if course.rate > 0.0 else 1
+    for place in range(count):
+        above = order[place + 1 if place + 1 < count else 0]
+        senses.neighbors[world, order[place], lead] = above
+        senses.neighbors[world, above, 1 - lead] = order[place]
+
+
+@inlined
+def _exchange(world: int, step: int, survey: Survey, senses: Senses, observations: Floats32) -> None:
+    sent, slots = senses.sent[world], senses.sent.shape[1]
+    newest, due = (step % slots, (step + 1) % slots) if slots > 1 else (0, 0)
+    for drone in range(sent.shape[1]):
+        sent[newest, drone] = observations[world, drone, PHASE]
+        if survey.flying[world, drone] and not survey.flew_before[world, drone]:
+            for slot in range(slots):
+                sent[slot, drone] = observations[world, drone, PHASE]
+    for drone in range(sent.shape[1]):
+        observation, received = observations[world, drone], senses.received[world, drone]
+        lead, lag = senses.neighbors[world, drone, 0], senses.neighbors[world, drone, 1]
+        lead_lost = lag_lost = False
+        if senses.loss > 0.0:
+            # Every drone draws twice, whatever it does, so each policy meets the same faults.
+            lead_lost = uniform(senses.streams, world) < senses.loss
+            lag_lost = uniform(senses.streams, world) < senses.loss
+            lag_lost = lead_lost if lead == lag else lag_lost
+        flying = survey.flying[world, drone]
+        if not flying or lead == drone:
+            received[0] = received[1] = observation[PHASE]
+        else:
+            first_contact = not survey.flew_before[world, drone]
+            if first_contact or not lead_lost:
+                received[0] = sent[due, lead]
+            if first_contact or not lag_lost:
+                received[1] = sent[due, lag]
+        observation[LEAD], observation[LAG], observation[ACTIVE] = received[0], received[1], flying
+
+
+@kernel
+def sense(
+    first: int,
+    stop: int,
+    step: int,
+    course: Course,
+    swarm: Swarm,
+    survey: Survey,
+    senses: Senses,
+    keys: Floats,
+    observations: Floats32,
+) -> None:
+    """Write the observations for a survey that is up to date. `keys` is scratch space."""
+    for world in range(first, stop):
+        _measure(world, course, swarm, senses, observations)
+        reassign = not senses.fixed_neighbors
+        if senses.fixed_neighbors:
+            for drone in range(swarm.status.shape[1]):
+                reassign |= survey.flying[world, drone] != survey.flew_before[world, drone]
+        if reassign:
+            if senses.noise > 0.0:
+                sort_ring(senses.order[world], senses.phase[world], swarm.status[world], keys)
+            _assign_neighbors(world, course, survey, senses)
+        _exchange(world, step, survey, senses, observations)

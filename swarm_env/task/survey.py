@@ -1,0 +1,133 @@
+"""What is true of a swarm after a step. The reward and the metrics both stand on it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from swarm_env.backends.base import FLYING
+from swarm_env.geometry.lookup import distance_to_curve, phase_of, wrap
+from swarm_env.support.arrays import Bools, Floats, Ints, Statuses
+from swarm_env.support.kernels import kernel
+from swarm_env.task.course import Course
+from swarm_env.task.proximity import Pairs, Workspace, find_nearest, set_path
+from swarm_env.task.ring import sort_ring
+
+
+class Swarm(NamedTuple):
+    """A backend's state, shaped (worlds, drones, ...)."""
+
+    position: Floats
+    velocity: Floats
+    status: Statuses
+
+
+class Survey(NamedTuple):
+    """Shaped (worlds, drones) but for `count`. Only the entries of flying drones mean anything."""
+
+    phase: Floats
+    rate: Floats
+    """Phase speed over the last step, as a share of the nominal one."""
+    path_error: Floats
+    gap_above: Floats
+    """Radians to the next drone counter-clockwise; 2π for a drone alone."""
+    gap_below: Floats
+    nearest: Floats
+    """Least distance to another drone during the last step. It is exact wherever it is under the reach."""
+    order: Ints
+    count: Ints
+    """(worlds,) How many fly."""
+    flew_before: Bools
+    flying: Bools
+    motion: Floats
+    """(worlds, drones, 2, 3) Position and velocity, kept for the next step."""
+
+
+def make_survey(worlds: int, drones: int) -> Survey:
+    """A survey that has seen nothing yet."""
+    shape = (worlds, drones)
+    return Survey(
+        phase=np.zeros(shape),
+        rate=np.zeros(shape),
+        path_error=np.zeros(shape),
+        gap_above=np.zeros(shape),
+        gap_below=np.zeros(shape),
+        nearest=np.zeros(shape),
+        order=np.tile(np.arange(drones, dtype=np.int64), (worlds, 1)),
+        count=np.zeros(worlds, dtype=np.int64),
+        flew_before=np.zeros(shape, dtype=np.bool_),
+        flying=np.zeros(shape, dtype=np.bool_),
+        motion=np.zeros((*shape, 2, 3)),
+    )
+
+
+@kernel
+def survey_curve(first: int, stop: int, course: Course, swarm: Swarm, survey: Survey, keys: Floats) -> None:
+    """Bring phases, rates, path errors and gaps up to date. `keys` is scratch space."""
+    drones = swarm.status.shape[1]
+    per_nominal_step = 1.0 / (course.rate * course.dt)
+    for world in range(first, stop):
+        for drone in range(drones):
+            position = swarm.position[world, drone]
+            x = (
+                position[0] - course.center[0],
+                position[1] - course.center[1],
+                position[2] - course.center[2],
+            )
+            phase = phase_of(course.table, course.guesses, x)
+            flew = survey.flying[world, drone]
+            survey.rate[world, drone] = wrap(phase - survey.phase[world, drone]) * per_nominal_step * flew
+            survey.phase[world, drone] = phase
+            survey.path_error[world, drone] = distance_to_curve(
+                course.table, course.guesses, course.radius, x
+            )
+            survey.flew_before[world, drone] = flew
+            survey.flying[world, drone] = swarm.status[world, drone] == FLYING
+    for world in range(first, stop):
+        order = survey.order[world]
+        count = survey.count[world] = sort_ring(order, survey.phase[world], swarm.status[world], keys)
+        for place in range(count):
+            closes_ring = place == count - 1
+            above = 0 if closes_ring else place + 1
+            gap = (math.tau if closes_ring else 0.0) + keys[above] - keys[place]
+            survey.gap_above[world, order[place]] = survey.gap_below[world, order[above]] = gap
+
+
+@kernel
+def survey_separation(
+    first: int,
+    stop: int,
+    dt: float,
+    swarm: Swarm,
+    survey: Survey,
+    work: Workspace,
+    reach: Floats,
+    limit: float,
+    pairs: Pairs,
+) -> None:
+    """After `survey_curve`, bring `nearest` up to date for distances under each world's `reach`.
+
+    A drone that crashed or left during the step still counts for that step.
+    """
+    for world in range(first, stop):
+        present = 0
+        for drone in survey.order[world]:
+            survey.nearest[world, drone] = math.inf
+            flew = survey.flew_before[world, drone]
+            if flew or survey.flying[world, drone]:
+                x, v = swarm.position[world, drone], swarm.velocity[world, drone]
+                before = survey.motion[world, drone]
+                set_path(work, present, before[0] if flew else x, before[1] if flew else v, x, v, dt)
+                work.drones[present], work.arrived[present] = drone, not flew
+                present += 1
+        find_nearest(work, work.drones[:present], reach[world], limit, world, survey.nearest[world], pairs)
+
+
+@kernel
+def remember_motion(first: int, stop: int, swarm: Swarm, survey: Survey) -> None:
+    """End a survey, keeping what the next one needs."""
+    for world in range(first, stop):
+        for drone in range(swarm.status.shape[1]):
+            for axis in range(3):
+                survey.motion[world, drone, 0, axis] = swarm.position[world, drone, axis]
+                survey.motion[world, drone, 1, axis] = swarm.velocity[world, drone, axis]
