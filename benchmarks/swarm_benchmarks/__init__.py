@@ -1,0 +1,1 @@
+"""Reproducing the paper, training, comparing policies and measuring speed: the `swarm-bench` command."""

@@ -1,0 +1,1 @@
+"""One module for each command of `swarm-bench`, named after it, with a function `command`."""

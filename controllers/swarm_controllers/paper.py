@@ -1,0 +1,75 @@
+"""The controller of Silveria, Cabral, Jardine and Givigi, as their equations give it."""
+
+import math
+
+import numpy as np
+
+from swarm_env import Policy, PolicyContext
+from swarm_env.errors import InputError
+from swarm_env.support.arrays import Floats, Floats32
+from swarm_env.support.checks import non_negative
+from swarm_env.support.names import unknown_name
+from swarm_env.task.sensing import ACTIVE, LAG, LEAD, PHASE
+
+ANCHORS = ("measured", "integrated")
+_TINY = 1e-6
+
+
+class PaperPolicy(Policy):
+    """The paper's law: a phase speed from the two gaps, and a setpoint one step further along the curve.
+
+        ω_i = ω + k_φ (1 / (φ_i − φ_lead) + 1 / (φ_i − φ_lag))        setpoint = c(anchor + ω_i dt)
+
+    `phase_gain` is k_φ; above about gap² / (2 dt) it is unstable. `anchor` is "measured" (φ_i, as in the
+    authors' code) or "integrated" (the sum of ω_i dt from the first φ_i). `clamp_rate` keeps ω_i between −ω
+    and 2ω, as the authors do in flight.
+    """
+
+    def __init__(
+        self,
+        context: PolicyContext,
+        phase_gain: float = 1.0,
+        anchor: str = "measured",
+        clamp_rate: bool = True,
+    ) -> None:
+        super().__init__(context)
+        if anchor not in ANCHORS:
+            raise InputError(unknown_name("anchor", anchor, ANCHORS))
+        if not isinstance(clamp_rate, bool):
+            raise InputError(f"clamp_rate must be true or false, not {clamp_rate!r}")
+        self.phase_gain = non_negative("phase_gain", phase_gain)
+        self.anchor = anchor
+        self.clamp_rate = clamp_rate
+
+    def start(self, rows: int) -> None:
+        self._integrated = np.full(rows, math.nan)
+
+    def compute(self, observations: Floats32) -> Floats:
+        phase, lead, lag = observations[:, [PHASE, LEAD, LAG]].astype(np.float64).T
+        active = observations[:, ACTIVE] > 0.5
+        anchor = phase
+        if self.anchor == "integrated":
+            anchor = np.where(np.isnan(self._integrated), phase, self._integrated)
+        target = anchor + self._phase_speed(phase, lead, lag) * self.context.dt
+        self._integrated = np.where(active, target % math.tau, math.nan)
+        return np.where(active[:, None], self.context.curve.point(target), observations[:, :3])
+
+    def _phase_speed(self, phase: Floats, lead: Floats, lag: Floats) -> Floats:
+        rate = self.context.curve.rate
+        direction = math.copysign(1.0, rate)
+        to_lead, to_lag = _wrap(phase - lead), _wrap(phase - lag)
+        # The paper asks for three drones. With two, both differences would wrap to the same one and flip
+        # sign at 180°, so the other drone is taken as ahead by one gap and behind by the other.
+        pair = (lead == lag) & (to_lead != 0.0)
+        to_lag = np.where(pair, to_lead - np.copysign(math.tau, to_lead), to_lag)
+        # A drone alone is its own neighbour on both sides, and the two tiny differences cancel.
+        to_lead = np.where(to_lead == 0.0, -direction * _TINY, to_lead)
+        to_lag = np.where(to_lag == 0.0, direction * _TINY, to_lag)
+        speed = rate + self.phase_gain * (1.0 / to_lead + 1.0 / to_lag)
+        if self.clamp_rate:
+            speed = np.clip(speed, min(-rate, 2.0 * rate), max(-rate, 2.0 * rate))
+        return speed
+
+
+def _wrap(angle: Floats) -> Floats:
+    return angle - math.tau * np.rint(angle / math.tau)

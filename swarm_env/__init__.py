@@ -1,0 +1,37 @@
+"""Drone swarms that spread evenly along closed 3D curves, as a PettingZoo environment.
+
+The stable interface is what this module, `encircle_v0`, `backends`, `errors` and `testing` export.
+"""
+
+import importlib.metadata
+
+import gymnasium
+import pettingzoo
+
+from swarm_env import encircle_v0
+from swarm_env.envs.batch import BatchEnv
+from swarm_env.episodes import evaluate
+from swarm_env.errors import SwarmEnvError
+from swarm_env.policies import Policy, PolicyContext, make_policy
+from swarm_env.records.reading import Run, load_run
+from swarm_env.scenarios.scenario import Scenario
+from swarm_env.task.metrics import Metrics
+
+__all__ = [
+    "BatchEnv",
+    "Metrics",
+    "Policy",
+    "PolicyContext",
+    "Run",
+    "Scenario",
+    "SwarmEnvError",
+    "encircle_v0",
+    "evaluate",
+    "load_run",
+    "make_policy",
+]
+__version__ = importlib.metadata.version("swarm-env")
+
+pettingzoo.register("parallel", "swarm_env/encircle-v0", "swarm_env.encircle_v0:parallel_env")
+pettingzoo.register("aec", "swarm_env/encircle-v0", "swarm_env.encircle_v0:env")
+gymnasium.register("swarm_env/Encircle-v0", "swarm_env.envs.single:EncircleEnv")

@@ -1,0 +1,1 @@
+"""The `swarm-env` command, and what `swarm-bench` shares with it."""

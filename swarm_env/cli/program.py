@@ -1,0 +1,48 @@
+"""Turning a package of command modules into a program that reports mistakes in one message."""
+
+import importlib
+import pkgutil
+import sys
+import warnings
+from pathlib import Path
+from types import ModuleType
+
+import typer
+
+from swarm_env import __version__
+from swarm_env.cli.output import say
+from swarm_env.errors import SwarmEnvError
+
+USER_ERROR = 2
+
+
+def run_program(name: str, summary: str, commands: ModuleType) -> None:
+    app = typer.Typer(
+        help=summary, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+    )
+
+    @app.callback(invoke_without_command=True)
+    def options(version: bool = typer.Option(False, "--version", help="Print the version and exit.")) -> None:
+        if version:
+            print(f"{name} {__version__}")
+            raise typer.Exit
+
+    for module in pkgutil.iter_modules(commands.__path__):
+        app.command(module.name)(importlib.import_module(f"{commands.__name__}.{module.name}").command)
+    # A `module:name` in the current folder is found, as it would be by `python`; installed packages win.
+    sys.path.append(str(Path.cwd()))
+    warnings.showwarning = _show_warning
+    try:
+        app(prog_name=name)
+    except SwarmEnvError as error:
+        say(f"error: {error}", style="red")
+        sys.exit(USER_ERROR)
+    except OSError as error:
+        if error.filename is None:
+            raise
+        say(f"error: {error.filename}: {error.strerror}", style="red")
+        sys.exit(USER_ERROR)
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    say(f"warning: {message}", style="yellow")

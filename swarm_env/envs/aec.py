@@ -1,0 +1,34 @@
+"""The PettingZoo AEC environment: drones choose in turn, and all fly once the last has chosen."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+from pettingzoo.utils.conversions import parallel_to_aec_wrapper
+
+from swarm_env.envs.parallel import EncircleParallelEnv
+from swarm_env.task.actions import read_action
+
+
+class EncircleAECEnv(parallel_to_aec_wrapper):  # type: ignore[misc]
+    def __init__(self, env: EncircleParallelEnv) -> None:
+        super().__init__(env)
+        self.scenario = env.scenario
+
+    @property
+    def max_cycles(self) -> int:
+        return int(self.env.max_cycles)
+
+    @max_cycles.setter
+    def max_cycles(self, steps: int) -> None:
+        self.env.max_cycles = steps
+
+    def step(self, action: ArrayLike | None) -> None:
+        agent = self.agent_selection
+        # Refused only when the last drone acts, a bad action could no longer be put right.
+        if self.infos[agent]["active"] and not self.truncations[agent]:
+            action = read_action(agent, action)
+        super().step(action)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The parallel environment unpickles as a new one, so the turn in progress must not come along.
+        return type(self), (self.env,)

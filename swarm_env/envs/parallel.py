@@ -1,0 +1,138 @@
+"""The PettingZoo parallel environment."""
+
+import copy
+import os
+from collections.abc import Mapping
+from typing import Any, ClassVar, TypeAlias
+
+import numpy as np
+from gymnasium.spaces import Box
+from gymnasium.utils import EzPickle
+from numpy.typing import ArrayLike
+from pettingzoo import ParallelEnv
+
+from swarm_env.backends.registry import DEFAULT_BACKEND, BackendLike
+from swarm_env.envs import spaces
+from swarm_env.errors import ActionError
+from swarm_env.scenarios.scenario import Scenario
+from swarm_env.support.arrays import Floats32
+from swarm_env.support.names import unknown_name
+from swarm_env.task.actions import ACTION_SIZE, read_action
+from swarm_env.task.core import Outcome, Task
+from swarm_env.task.reward import INFO_KEYS
+
+ScenarioLike: TypeAlias = str | os.PathLike[str] | Scenario
+Observations: TypeAlias = dict[str, Floats32]
+Infos: TypeAlias = dict[str, dict[str, float]]
+
+DEFAULT_SCENARIO = "paper-50"
+
+
+class EncircleParallelEnv(ParallelEnv, EzPickle):  # type: ignore[misc]
+    """All drones act at once. `swarm_env.encircle_v0` describes the spaces and the arguments."""
+
+    metadata: ClassVar[dict[str, Any]] = {
+        "name": "encircle_v0",
+        "render_modes": [],
+        "is_parallelizable": True,
+    }
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = DEFAULT_SCENARIO,
+        backend: BackendLike = DEFAULT_BACKEND,
+        normalized: bool = False,
+        max_cycles: int | None = None,
+        render_mode: str | None = None,
+        backend_options: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.scenario = Scenario.load(scenario)
+        EzPickle.__init__(self, self.scenario, backend, normalized, max_cycles, render_mode, backend_options)
+        self.render_mode = render_mode
+        self._task = Task(self.scenario, backend, 1, normalized, backend_options)
+        if max_cycles is not None:
+            self.max_cycles = max_cycles
+        self.possible_agents = self.scenario.agents
+        self.agents: list[str] = []
+        self.state_space = spaces.state_space(self._task)
+        # Each agent has its own copy, since a space carries the generator that samples it.
+        observation_space, action_space = (
+            spaces.observation_space(self._task),
+            spaces.action_space(self._task),
+        )
+        self.observation_spaces = {agent: copy.copy(observation_space) for agent in self.possible_agents}
+        self.action_spaces = {agent: copy.copy(action_space) for agent in self.possible_agents}
+
+    @property
+    def max_cycles(self) -> int:
+        """Steps in an episode."""
+        return self._task.max_steps
+
+    @max_cycles.setter
+    def max_cycles(self, steps: int) -> None:
+        self._task.max_steps = steps
+
+    def observation_space(self, agent: str) -> Box:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> Box:
+        return self.action_spaces[agent]
+
+    def reset(
+        self, seed: int | None = None, options: Mapping[str, Any] | None = None
+    ) -> tuple[Observations, Infos]:
+        """Start an episode. `options={"positions": (drones, 3)}` sets the start; other options are ignored."""
+        outcome = self._task.reset(seed, (options or {}).get("positions"))
+        self.agents = list(self.possible_agents)
+        return self._by_agent(outcome)
+
+    def step(
+        self, actions: Mapping[str, ArrayLike]
+    ) -> tuple[Observations, dict[str, float], dict[str, bool], dict[str, bool], Infos]:
+        """Fly for `dt`. An inactive drone's action is ignored and may be left out."""
+        self._task.check_running()
+        outcome = self._task.step(self._stack(actions))
+        agents, finished = self.possible_agents, self._task.finished
+        if finished:
+            self.agents = []
+        observations, infos = self._by_agent(outcome)
+        rewards = dict(zip(agents, outcome.rewards[0].tolist(), strict=True))
+        return observations, rewards, dict.fromkeys(agents, False), dict.fromkeys(agents, finished), infos
+
+    def state(self) -> Floats32:
+        """True x, y, z, vx, vy, vz and active of each drone, flattened."""
+        state: Floats32 = self._task.state()[0]
+        return state
+
+    def close(self) -> None:
+        self.agents = []
+        self._task.close()
+
+    def _stack(self, actions: Mapping[str, ArrayLike]) -> ArrayLike:
+        agents = self.possible_agents
+        try:
+            stacked = np.array([actions[agent] for agent in agents])
+            plain = stacked.shape == (len(actions), ACTION_SIZE) and stacked.dtype.kind == "f"
+        except (LookupError, TypeError, ValueError, RuntimeError):
+            plain = False
+        if plain:
+            return stacked[None]
+        if not isinstance(actions, Mapping):
+            raise ActionError(f"actions must be a dict from agent to action, not {type(actions).__name__}")
+        for agent in actions:
+            if agent not in self.action_spaces:
+                raise ActionError(f"an action is for an {unknown_name('agent', agent, agents)}")
+        stacked = np.zeros((1, len(agents), ACTION_SIZE))
+        for drone in np.flatnonzero(self._task.active[0]):
+            stacked[0, drone] = read_action(agents[drone], actions.get(agents[drone]))
+        return stacked
+
+    def _by_agent(self, outcome: Outcome) -> tuple[Observations, Infos]:
+        agents = self.possible_agents
+        a, b, c, d, e, f = INFO_KEYS
+        # Spelled out, this takes a third of the time of dict(zip(...)), and is much of a step's cost.
+        infos = {
+            agent: {a: row[0], b: row[1], c: row[2], d: row[3], e: row[4], f: row[5]}
+            for agent, row in zip(agents, outcome.infos[:, 0].T.tolist(), strict=True)
+        }
+        return dict(zip(agents, outcome.observations[0], strict=True)), infos

@@ -1,0 +1,70 @@
+"""Flying a policy through whole episodes, to measure or to store them."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import closing
+from typing import Any, TypeAlias
+
+from swarm_env.backends.base import FLYING, WAITING
+from swarm_env.backends.registry import DEFAULT_BACKEND, BackendLike
+from swarm_env.envs.parallel import ScenarioLike
+from swarm_env.errors import InputError
+from swarm_env.policies import Policy, make_policy
+from swarm_env.records.writing import RunWriter
+from swarm_env.scenarios.scenario import Scenario
+from swarm_env.task.core import Outcome, Task
+from swarm_env.task.metrics import Metrics, MetricsTracker
+
+Watcher: TypeAlias = Callable[[Task, Outcome], None]
+"""Called after the reset and after every step."""
+
+
+def evaluate(
+    policy: str | Policy,
+    scenario: ScenarioLike,
+    backend: BackendLike = DEFAULT_BACKEND,
+    seeds: Iterable[int] = (0,),
+    backend_options: Mapping[str, Any] | None = None,
+) -> list[Metrics]:
+    """The metrics of one episode for each seed, flown as one batch. A seed fixes the start and the faults."""
+    scenario = Scenario.load(scenario)
+    seeds = list(seeds) if isinstance(seeds, Iterable) else []
+    if not seeds:
+        raise InputError("seeds must list at least one seed, as range(20) does")
+    if not hasattr(policy, "act"):
+        policy = make_policy(policy, scenario, backend)
+    assert not isinstance(policy, str)
+    tracker = MetricsTracker(scenario, len(seeds))
+    with closing(Task(scenario, backend, len(seeds), backend_options=backend_options)) as task:
+        play(task, policy, seeds, [lambda task, outcome: tracker.update(task.swarm, outcome.rewards)])
+    return tracker.results()
+
+
+def play(task: Task, policy: Policy, seeds: int | Sequence[int], watchers: Sequence[Watcher]) -> None:
+    """One episode in every world of a task. In real time it ends early once no drone can fly any more."""
+    policy.reset()
+    outcome = task.reset(seeds)
+    while True:
+        for watcher in watchers:
+            watcher(task, outcome)
+        status = task.backend.status
+        if task.finished or (task.backend.real_time and not ((status == FLYING) | (status == WAITING)).any()):
+            return
+        outcome = task.step(policy.act(outcome.observations))
+
+
+def record(
+    task: Task, policy: Policy, seed: int, writer: RunWriter, watchers: Sequence[Watcher] = ()
+) -> Metrics:
+    """Play one episode of a one-world task into a run folder, then close the task, come what may."""
+    tracker = MetricsTracker(task.scenario)
+
+    def store(task: Task, outcome: Outcome) -> None:
+        tracker.update(task.swarm, outcome.rewards)
+        writer.append(task.time, task.swarm, task.setpoints, outcome.rewards, task.backend.telemetry())
+
+    # The task closes first: drones land before any file is touched.
+    with closing(writer), closing(task):
+        play(task, policy, seed, [store, *watchers])
+    metrics = tracker.results()[0]
+    writer.finish(metrics, complete=task.finished)
+    return metrics

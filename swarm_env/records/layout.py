@@ -1,0 +1,34 @@
+"""What the files of a run folder are called and hold."""
+
+from typing import Any
+
+from pydantic import BaseModel
+
+from swarm_env.task.metrics import Metrics
+
+FORMAT_VERSION = 1
+HEADER_FILE = "run.json"
+TRAJECTORY_FILE = "trajectory.csv"
+
+POSITION = ("x", "y", "z")
+VELOCITY = ("vx", "vy", "vz")
+SETPOINT = ("setpoint_x", "setpoint_y", "setpoint_z")
+COLUMNS = ("time", "drone", "status", *POSITION, *VELOCITY, *SETPOINT, "reward")
+"""One row per drone and step. A backend's telemetry follows in further columns."""
+
+
+class Header(BaseModel):
+    """`run.json`. Its version covers the whole folder."""
+
+    format_version: int
+    created: str
+    scenario: dict[str, Any]
+    policy: str
+    backend: str
+    backend_options: dict[str, Any]
+    seed: int
+    versions: dict[str, str]
+    complete: bool = False
+    """Whether the run reached its time limit."""
+    metrics: Metrics | None = None
+    """None until the run ends in good order."""

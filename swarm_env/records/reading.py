@@ -1,0 +1,139 @@
+"""Opening a stored run."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from pydantic import ValidationError
+
+from swarm_env.backends.base import FLYING, Status
+from swarm_env.errors import FormatError
+from swarm_env.records import layout
+from swarm_env.scenarios.scenario import Scenario
+from swarm_env.support.arrays import Bools, Floats, Statuses
+from swarm_env.support.csv_tables import read_columns
+from swarm_env.support.files import read_text
+from swarm_env.support.tables import explain
+from swarm_env.task.metrics import Metrics, MetricsTracker
+from swarm_env.task.survey import Swarm
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Run:
+    """A stored run. Arrays are shaped (samples, drones, ...), and sample 0 is the start."""
+
+    folder: Path
+    scenario: Scenario
+    policy: str
+    backend: str
+    seed: int
+    versions: Mapping[str, str]
+    complete: bool
+    metrics: Metrics
+    """As stored; for a run that was cut short, of the part that was flown."""
+    time: Floats
+    """(samples,) Seconds."""
+    status: Statuses
+    position: Floats
+    velocity: Floats
+    setpoint: Floats
+    """Of the step that ended at the sample, as is `reward`."""
+    reward: Floats
+    telemetry: Mapping[str, Floats]
+
+    @property
+    def active(self) -> Bools:
+        return np.equal(self.status, FLYING)
+
+
+def load_run(folder: str | os.PathLike[str]) -> Run:
+    """Open a run folder, also one whose run was killed."""
+    folder = Path(folder)
+    if folder.name in (layout.HEADER_FILE, layout.TRAJECTORY_FILE):
+        folder = folder.parent
+    header = _read_header(folder)
+    scenario = Scenario.from_data(header.scenario, f"in {folder / layout.HEADER_FILE}")
+    columns = _read_samples(folder / layout.TRAJECTORY_FILE, scenario, header.complete)
+    position, velocity, setpoint = (
+        np.stack([columns[name] for name in names], axis=-1)
+        for names in (layout.POSITION, layout.VELOCITY, layout.SETPOINT)
+    )
+    status, metrics = columns["status"].astype(np.int8), header.metrics
+    if metrics is None:
+        tracker = MetricsTracker(scenario)
+        for k in range(len(status)):
+            tracker.update(
+                Swarm(position[k][None], velocity[k][None], status[k][None]), columns["reward"][k][None]
+            )
+        metrics = tracker.results()[0]
+    return Run(
+        folder=folder,
+        scenario=scenario,
+        policy=header.policy,
+        backend=header.backend,
+        seed=header.seed,
+        versions=header.versions,
+        complete=header.complete,
+        metrics=metrics,
+        time=columns["time"][:, 0],
+        status=status,
+        position=position,
+        velocity=velocity,
+        setpoint=setpoint,
+        reward=columns["reward"],
+        telemetry={name: values for name, values in columns.items() if name not in layout.COLUMNS},
+    )
+
+
+def _read_header(folder: Path) -> layout.Header:
+    path = folder / layout.HEADER_FILE
+    if not path.is_file():
+        raise FormatError(f"{folder} is not a run folder: it has no {layout.HEADER_FILE}")
+    try:
+        data = json.loads(read_text(path))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise FormatError(f"{path} is not valid JSON: {error}") from None
+    version = data.get("format_version") if isinstance(data, dict) else None
+    if isinstance(version, int) and version > layout.FORMAT_VERSION:
+        raise FormatError(
+            f"{path} has format version {version}, and this swarm-env reads up to {layout.FORMAT_VERSION}. "
+            "Upgrade swarm-env."
+        )
+    try:
+        return layout.Header.model_validate(data)
+    except ValidationError as error:
+        raise FormatError(f"{path}: {explain(error)}") from None
+
+
+def _read_samples(path: Path, scenario: Scenario, complete: bool) -> dict[str, Floats]:
+    """Every column as (samples, drones), whatever the order of the rows."""
+    columns = read_columns(path, [layout.COLUMNS], others=True, drop_cut_row=not complete)
+    drones, time = scenario.roster_size, columns["time"]
+    step = np.rint(time / scenario.dt)
+    checks = {
+        "time": (np.abs(time / scenario.dt - step) < 0.01) & (step >= 0) & (step <= scenario.steps),
+        "drone": np.isin(columns["drone"], np.arange(drones)),
+        "status": np.isin(columns["status"], list(Status)),
+    }
+    for name, valid in checks.items():
+        if not valid.all():
+            raise FormatError(f"{path}: {columns[name][valid.argmin()]:g} is no {name} of this run")
+    # A kill may have left the last sample without some of its rows.
+    samples = scenario.steps + 1 if complete else len(time) // drones
+    if samples == 0:
+        raise FormatError(f"{path} holds no whole step")
+    place = (step * drones + columns["drone"]).astype(np.int64)
+    order = np.argsort(place, kind="stable")
+    wrong = np.flatnonzero(place[order] != np.arange(len(place)))
+    first = int(wrong[0]) if len(wrong) else len(place)
+    if first < max(len(place), samples * drones):
+        doubled = first < len(place) and place[order[first]] < first
+        sample, drone = divmod(first - doubled, drones)
+        fault = "two rows" if doubled else "no row"
+        raise FormatError(f"{path} has {fault} for drone {drone} at time {sample * scenario.dt:g}")
+    return {
+        name: values[order[: samples * drones]].reshape(samples, drones) for name, values in columns.items()
+    }
