@@ -1,0 +1,53 @@
+import dataclasses
+import enum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from swarm_benchmarks.reports import hardware, write_results
+from swarm_env.cli.output import print_table, say
+
+
+class Group(enum.StrEnum):
+    POINT_MASSES = "point-masses"
+    QUADROTORS = "quadrotors"
+
+
+def command(
+    only: Annotated[Group | None, typer.Option(help="Measure one group of cases.")] = None,
+    seconds: Annotated[float, typer.Option(min=0.001, max=600, help="Length of each timed window.")] = 2.0,
+    crazyflow_python: Annotated[
+        Path | None,
+        typer.Option(exists=True, dir_okay=False, help="The Python of an environment that has crazyflow."),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(dir_okay=False, help="Write the results to this JSON file.")
+    ] = None,
+) -> None:
+    """Measure our speed and that of the installed peers in one run. Use an idle machine."""
+    from swarm_benchmarks.speed import point_masses, quadrotors
+
+    groups = {
+        Group.POINT_MASSES: point_masses.rows(seconds),
+        Group.QUADROTORS: quadrotors.rows(seconds, crazyflow_python),
+    }
+    rows = []
+    for group in [only] if only else groups:
+        for row in groups[group]:
+            say(f"measured: {row.case}")
+            rows.append(row)
+    print_table(
+        f"Speed on {hardware()}",
+        ("Case", "Unit", "Ours", "Against", "Theirs", "Ratio"),
+        [
+            (row.case, row.unit, _show(row.ours), row.against, _show(row.theirs), _show(row.ratio))
+            for row in rows
+        ],
+    )
+    if out is not None:
+        write_results(out, {"rows": [{**dataclasses.asdict(row), "ratio": row.ratio} for row in rows]})
+
+
+def _show(value: float | None) -> str:
+    return "" if value is None else f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
