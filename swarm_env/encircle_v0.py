@@ -3,7 +3,7 @@
 | | Raw | `normalized=True` |
 |---|---|---|
 | Agents | `drone_0`, `drone_1`, ...; the roster is fixed | the same |
-| Observation | float32 (7,): x, y, z, own phase, leader's phase, follower's phase, active | features in [−1, 1] |
+| Observation | float32 (7,): x, y, z, own, leading and lagging phase, active | features in [−1, 1] |
 | Action | float32 (3,): a setpoint in world metres, clipped to the arena | [−1, 1]³ in the curve's frame |
 | Reward | [0, 1] | the same |
 | State | float32 (drones × 7,): true x, y, z, vx, vy, vz, active | the same |

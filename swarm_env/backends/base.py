@@ -116,7 +116,7 @@ class Backend(ABC):
         status[status == WAITING] = FLYING
 
     def leave(self, drone: int) -> None:
-        """Take a drone out, in every world: it is `LEFT` on return, and in nobody's way. Hardware lands it."""
+        """Take a drone out of every world: `LEFT` on return, and in nobody's way. Hardware lands it."""
         status = self.status[:, drone]
         status[status <= FLYING] = LEFT
 

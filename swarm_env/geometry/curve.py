@@ -9,9 +9,9 @@ from pydantic import Field, PlainSerializer, PlainValidator, field_validator, mo
 
 from swarm_env.errors import CurveError, InputError
 from swarm_env.geometry.embedding import Embedding, embed
-from swarm_env.geometry.lookup import OUTWARD, distance_to_curve, phase_of, slope_at, vector_at
+from swarm_env.geometry.lookup import OUTWARD, locate, slope_at, vector_at
 from swarm_env.geometry.shapes import SHAPES, Deformation, as_formula
-from swarm_env.support.arrays import Floats, Floats32
+from swarm_env.support.arrays import Floats
 from swarm_env.support.kernels import kernel
 from swarm_env.support.names import unknown_name
 from swarm_env.support.tables import Number, Point, Table
@@ -132,10 +132,10 @@ class Curve(Table):
         positions = np.asarray(position, dtype=np.float64)
         if positions.shape[-1:] != (3,):
             raise InputError(f"positions must be shaped (..., 3), not {positions.shape}")
-        offsets = np.ascontiguousarray((positions - self.center).reshape(-1, 3))
-        answers = np.empty(len(offsets))
-        _invert_all(*self.embedding, self.radius, offsets, distance, answers)
-        return answers.reshape(positions.shape[:-1])
+        rows = np.require(positions.reshape(-1, 3), requirements="CW")
+        phases, distances = np.empty(len(rows)), np.empty(len(rows) if distance else 0)
+        locate(*self.embedding, self.center, self.radius, rows, phases, distances)
+        return (distances if distance else phases).reshape(positions.shape[:-1])
 
 
 @kernel
@@ -143,12 +143,3 @@ def _evaluate_all(table: Floats, phases: Floats, derivative: bool, vectors: Floa
     for k in range(len(phases)):
         vector = slope_at(table, OUTWARD, phases[k]) if derivative else vector_at(table, OUTWARD, phases[k])
         vectors[k, 0], vectors[k, 1], vectors[k, 2] = vector
-
-
-@kernel
-def _invert_all(
-    table: Floats, guesses: Floats32, radius: float, offsets: Floats, distance: bool, answers: Floats
-) -> None:
-    for k in range(len(offsets)):
-        x = (offsets[k, 0], offsets[k, 1], offsets[k, 2])
-        answers[k] = distance_to_curve(table, guesses, radius, x) if distance else phase_of(table, guesses, x)

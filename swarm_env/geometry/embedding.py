@@ -8,7 +8,7 @@ import numpy as np
 
 from swarm_env.errors import CurveError
 from swarm_env.geometry.expressions import Formula
-from swarm_env.geometry.lookup import CUBE_CELLS, FORWARD, OUTWARD, fill_guesses
+from swarm_env.geometry.lookup import CUBE_CELLS, FORWARD, OUTWARD, SMOOTH_SPREAD, solve_nodes
 from swarm_env.geometry.shapes import Deformation, as_formula
 from swarm_env.support.arrays import Floats, Floats32
 
@@ -42,9 +42,7 @@ def _embed(omega_x: Deformation, omega_y: Deformation, distortion: float) -> Emb
     _check_closed(formulas, distortion)
     table = _tabulate(formulas, distortion)
     _check_unambiguous(formulas, distortion)
-    guesses = np.empty((6, CUBE_CELLS + 1, CUBE_CELLS + 1, 2), dtype=np.float32)
-    fill_guesses(table, guesses)
-    return Embedding(table, guesses)
+    return Embedding(table, _guess_table(table))
 
 
 _embed_remembered = functools.lru_cache(maxsize=64)(_embed)
@@ -102,6 +100,17 @@ def _tabulate(formulas: dict[str, Formula], distortion: float) -> Floats:
         where = _place((int(error.argmax()) + 0.5) * width)
         raise CurveError(f"the curve is not closed: it jumps, or turns too sharply to follow, near {where}")
     return table
+
+
+def _guess_table(table: Floats) -> Floats32:
+    nodes = np.empty((6, CUBE_CELLS + 1, CUBE_CELLS + 1, 2))
+    solve_nodes(table, nodes)
+    corner = nodes[:, :-1, :-1]
+    others = np.array([nodes[:, 1:, :-1], nodes[:, :-1, 1:], nodes[:, 1:, 1:]])
+    down, across, far = changes = (others - corner + math.pi) % math.tau - math.pi
+    guesses = np.stack([corner, down, across, far - down - across], axis=-1)
+    guesses[~(np.abs(changes).sum(axis=0) < 2.0 * SMOOTH_SPREAD)] = math.nan
+    return guesses.reshape(-1, 2, 4).astype(np.float32)
 
 
 def _check_unambiguous(formulas: dict[str, Formula], distortion: float) -> None:

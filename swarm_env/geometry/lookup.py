@@ -9,7 +9,7 @@ The paper's implicit φ = atan2(Rᵀx) is then x·forward(φ) = 0 with x·outwar
 of the curve maximises x·outward(φ). Both depend on the direction of x alone.
 
 `table[segment, vector, axis]` holds the four coefficients of a cubic, lowest power first.
-`guesses[face, row, column]` holds the solutions at the nodes of a cube around the origin.
+`guesses[cell, vector]` holds a bilinear estimate of each solution on one cell of a cube around the origin.
 """
 
 import math
@@ -25,7 +25,7 @@ OUTWARD, FORWARD = 0, 1
 CUBE_CELLS = 48
 _SCAN_POINTS = 512
 # Nodes that disagree by more than this straddle a jump of the solution, and say nothing of where it is.
-_SMOOTH_SPREAD = 0.15
+SMOOTH_SPREAD = 0.15
 
 
 @inlined
@@ -42,7 +42,7 @@ def wrap_positive(angle: float) -> float:
 
 
 @inlined
-def _locate(table: Floats, phase: float) -> tuple[int, float]:
+def _segment_of(table: Floats, phase: float) -> tuple[int, float]:
     place = phase * (table.shape[0] / math.tau)
     segment = np.floor(place)
     # The number of segments is a power of two, so the mask wraps any phase and never leaves the table.
@@ -52,7 +52,7 @@ def _locate(table: Floats, phase: float) -> tuple[int, float]:
 @inlined
 def vector_at(table: Floats, vector: int, phase: float) -> Vector:
     """`OUTWARD` or `FORWARD` at a phase."""
-    segment, t = _locate(table, phase)
+    segment, t = _segment_of(table, phase)
     c = table[segment, vector]
     return (
         c[0, 0] + t * (c[0, 1] + t * (c[0, 2] + t * c[0, 3])),
@@ -64,7 +64,7 @@ def vector_at(table: Floats, vector: int, phase: float) -> Vector:
 @inlined
 def slope_at(table: Floats, vector: int, phase: float) -> Vector:
     """The derivative of `OUTWARD` or `FORWARD` with respect to phase."""
-    segment, t = _locate(table, phase)
+    segment, t = _segment_of(table, phase)
     c = table[segment, vector]
     scale = table.shape[0] / math.tau
     return (
@@ -90,7 +90,7 @@ def _condition(table: Floats, vector: int, phase: float, x: Vector) -> Vector:
 
     For `FORWARD` that is x·forward(φ); for `OUTWARD`, a multiple of the derivative of x·outward(φ).
     """
-    segment, t = _locate(table, phase)
+    segment, t = _segment_of(table, phase)
     c = table[segment, vector]
     c1 = x[0] * c[0, 1] + x[1] * c[1, 1] + x[2] * c[2, 1]
     c2 = x[0] * c[0, 2] + x[1] * c[1, 2] + x[2] * c[2, 2]
@@ -144,18 +144,26 @@ def _scan(table: Floats, vector: int, x: Vector) -> float:
 
 
 @kernel
-def _search(table: Floats, kind: np.int64, x: Vector) -> float:
+def _search(table: Floats, kind: np.int64, x: Vector, phase: float) -> float:
     # Taking no literal, this is compiled once and not once for each kind of solution.
     vector = int(kind)
+    for _ in range(0 if math.isnan(phase) else 5):
+        value, slope, _bend = _condition(table, vector, phase, x)
+        step = value / slope
+        if not (slope < 0.0 and abs(step) < SMOOTH_SPREAD):
+            break
+        phase -= step
+        if abs(step) < 3e-5:
+            return phase
     found = _scan(table, vector, x)
     if found < 0.0 and vector == FORWARD:
         found = _scan(table, vector - 1, x)
-    return wrap_positive(max(found, 0.0))
+    return max(found, 0.0)
 
 
 @kernel
-def fill_guesses(table: Floats, guesses: Floats32) -> None:
-    """Solve for every node of the cube by scanning. A node with no solution holds NaN."""
+def solve_nodes(table: Floats, solutions: Floats) -> None:
+    """Fill `solutions[face, row, column, vector]` for the nodes of the cube; NaN where there is none."""
     for face in range(6):
         sign = 1.0 if face % 2 == 0 else -1.0
         for row in range(CUBE_CELLS + 1):
@@ -164,12 +172,12 @@ def fill_guesses(table: Floats, guesses: Floats32) -> None:
                 x = (sign, u, v) if face < 2 else (u, sign, v) if face < 4 else (u, v, sign)
                 for vector in range(2):
                     found = _scan(table, vector, x)
-                    guesses[face, row, column, vector] = found if found >= 0.0 else math.nan
+                    solutions[face, row, column, vector] = found if found >= 0.0 else math.nan
 
 
 @inlined
-def _guess(guesses: Floats32, vector: int, x: Vector) -> float:
-    """The solution interpolated from the cube, or NaN where the cube cannot be trusted."""
+def _cell_of(x: Vector) -> tuple[int, float, float]:
+    """The cell of the cube that a direction goes through, and where in it; NaN for no direction."""
     if abs(x[0]) >= abs(x[1]) and abs(x[0]) >= abs(x[2]):
         face, major, u, v = 0, x[0], x[1], x[2]
     elif abs(x[1]) >= abs(x[2]):
@@ -177,35 +185,30 @@ def _guess(guesses: Floats32, vector: int, x: Vector) -> float:
     else:
         face, major, u, v = 4, x[2], x[0], x[1]
     face += major < 0.0
-    scale = 0.5 * CUBE_CELLS / abs(major)
+    # Just under a half, so that the cube's edges fall inside a cell.
+    scale = 0.499999 * CUBE_CELLS / abs(major)
     u, v = u * scale + 0.5 * CUBE_CELLS, v * scale + 0.5 * CUBE_CELLS
-    if not (-1.0 < u <= CUBE_CELLS + 1.0 and -1.0 < v <= CUBE_CELLS + 1.0):
-        return math.nan
-    row, column = min(int(u), CUBE_CELLS - 1), min(int(v), CUBE_CELLS - 1)
-    u, v = u - row, v - column
-    corner = float(guesses[face, row, column, vector])
-    down = wrap(guesses[face, row + 1, column, vector] - corner)
-    across = wrap(guesses[face, row, column + 1, vector] - corner)
-    far = wrap(guesses[face, row + 1, column + 1, vector] - corner)
-    if not abs(down) + abs(across) + abs(far) < 2.0 * _SMOOTH_SPREAD:
-        return math.nan
-    return corner + u * down + v * across + u * v * (far - down - across)
+    if not u + v < 2.0 * CUBE_CELLS or not u + v > 0.0:
+        return 0, math.nan, math.nan
+    return (face * CUBE_CELLS + int(u)) * CUBE_CELLS + int(v), u - np.floor(u), v - np.floor(v)
 
 
 @inlined
-def _solve(table: Floats, guesses: Floats32, vector: int, x: Vector) -> float:
-    phase = _guess(guesses, vector, x)
+def _guess(guesses: Floats32, vector: int, cell: int, u: float, v: float) -> float:
+    c = guesses[cell, vector]
+    return float(c[0] + u * c[1] + v * (c[2] + u * c[3]))
+
+
+@inlined
+def _refine(table: Floats, vector: int, x: Vector, phase: float) -> float:
+    """The solution near a guess, in any turn; without a good guess, the best of all solutions."""
     if not math.isnan(phase):
-        for _ in range(5):
-            value, slope, bend = _condition(table, vector, phase, x)
-            step = value * slope / (slope * slope - 0.5 * value * bend)
-            if not (slope < 0.0 and abs(step) < _SMOOTH_SPREAD):
-                break
-            phase -= step
-            # Halley's method leaves an error of the order of this step's cube.
-            if abs(step) < 1e-3:
-                return wrap_positive(phase)
-    return _search(table, np.int64(vector), x)
+        value, slope, bend = _condition(table, vector, phase, x)
+        step = value * slope / (slope * slope - 0.5 * value * bend)
+        # Halley's method leaves an error of the order of this step's cube.
+        if slope < 0.0 and abs(step) < 1e-3:
+            return phase - step
+    return _search(table, np.int64(vector), x, phase)
 
 
 @inlined
@@ -215,12 +218,41 @@ def phase_of(table: Floats, guesses: Floats32, x: Vector) -> float:
     Near the axis the paper's equation can have several solutions or none. Then the phase is the solution
     nearest to the position, or else that of the nearest point of the curve. At the centre it is 0.
     """
-    return _solve(table, guesses, FORWARD, x)
+    cell, u, v = _cell_of(x)
+    return wrap_positive(_refine(table, FORWARD, x, _guess(guesses, FORWARD, cell, u, v)))
 
 
 @inlined
-def distance_to_curve(table: Floats, guesses: Floats32, radius: float, x: Vector) -> float:
-    """The distance from a position, given from the curve's centre, to the nearest point of the curve."""
-    nearest = vector_at(table, OUTWARD, _solve(table, guesses, OUTWARD, x))
-    offset = (x[0] - radius * nearest[0], x[1] - radius * nearest[1], x[2] - radius * nearest[2])
-    return math.sqrt(dot(offset, offset))
+def _from(center: Vector, position: Floats) -> Vector:
+    return position[0] - center[0], position[1] - center[1], position[2] - center[2]
+
+
+@kernel
+def locate(
+    table: Floats,
+    guesses: Floats32,
+    center: Vector,
+    radius: float,
+    positions: Floats,
+    phases: Floats,
+    distances: Floats,
+) -> None:
+    """Write `phase_of` each of `positions` (n, 3) and, unless `distances` is empty, its distance to the curve.
+
+    Each stage is a long chain of dependent operations. In a loop of its own, the processor overlaps several.
+    """
+    for k in range(len(positions)):
+        cell, u, v = _cell_of(_from(center, positions[k]))
+        phases[k] = _guess(guesses, FORWARD, cell, u, v)
+        if len(distances) > 0:
+            distances[k] = _guess(guesses, OUTWARD, cell, u, v)
+    for k in range(len(positions)):
+        phases[k] = _refine(table, FORWARD, _from(center, positions[k]), phases[k])
+    for k in range(len(positions)):
+        phases[k] = wrap_positive(phases[k])
+    for k in range(len(distances)):
+        distances[k] = _refine(table, OUTWARD, _from(center, positions[k]), distances[k])
+    for k in range(len(distances)):
+        x, nearest = _from(center, positions[k]), vector_at(table, OUTWARD, distances[k])
+        offset = (x[0] - radius * nearest[0], x[1] - radius * nearest[1], x[2] - radius * nearest[2])
+        distances[k] = math.sqrt(dot(offset, offset))

@@ -113,25 +113,19 @@ class Task:
             raise EpisodeError("this environment is closed; make a new one")
         keys = self._episode_keys(seed)
         starts = draw_starts(self.scenario, derive(keys, _STARTS), positions)
+        if self.backend.real_time and self._keys is None:
+            # Kernels compile on first use, which takes seconds: let that happen while all are on the ground.
+            self._begin(keys)
+            self._aim(self.setpoints)
         self._running = False
         self.backend.reset(starts, np.arange(self.shape[1]) < self.scenario.drones, derive(keys, _BACKEND))
-        self._keys, self.steps, self._running = keys, 0, True
-        self.setpoints[:] = self.backend.position
-        self._survey = make_survey(*self.shape)
-        self._senses = make_senses(self.scenario, self._survey, derive(keys, _SENSES))
-        self._scoring = make_scoring(self.scenario, self.shape[0])
-        if self.normalized:
-            self._view = LearnerView(self.scenario.curve, self.scenario.dt, self.vehicle, self.active.size)
-        return self._assess()
+        self._keys, self._running = keys, True
+        return self._begin(keys)
 
     def step(self, actions: ArrayLike) -> Outcome:
         """Advance by `dt`. Actions (worlds, drones, 3) are checked before anything changes."""
         self.check_running()
-        wanted = read_actions(actions, self.active)
-        if self._view is not None:
-            wanted = self._view.setpoints(wanted.reshape(-1, ACTION_SIZE)).reshape(wanted.shape)
-        arena = self.backend.setup.arena
-        clip_setpoints(wanted, self.active, self.backend.position, arena.low, arena.high, self.setpoints)
+        self._aim(actions)
         self.backend.step(self.setpoints)
         self.steps += 1
         for change in self._changes.get(self.steps, ()):
@@ -167,6 +161,23 @@ class Task:
         if len(seed) != worlds:
             raise InputError(f"there are {len(seed)} seeds for {worlds} worlds")
         return np.array([whole_number("seed", each, 0, MAX_SEED) for each in seed], dtype=np.uint64)
+
+    def _begin(self, keys: Keys) -> Outcome:
+        self.steps = 0
+        self.setpoints[:] = self.backend.position
+        self._survey = make_survey(*self.shape)
+        self._senses = make_senses(self.scenario, self._survey, derive(keys, _SENSES))
+        self._scoring = make_scoring(self.scenario, self.shape[0])
+        if self.normalized:
+            self._view = LearnerView(self.scenario.curve, self.scenario.dt, self.vehicle, self.active.size)
+        return self._assess()
+
+    def _aim(self, actions: ArrayLike) -> None:
+        wanted = read_actions(actions, self.active)
+        if self._view is not None:
+            wanted = self._view.setpoints(wanted.reshape(-1, ACTION_SIZE)).reshape(wanted.shape)
+        arena = self.backend.setup.arena
+        clip_setpoints(wanted, self.active, self.backend.position, arena.low, arena.high, self.setpoints)
 
     def _assess(self) -> Outcome:
         outcome = Outcome(

@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from swarm_env.geometry.lookup import dot
 from swarm_env.support.arrays import Bools, Floats, Ints, Vector
 from swarm_env.support.kernels import inlined, kernel
 
 _FEW_DRONES = 12
-_CHORDS = 12
+_MOST_CHORDS = 16
 
 
 class Workspace(NamedTuple):
@@ -84,47 +85,72 @@ def _apart(low_a: Floats, high_a: Floats, low_b: Floats, high_b: Floats, reach: 
 
 
 @inlined
-def _offset(a: Floats, b: Floats, t: float) -> Vector:
-    s = 1.0 - t
-    w0, w1, w2, w3 = s * s * s, 3.0 * s * s * t, 3.0 * s * t * t, t * t * t
-    x = y = z = 0.0
-    for point, weight in enumerate((w0, w1, w2, w3)):
-        x += weight * (a[0, point] - b[0, point])
-        y += weight * (a[1, point] - b[1, point])
-        z += weight * (a[2, point] - b[2, point])
-    return x, y, z
+def _difference(a: Floats, b: Floats, point: int) -> Vector:
+    return a[0, point] - b[0, point], a[1, point] - b[1, point], a[2, point] - b[2, point]
+
+
+@inlined
+def _blend(p: Vector, q: Vector, t: float) -> Vector:
+    return p[0] + t * (q[0] - p[0]), p[1] + t * (q[1] - p[1]), p[2] + t * (q[2] - p[2])
+
+
+@inlined
+def _square_to(p: Vector, q: Vector) -> float:
+    return (p[0] - q[0]) ** 2 + (p[1] - q[1]) ** 2 + (p[2] - q[2]) ** 2
+
+
+@inlined
+def _nearest_on_chord(p: Vector, q: Vector) -> Vector:
+    along = (dot(p, p) - dot(p, q)) / (_square_to(p, q) + 1e-300)
+    return _blend(p, q, min(1.0, max(0.0, along)))
 
 
 @kernel
-def _closest(a: Floats, b: Floats, only_at_end: bool) -> float:
-    """The least distance between two cubics, each followed as a chain of chords."""
-    x, y, z = _offset(a, b, 1.0)
-    least = x * x + y * y + z * z
-    if only_at_end:
-        return math.sqrt(least)
-    # The paths stray from a straight relative motion by at most three quarters of this.
-    bend = 0.0
-    for axis in range(3):
-        start, end = a[axis, 0] - b[axis, 0], a[axis, 3] - b[axis, 3]
-        bend += abs(a[axis, 1] - b[axis, 1] - (2.0 * start + end) * (1.0 / 3.0))
-        bend += abs(a[axis, 2] - b[axis, 2] - (start + 2.0 * end) * (1.0 / 3.0))
-    # The error falls with the square of the number of chords; this many keep it near a millimetre.
-    chords = 1 + int(math.sqrt(750.0 * bend)) if bend < _CHORDS**2 / 750.0 else _CHORDS
-    for chord in range(chords - 1, -1, -1):
-        px, py, pz = _offset(a, b, chord / chords)
-        dx, dy, dz = px - x, py - y, pz - z
-        along = min(1.0, max(0.0, -(x * dx + y * dy + z * dz) / (dx * dx + dy * dy + dz * dz + 1e-300)))
-        least = min(least, (x + along * dx) ** 2 + (y + along * dy) ** 2 + (z + along * dz) ** 2)
-        x, y, z = px, py, pz
+def _follow_chords(p0: Vector, p1: Vector, p2: Vector, p3: Vector) -> float:
+    """The least length of the cubic with these Bézier points, followed as a chain of chords."""
+    bend = math.sqrt(max(_square_to(p1, _blend(p0, p2, 0.5)), _square_to(p2, _blend(p1, p3, 0.5))))
+    # The chain strays by at most 1.5 bend / chords², so this many keep it within a millimetre.
+    chords = 1 + int(math.sqrt(1500.0 * bend)) if 1500.0 * bend < _MOST_CHORDS**2 else _MOST_CHORDS
+    least, start = math.inf, p0
+    for chord in range(1, chords + 1):
+        t = chord / chords
+        middle = _blend(p1, p2, t)
+        end = _blend(_blend(_blend(p0, p1, t), middle, t), _blend(middle, _blend(p2, p3, t), t), t)
+        nearest = _nearest_on_chord(start, end)
+        least, start = min(least, dot(nearest, nearest)), end
     return math.sqrt(least)
 
 
 @inlined
+def _closest(a: Floats, b: Floats, only_at_end: bool, reach: float) -> float:
+    """The least distance between two paths, or infinity if that is surely not under `reach`."""
+    p0, p1, p2, p3 = _difference(a, b, 0), _difference(a, b, 1), _difference(a, b, 2), _difference(a, b, 3)
+    if only_at_end:
+        return math.sqrt(dot(p3, p3))
+    # The test on the axes again, on the direction in which the two would pass if they flew straight.
+    passing = _nearest_on_chord(p0, p3)
+    clearance = min(dot(passing, p0), dot(passing, p1), dot(passing, p2), dot(passing, p3))
+    if clearance > 0.0 and clearance * clearance >= reach * reach * dot(passing, passing):
+        return math.inf
+    return _follow_chords(p0, p1, p2, p3)
+
+
+@inlined
 def _meet(
-    work: Workspace, i: int, j: int, drones: Ints, limit: float, world: int, nearest: Floats, pairs: Pairs
+    work: Workspace,
+    i: int,
+    j: int,
+    drones: Ints,
+    reach: float,
+    limit: float,
+    world: int,
+    nearest: Floats,
+    pairs: Pairs,
 ) -> None:
     leaves = len(work.arrived)
-    distance = _closest(work.low[leaves + i], work.low[leaves + j], work.arrived[i] or work.arrived[j])
+    distance = _closest(work.low[leaves + i], work.low[leaves + j], work.arrived[i] or work.arrived[j], reach)
+    if distance == math.inf:
+        return
     a, b = min(drones[i], drones[j]), max(drones[i], drones[j])
     nearest[a], nearest[b] = min(nearest[a], distance), min(nearest[b], distance)
     if distance < limit and len(pairs.rows) > 0:
@@ -159,7 +185,7 @@ def _search_tree(
                 if _apart(low[a], top[a], low[b], top[b], reach):
                     continue
                 if height == 0:
-                    _meet(work, a - leaves, b - leaves, drones, limit, world, nearest, pairs)
+                    _meet(work, a - leaves, b - leaves, drones, reach, limit, world, nearest, pairs)
                     continue
                 for child in range(2 * b, min(2 * b + 1, last_leaf >> (height - 1)) + 1):
                     for own in range(2 * a, 2 * a + 2):
@@ -179,10 +205,6 @@ def find_nearest(
     if len(drones) > _FEW_DRONES:
         _search_tree(work, drones, reach, limit, world, nearest, pairs)
         return
-    leaves = len(work.arrived)
     for i in range(len(drones)):
-        a = work.low[leaves + i]
         for j in range(i + 1, len(drones)):
-            b = work.low[leaves + j]
-            if not _apart(a, a, b, b, reach):
-                _meet(work, i, j, drones, limit, world, nearest, pairs)
+            _meet(work, i, j, drones, reach, limit, world, nearest, pairs)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from swarm_env.errors import InputError
-from swarm_env.geometry.lookup import phase_of
+from swarm_env.geometry.lookup import locate
 from swarm_env.scenarios.roster import steps_in
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Floats, Floats32, Ints, Keys, Vector
@@ -32,8 +32,9 @@ class Senses(NamedTuple):
     """Measured positions saturate at `low` and `high`, far outside the arena."""
     high: Vector
     streams: Keys
+    position: Floats
+    """(worlds, drones, 3) Measured, as are `phase` and `order`."""
     phase: Floats
-    """(worlds, drones) Measured."""
     order: Ints
     neighbors: Ints
     """(worlds, drones, 2) Who leads and who lags."""
@@ -69,6 +70,7 @@ def make_senses(scenario: Scenario, survey: Survey, streams: Keys) -> Senses:
         high=tuple(high.tolist()),
         streams=streams,
         # Without noise the truth is the measurement, and is not worked out twice.
+        position=np.zeros((worlds, drones if noisy else 0, 3)),
         phase=survey.phase.copy() if noisy else survey.phase,
         order=survey.order.copy() if noisy else survey.order,
         neighbors=np.zeros((worlds, drones, 2), dtype=np.int64),
@@ -78,26 +80,26 @@ def make_senses(scenario: Scenario, survey: Survey, streams: Keys) -> Senses:
 
 
 @inlined
-def _measure(world: int, course: Course, swarm: Swarm, senses: Senses, observations: Floats32) -> None:
+def _add_noise(world: int, course: Course, swarm: Swarm, senses: Senses) -> None:
+    true, measured, phase = swarm.position[world], senses.position[world], senses.phase[world]
     spare = 0.0
-    for drone in range(swarm.status.shape[1]):
-        x, y, z = (
-            swarm.position[world, drone, 0],
-            swarm.position[world, drone, 1],
-            swarm.position[world, drone, 2],
-        )
-        if senses.noise > 0.0:
-            dx, dy = normal_pair(senses.streams, world)
-            dz = spare
-            if drone % 2 == 0:
-                dz, spare = normal_pair(senses.streams, world)
-            x, y, z = x + senses.noise * dx, y + senses.noise * dy, z + senses.noise * dz
-            offset = (x - course.center[0], y - course.center[1], z - course.center[2])
-            senses.phase[world, drone] = phase_of(course.table, course.guesses, offset)
+    for drone in range(len(true)):
+        dx, dy = normal_pair(senses.streams, world)
+        dz = spare
+        if drone % 2 == 0:
+            dz, spare = normal_pair(senses.streams, world)
+        for axis, error in enumerate((dx, dy, dz)):
+            measured[drone, axis] = true[drone, axis] + senses.noise * error
+    locate(course.table, course.guesses, course.center, course.radius, measured, phase, phase[:0])
+
+
+@inlined
+def _report(world: int, position: Floats, senses: Senses, observations: Floats32) -> None:
+    for drone in range(len(position)):
         observation = observations[world, drone]
-        observation[0] = min(max(x, senses.low[0]), senses.high[0])
-        observation[1] = min(max(y, senses.low[1]), senses.high[1])
-        observation[2] = min(max(z, senses.low[2]), senses.high[2])
+        observation[0] = min(max(position[drone, 0], senses.low[0]), senses.high[0])
+        observation[1] = min(max(position[drone, 1], senses.low[1]), senses.high[1])
+        observation[2] = min(max(position[drone, 2], senses.low[2]), senses.high[2])
         # Rounding to float32 must not carry a phase up to 2π.
         observation[PHASE] = min(senses.phase[world, drone], _LAST_PHASE)
 
@@ -156,13 +158,16 @@ def sense(
 ) -> None:
     """Write the observations for a survey that is up to date. `keys` is scratch space."""
     for world in range(first, stop):
-        _measure(world, course, swarm, senses, observations)
+        noisy = senses.noise > 0.0
+        if noisy:
+            _add_noise(world, course, swarm, senses)
+        _report(world, senses.position[world] if noisy else swarm.position[world], senses, observations)
         reassign = not senses.fixed_neighbors
         if senses.fixed_neighbors:
             for drone in range(swarm.status.shape[1]):
                 reassign |= survey.flying[world, drone] != survey.flew_before[world, drone]
         if reassign:
-            if senses.noise > 0.0:
+            if noisy:
                 sort_ring(senses.order[world], senses.phase[world], swarm.status[world], keys)
             _assign_neighbors(world, course, survey, senses)
         _exchange(world, step, survey, senses, observations)

@@ -60,7 +60,7 @@ def draw_starts(scenario: Scenario, streams: Keys, given: ArrayLike | None = Non
     )
     stuck = _draw(course_of(scenario.curve, scenario.dt), rule, streams, starts.copy(), starts)
     if stuck >= 0:
-        remedy = "a larger start.region" if rule.in_region else 'start.phases = "even", a larger start.offset'
+        remedy = "a larger start.region" if rule.in_region else "even start.phases, a larger start.offset"
         raise ScenarioError(
             f"scenario {scenario.name}: found no start for {agent_name(stuck)} that is inside the arena and "
             f"{rule.separation:g} m from the others. Try {remedy} or a smaller start.separation."
@@ -79,8 +79,9 @@ def _check_positions(scenario: Scenario, worlds: int, given: ArrayLike) -> Float
     bounds = scenario.bounds
     outside = np.argwhere(~((positions >= bounds.low) & (positions <= bounds.high)).all(axis=-1))
     if len(outside):
+        place = positions[tuple(outside[0])].tolist()
         raise InputError(
-            f"positions: {agent_name(outside[0][-1])} would start at {positions[tuple(outside[0])].tolist()}, "
+            f"positions: {agent_name(outside[0][-1])} would start at {place}, "
             f"which is not inside the arena, {list(bounds.low)} to {list(bounds.high)}"
         )
     return positions

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from swarm_env.backends.base import FLYING
-from swarm_env.geometry.lookup import distance_to_curve, phase_of, wrap
+from swarm_env.geometry.lookup import locate, wrap
 from swarm_env.support.arrays import Bools, Floats, Ints, Statuses
 from swarm_env.support.kernels import kernel
 from swarm_env.task.course import Course
@@ -64,26 +64,17 @@ def make_survey(worlds: int, drones: int) -> Survey:
 @kernel
 def survey_curve(first: int, stop: int, course: Course, swarm: Swarm, survey: Survey, keys: Floats) -> None:
     """Bring phases, rates, path errors and gaps up to date. `keys` is scratch space."""
-    drones = swarm.status.shape[1]
     per_nominal_step = 1.0 / (course.rate * course.dt)
     for world in range(first, stop):
-        for drone in range(drones):
-            position = swarm.position[world, drone]
-            x = (
-                position[0] - course.center[0],
-                position[1] - course.center[1],
-                position[2] - course.center[2],
-            )
-            phase = phase_of(course.table, course.guesses, x)
-            flew = survey.flying[world, drone]
-            survey.rate[world, drone] = wrap(phase - survey.phase[world, drone]) * per_nominal_step * flew
-            survey.phase[world, drone] = phase
-            survey.path_error[world, drone] = distance_to_curve(
-                course.table, course.guesses, course.radius, x
-            )
-            survey.flew_before[world, drone] = flew
-            survey.flying[world, drone] = swarm.status[world, drone] == FLYING
-    for world in range(first, stop):
+        phase, rate, flying = survey.phase[world], survey.rate[world], survey.flying[world]
+        for drone in range(len(phase)):
+            rate[drone] = phase[drone]
+        position, path_error = swarm.position[world], survey.path_error[world]
+        locate(course.table, course.guesses, course.center, course.radius, position, phase, path_error)
+        for drone in range(len(phase)):
+            rate[drone] = wrap(phase[drone] - rate[drone]) * per_nominal_step * flying[drone]
+            survey.flew_before[world, drone] = flying[drone]
+            flying[drone] = swarm.status[world, drone] == FLYING
         order = survey.order[world]
         count = survey.count[world] = sort_ring(order, survey.phase[world], swarm.status[world], keys)
         for place in range(count):
