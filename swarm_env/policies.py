@@ -63,7 +63,7 @@ class Policy(ABC):
 
     def act(self, observations: ArrayLike) -> Floats32:
         """Raw observations (..., 7) to setpoints (..., 3). A new number of rows begins a new episode."""
-        array = np.require(observations, np.float32, "CW")
+        array = np.require(observations, np.float32, ["C", "W"])
         if array.shape[-1:] != (OBSERVATION_SIZE,):
             raise InputError(
                 f"a policy takes raw observations shaped (..., 7), not {array.shape}. "

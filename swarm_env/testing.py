@@ -5,7 +5,6 @@ from contextlib import closing
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from swarm_env.backends.base import Backend, BackendSetup, Status, VehicleProfile
 from swarm_env.backends.registry import DEFAULT_BACKEND, BackendLike, backend_class, make_backend
@@ -78,7 +77,7 @@ def _expect_status(backend: Backend, when: str, *statuses: Status) -> None:
     _expect(found == wanted, f"{when}, status must be {wanted}, not {found}")
 
 
-def _expect_near(backend: Backend, targets: ArrayLike, drones: slice, when: str) -> None:
+def _expect_near(backend: Backend, targets: Floats, drones: slice, when: str) -> None:
     miss = np.linalg.norm((backend.position - targets)[:, drones], axis=-1).max()
     _expect(miss < _NEAR, f"{when}, a drone is {miss:.2f} m from where it should be")
 

@@ -12,6 +12,7 @@ import typer
 
 from swarm_env.errors import InputError
 from swarm_env.scenarios.scenario import Scenario
+from swarm_env.support.names import unknown_name
 from swarm_env.task.core import MAX_SEED
 
 ScenarioArgument = Annotated[str, typer.Argument(help="A built-in scenario's name, or a TOML file.")]
@@ -62,7 +63,10 @@ def _parse_value(text: str) -> Any:
 
 
 def load_scenario(source: str, assignments: Sequence[str] | None) -> Scenario:
-    return Scenario.load(source, **parse_assignments(assignments))
+    overrides = parse_assignments(assignments)
+    for key in overrides.keys() - Scenario.model_fields.keys():
+        raise InputError(f"--set: {unknown_name('key', key, Scenario.model_fields)}")
+    return Scenario.load(source, **overrides)
 
 
 def new_folder(*names: str) -> Path:

@@ -21,7 +21,7 @@ _STORED_SAMPLES = 2048
 _FEWEST_SAMPLES = 8
 
 
-def _read_deformation(value: Any) -> Deformation | None:
+def _read_deformation(value: object) -> Deformation | None:
     if value is None or isinstance(value, str) or callable(value):
         return value
     if isinstance(value, int | float) and not isinstance(value, bool):
@@ -91,7 +91,8 @@ class Curve(Table):
             known: Embedding = object.__getattribute__(self, "_embedding")
         except AttributeError:
             if self.shape is None:
-                known = embed(self.omega_x or "0", self.omega_y or "0", self.distortion)
+                omega_x, omega_y = ("0" if each is None else each for each in (self.omega_x, self.omega_y))
+                known = embed(omega_x, omega_y, self.distortion)
             else:
                 known = embed(SHAPES[self.shape].omega_x, SHAPES[self.shape].omega_y, self.distortion)
             object.__setattr__(self, "_embedding", known)
@@ -132,7 +133,7 @@ class Curve(Table):
         positions = np.asarray(position, dtype=np.float64)
         if positions.shape[-1:] != (3,):
             raise InputError(f"positions must be shaped (..., 3), not {positions.shape}")
-        rows = np.require(positions.reshape(-1, 3), requirements="CW")
+        rows = np.require(positions.reshape(-1, 3), requirements=["C", "W"])
         phases, distances = np.empty(len(rows)), np.empty(len(rows) if distance else 0)
         locate(*self.embedding, self.center, self.radius, rows, phases, distances)
         return (distances if distance else phases).reshape(positions.shape[:-1])

@@ -19,8 +19,8 @@ _CORNER_TOLERANCE = 1e-4
 _CLOSING_TOLERANCE = 1e-6
 _AMBIGUITY_SAMPLES = 768
 
-_NODES = np.linspace(0.0, 1.0, 4)
-_PROBES = np.array([0.13, 0.5, 0.87])
+_NODES: Floats = np.linspace(0.0, 1.0, 4)
+_PROBES: Floats = np.array([0.13, 0.5, 0.87])
 
 
 class Embedding(NamedTuple):
@@ -88,7 +88,7 @@ def _tabulate(formulas: dict[str, Formula], distortion: float) -> Floats:
     to_coefficients = np.linalg.inv(np.vander(_NODES, increasing=True))
     for segments in _SEGMENTS:
         width = math.tau / segments
-        starts = np.arange(segments)[:, None]
+        starts = np.arange(segments, dtype=np.float64)[:, None]
         nodes = _vectors(formulas, (starts + _NODES) * width, distortion)
         table = np.ascontiguousarray(np.einsum("pn,snva->svap", to_coefficients, nodes))
         tabulated = np.einsum("svap,np->snva", table, np.vander(_PROBES, 4, increasing=True))

@@ -237,7 +237,7 @@ def locate(
     phases: Floats,
     distances: Floats,
 ) -> None:
-    """Write `phase_of` each of `positions` (n, 3) and, unless `distances` is empty, its distance to the curve.
+    """Write the phase of each of `positions` (n, 3) and, unless `distances` is empty, its path error.
 
     Each stage is a long chain of dependent operations. In a loop of its own, the processor overlaps several.
     """

@@ -86,13 +86,8 @@ class RunWriter:
             self._telemetry = list(telemetry)
             self._write_header()
             text = ",".join([*COLUMNS, *self._telemetry]) + "\n"
-        numbers = [
-            swarm.position,
-            swarm.velocity,
-            setpoints,
-            rewards,
-            *map(telemetry.__getitem__, self._telemetry),
-        ]
+        numbers: list[Floats | Floats32] = [swarm.position, swarm.velocity, setpoints, rewards]
+        numbers += [telemetry[name] for name in self._telemetry]
         rows = np.column_stack([np.arange(len(rewards[0])), swarm.status[0], *(each[0] for each in numbers)])
         line = f"{round(time, 9)!r},%d,%d" + ",%.6f" * (rows.shape[1] - 2) + "\n"
         self._file.write(text + (line * len(rows)) % tuple(rows.ravel().tolist()))

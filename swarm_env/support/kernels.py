@@ -31,8 +31,10 @@ def inlined(function: Function) -> Function:
 
 
 def _compile(function: Function, inline: bool) -> Function:
-    options = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True, "_nrt": False}
-    compiled = numba.njit(cache=True, nogil=True, forceinline=inline, **options)(function)
+    lean: dict[str, Any] = {"no_cfunc_wrapper": True, "_nrt": False}
+    compiled = numba.njit(
+        cache=True, nogil=True, forceinline=inline, error_model="numpy", fastmath={"contract"}, **lean
+    )(function)
     _expire_with_callees(compiled, function)
     return cast(Function, compiled)
 

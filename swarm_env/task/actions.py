@@ -41,7 +41,7 @@ def read_actions(actions: ArrayLike, active: Bools) -> Floats:
         raise ActionError(f"actions must be an array of numbers shaped {shape}")
     if values.shape != shape:
         raise ActionError(f"actions must be shaped {shape}, as (worlds, drones, 3), not {values.shape}")
-    values = np.require(values, np.float64, "CW")
+    values = np.require(values, np.float64, ["C", "W"])
     broken = _first_broken(values, active)
     if broken >= 0:
         world, drone = divmod(broken, active.shape[1])

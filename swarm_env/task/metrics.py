@@ -77,13 +77,13 @@ class MetricsTracker:
         self._returns += rewards.mean(axis=1, dtype=np.float64)
         self._crashes = (swarm.status == CRASHED).sum(axis=1)
         moved = survey.flying & survey.flew_before
-        even_gap = math.tau / np.maximum(survey.count, 1)
+        even_gap = math.tau / np.maximum(survey.in_air, 1)
         gap_error = np.abs(survey.gap_above - even_gap[:, None]).max(axis=1, where=survey.flying, initial=0.0)
         path_sum, rate_sum = (
             survey.path_error.sum(axis=1, where=survey.flying),
             survey.rate.sum(axis=1, where=moved),
         )
-        self._series.append(np.array([gap_error, survey.count, path_sum, rate_sum, moved.sum(axis=1)]))
+        self._series.append(np.array([gap_error, survey.in_air, path_sum, rate_sum, moved.sum(axis=1)]))
 
     def _track_separation(self, swarm: Swarm) -> None:
         survey, limit = self._survey, 2.0 * self._scenario.safety_radius
@@ -91,16 +91,16 @@ class MetricsTracker:
         rows = np.arange(len(self._least))
         if survey.order.shape[1] > 1:
             some = swarm.position[rows, survey.order[:, 0]] - swarm.position[rows, survey.order[:, 1]]
-            bound = np.where(survey.count > 1, 1.001 * np.linalg.norm(some, axis=-1) + 1e-9, math.inf)
+            bound = np.where(survey.in_air > 1, 1.001 * np.linalg.norm(some, axis=-1) + 1e-9, math.inf)
         else:
             bound = self._least
         reach = np.maximum(np.minimum(self._least, bound), limit)
         while True:
-            self._pairs.count[0] = 0
+            self._pairs.found[0] = 0
             survey_separation(
                 0, len(rows), self._course.dt, swarm, survey, self._work, reach, limit, self._pairs
             )
-            found = int(self._pairs.count[0])
+            found = int(self._pairs.found[0])
             if found <= len(self._pairs.rows):
                 break
             self._pairs = make_pairs(2 * found)

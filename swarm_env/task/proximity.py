@@ -34,10 +34,10 @@ class Workspace(NamedTuple):
 
 
 class Pairs(NamedTuple):
-    """Colliding pairs as rows of (world, drone, drone). `count[0]` goes on counting when `rows` is full."""
+    """Colliding pairs as rows of (world, drone, drone). `found[0]` goes on counting when `rows` is full."""
 
     rows: Ints
-    count: Ints
+    found: Ints
 
 
 def make_workspace(drones: int) -> Workspace:
@@ -154,10 +154,10 @@ def _meet(
     a, b = min(drones[i], drones[j]), max(drones[i], drones[j])
     nearest[a], nearest[b] = min(nearest[a], distance), min(nearest[b], distance)
     if distance < limit and len(pairs.rows) > 0:
-        row = pairs.count[0]
+        row = pairs.found[0]
         if row < len(pairs.rows):
             pairs.rows[row, 0], pairs.rows[row, 1], pairs.rows[row, 2] = world, a, b
-        pairs.count[0] = row + 1
+        pairs.found[0] = row + 1
 
 
 @kernel

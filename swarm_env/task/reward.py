@@ -65,7 +65,7 @@ def score(
     per_square = 1.0 / scoring.scale**2
     contact, clear = 2.0 * scoring.safety_radius, CLEAR_RADII * scoring.safety_radius
     for world in range(first, stop):
-        even_gap = math.tau / max(survey.count[world], 1)
+        even_gap = math.tau / max(survey.in_air[world], 1)
         for drone in range(swarm.status.shape[1]):
             flying = survey.flying[world, drone]
             above, below = survey.gap_above[world, drone], survey.gap_below[world, drone]

@@ -106,7 +106,7 @@ def _report(world: int, position: Floats, senses: Senses, observations: Floats32
 
 @inlined
 def _assign_neighbors(world: int, course: Course, survey: Survey, senses: Senses) -> None:
-    order, count = senses.order[world], survey.count[world]
+    order, count = senses.order[world], survey.in_air[world]
     lead = 0 if course.rate > 0.0 else 1
     for place in range(count):
         above = order[place + 1 if place + 1 < count else 0]

@@ -23,7 +23,7 @@ class Swarm(NamedTuple):
 
 
 class Survey(NamedTuple):
-    """Shaped (worlds, drones) but for `count`. Only the entries of flying drones mean anything."""
+    """Shaped (worlds, drones) but for `in_air`. Only the entries of flying drones mean anything."""
 
     phase: Floats
     rate: Floats
@@ -35,7 +35,7 @@ class Survey(NamedTuple):
     nearest: Floats
     """Least distance to another drone during the last step. It is exact wherever it is under the reach."""
     order: Ints
-    count: Ints
+    in_air: Ints
     """(worlds,) How many fly."""
     flew_before: Bools
     flying: Bools
@@ -54,7 +54,7 @@ def make_survey(worlds: int, drones: int) -> Survey:
         gap_below=np.zeros(shape),
         nearest=np.zeros(shape),
         order=np.tile(np.arange(drones, dtype=np.int64), (worlds, 1)),
-        count=np.zeros(worlds, dtype=np.int64),
+        in_air=np.zeros(worlds, dtype=np.int64),
         flew_before=np.zeros(shape, dtype=np.bool_),
         flying=np.zeros(shape, dtype=np.bool_),
         motion=np.zeros((*shape, 2, 3)),
@@ -76,7 +76,7 @@ def survey_curve(first: int, stop: int, course: Course, swarm: Swarm, survey: Su
             survey.flew_before[world, drone] = flying[drone]
             flying[drone] = swarm.status[world, drone] == FLYING
         order = survey.order[world]
-        count = survey.count[world] = sort_ring(order, survey.phase[world], swarm.status[world], keys)
+        count = survey.in_air[world] = sort_ring(order, survey.phase[world], swarm.status[world], keys)
         for place in range(count):
             closes_ring = place == count - 1
             above = 0 if closes_ring else place + 1
