@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+DEMO := runs/demo-$(shell date +%Y%m%d-%H%M%S)
+
+.PHONY: demo test lint
+
+demo: .venv/.core
+	$(BIN)/swarm-env run paper-50 --out $(DEMO)
+	$(BIN)/swarm-env plot $(DEMO)
+
+test: .venv/.dev .venv-rllib/.ready
+	$(BIN)/pytest -n 2 --dist loadgroup
+	.venv-rllib/bin/pytest -q tests/learning/test_rllib.py
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports
+	$(BIN)/mypy
+
+.venv/pyvenv.cfg .venv-rllib/pyvenv.cfg:
+	$(PYTHON) -m venv $(@D)
+
+.venv/.core: pyproject.toml | .venv/pyvenv.cfg
+	$(BIN)/pip install --quiet --no-compile -e .
+	touch $@
+
+.venv/.dev: pyproject.toml | .venv/pyvenv.cfg
+	$(BIN)/pip install --quiet --no-compile -e ".[dev]"
+	touch $@ .venv/.core
+
+# RLlib pins an older Gymnasium, so its check has an environment of its own.
+.venv-rllib/.ready: pyproject.toml | .venv-rllib/pyvenv.cfg
+	.venv-rllib/bin/pip install --quiet --no-compile -e . "ray[rllib]" pytest pytest-timeout hypothesis
+	touch $@
