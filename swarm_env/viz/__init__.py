@@ -1,0 +1,1 @@
+"""Figures, animations, pages and live views. docs/pictures.md shows each of them."""

@@ -1,0 +1,130 @@
+"""What the charts of a run show against time. The figures and the page both draw these."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from swarm_env.backends.base import CRASHED, FLYING, LEFT, LOST
+from swarm_env.records.reading import Run
+from swarm_env.scenarios.roster import agent_name
+from swarm_env.support.arrays import Floats
+from swarm_env.viz import style
+from swarm_env.viz.ring import ring_of
+
+MOST_LINES = 60
+"""With more drones than this, a chart shows their range and median."""
+
+_VERBS = {FLYING: "joined", LEFT: "left", CRASHED: "crashed", LOST: "lost"}
+
+
+class Guide(NamedTuple):
+    """A line to read the drones' lines against."""
+
+    label: str
+    values: Floats
+    """(samples,)"""
+    color: str = style.INK
+    dashed: bool = True
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    unit: str
+    values: Floats
+    """(samples, drones), NaN where there is nothing to show."""
+    guides: tuple[Guide, ...] = ()
+    why_empty: str = "no drone flew"
+
+
+class Happening(NamedTuple):
+    """Drones whose status changed in the same way at the same sample."""
+
+    sample: int
+    label: str
+    bad: bool
+
+
+def gap_chart(run: Run) -> Chart:
+    flying = run.active.sum(axis=1)
+    even = np.where(flying > 0, 360.0 / np.maximum(flying, 1), math.nan)
+    gaps = np.degrees(ring_of(run.scenario.curve, run.position, run.active).gap)
+    return Chart("Phase gap to the drone ahead", "degrees", gaps, (Guide("even spacing", even),))
+
+
+def distance_chart(run: Run) -> Chart:
+    ahead = ring_of(run.scenario.curve, run.position, run.active).ahead
+    apart = np.linalg.norm(np.take_along_axis(run.position, ahead[..., None], axis=1) - run.position, axis=-1)
+    apart[~run.active | (ahead == np.arange(ahead.shape[1]))] = math.nan
+    limit = np.full(len(run.time), 2.0 * run.scenario.safety_radius)
+    guides = (
+        Guide("closest pair", _closest_pair(run), dashed=False),
+        Guide("collision", limit, style.ALARM),
+    )
+    return Chart("Distance to the drone ahead", "metres", apart, guides, "no two drones flew together")
+
+
+def path_error_chart(run: Run) -> Chart:
+    error = np.where(run.active, run.scenario.curve.distance(run.position), math.nan)
+    return Chart("Distance from the curve", "metres", error)
+
+
+def telemetry_charts(run: Run) -> list[Chart]:
+    """Whatever else the backend stored, on the ground too."""
+    known = {name: np.where(np.isfinite(values), values, math.nan) for name, values in run.telemetry.items()}
+    return [
+        Chart(f"Telemetry: {style.one_line(name, 40)}", "", values)
+        for name, values in known.items()
+        if not np.isnan(values).all()
+    ]
+
+
+def spread(values: Floats) -> Floats:
+    """(3, samples) The least, median and largest of the drones' values."""
+    ordered = np.sort(values, axis=1)
+    last = np.maximum(np.isfinite(values).sum(axis=1) - 1, 0)
+    least, below, above, largest = ordered[
+        np.arange(len(values)), [0 * last, last // 2, (last + 1) // 2, last]
+    ]
+    return np.array([least, (below + above) / 2.0, largest])
+
+
+def happenings(run: Run) -> list[Happening]:
+    groups: dict[tuple[int, int], list[int]] = {}
+    for before, drone in np.argwhere(run.status[1:] != run.status[:-1]).tolist():
+        groups.setdefault((before + 1, int(run.status[before + 1, drone])), []).append(drone)
+    return [
+        Happening(sample, f"{_who(drones)} {_VERBS[status]}", status in (CRASHED, LOST))
+        for (sample, status), drones in groups.items()
+        if status in _VERBS
+    ]
+
+
+def caption(run: Run) -> str:
+    """What flew, in one line."""
+    drones = run.scenario.roster_size
+    parts = [
+        f"{style.one_line(run.policy, 40)} on {style.one_line(run.backend, 40)}",
+        f"{drones:,} drone{'s' * (drones != 1)}",
+        f"seed {run.seed}",
+    ]
+    if not run.complete:
+        parts.append(f"cut short at {run.time[-1]:g} of {run.scenario.duration:g} s")
+    return " · ".join(parts)
+
+
+def _who(drones: list[int]) -> str:
+    return agent_name(drones[0]) if len(drones) == 1 else f"{len(drones):,} drones"
+
+
+def _closest_pair(run: Run) -> Floats:
+    """Of all pairs, neighbours in phase or not, at each sample."""
+    closest = np.full(len(run.time), math.nan)
+    for sample, (position, active) in enumerate(zip(run.position, run.active, strict=True)):
+        points = position[active]
+        if len(points) > 1:
+            closest[sample] = np.min(KDTree(points).query(points, k=[2])[0])
+    return closest

@@ -1,0 +1,173 @@
+"""The still figures of a stored run."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, FigureBase, SubFigure
+
+from swarm_env.backends.base import CRASHED, LOST
+from swarm_env.errors import InputError
+from swarm_env.records.reading import Run
+from swarm_env.scenarios.roster import agent_name
+from swarm_env.support.names import unknown_name
+from swarm_env.viz import charts, stage, style
+from swarm_env.viz.headings import add_heading
+
+OVERVIEW = "overview"
+_MOST_LABELS = 8
+
+
+def save_figure(run: Run, name: str, path: Path, drone: int | None = None) -> None:
+    """Draw one of `FIGURES`. `drone` is the one whose path is shown; by default the first that flew longest."""
+    if name not in FIGURES:
+        raise InputError(unknown_name("figure", name, FIGURES))
+    drones = run.scenario.roster_size
+    if drone is None:
+        drone = int(run.active.sum(axis=0).argmax())
+    elif not 0 <= drone < drones:
+        raise InputError(f"there is no drone {drone}: this run has drones 0 to {drones - 1}")
+    draw, width, height = FIGURES[name]
+    with style.figure(width, height) as figure:
+        facts = run.metrics.describe() if name == OVERVIEW else {}
+        draw(add_heading(figure, run.scenario.name, charts.caption(run), facts), run, drone)
+        style.save(figure, path)
+
+
+def _overview(figure: SubFigure, run: Run, drone: int) -> None:
+    left, right = np.ravel(figure.subfigures(1, 2, width_ratios=(1.0, 1.15)))
+    above, below = np.ravel(left.subfigures(2, 1, height_ratios=(1.75, 1.0)))
+    _path(above, run, drone)
+    _position(below, run, drone)
+    _stack(right, run, [charts.gap_chart(run), charts.distance_chart(run), charts.path_error_chart(run)])
+
+
+def _path(figure: Figure | SubFigure, run: Run, drone: int) -> None:
+    curve, flew = run.scenario.curve, run.active[:, drone]
+    colors = np.array(style.drone_colors(run.scenario.roster_size))
+    flown = np.where(flew[:, None], run.position[:, drone], math.nan)
+    last, down = run.position[-1], np.isin(run.status[-1], (CRASHED, LOST))
+    extent = stage.extent_of(curve, flown, last[run.active[-1] | down])
+    axes = stage.add_stage(figure, 111, extent, zoom=1.08)
+    axes.set_in_layout(False)
+    axes.set_position((0.0, 0.08, 0.96, 0.88))
+    outline, color = curve.point(stage.AROUND), colors[drone]
+    stage.add_path(axes, outline, color=style.INK, linestyle="--", linewidth=1.1, zorder=3, label="curve")
+    stage.add_path(axes, flown, color=color, linewidth=1.3, alpha=0.85, zorder=2, label=agent_name(drone))
+    stage.add_projections(axes, flown, color=color, linewidth=0.8, alpha=0.2)
+    stage.add_projections(axes, outline, color=style.MUTED, linestyle=":", linewidth=1.0, label="projections")
+    area = 0.7 * stage.marker_area(len(colors))
+    marks = {
+        "its start": (flown[flew][:1], {"color": "white", "edgecolors": color, "s": 36.0}),
+        "drones at the end": (
+            last[run.active[-1]],
+            {"color": colors[run.active[-1]], "edgecolors": "white", "linewidths": area / 70.0, "s": area},
+        ),
+        "down": (last[down], {"color": style.ALARM, "marker": "x", "s": max(area, 16.0)}),
+    }
+    for label, (points, look) in marks.items():
+        if len(points):
+            shown = stage.on_stage(axes, points).T
+            axes.scatter(*shown, label=label, depthshade=False, zorder=4, clip_on=False, **look)
+    figure.suptitle("Path", x=0.02, ha="left", fontsize=10.5)
+    figure.legend(loc="upper right", ncols=6, columnspacing=1.0, handletextpad=0.4, handlelength=1.5)
+
+
+def _position(figure: FigureBase, run: Run, drone: int) -> None:
+    flew, color = run.active[:, drone], style.drone_colors(run.scenario.roster_size)[drone]
+    # A setpoint belongs to the step that ended at its sample, so the first sample in the air has none.
+    commanded = flew & np.append(False, flew[:-1])
+    rows = figure.subplots(3, 1, sharex=True, squeeze=False)[:, 0]
+    for axis, axes in enumerate(rows):
+        flown = np.where(flew, run.position[:, drone, axis], math.nan)
+        wanted = np.where(commanded, run.setpoint[:, drone, axis], math.nan)
+        axes.plot(run.time, flown, color=color, label="flown", marker="o" if flew.sum() == 1 else "")
+        axes.plot(run.time, wanted, color=style.INK, linestyle="--", linewidth=0.8, label="setpoint")
+        axes.set_ylabel(f"{'xyz'[axis]} (m)")
+        _frame_time(axes, run, labelled=False)
+    rows[0].set_title(f"Position of {agent_name(drone)}")
+    _add_legend(rows[0])
+    rows[-1].set_xlabel("time (s)")
+    figure.align_ylabels(rows)
+
+
+def _stack(figure: FigureBase, run: Run, shown: list[charts.Chart]) -> None:
+    rows = figure.subplots(len(shown), 1, squeeze=False)[:, 0]
+    for axes, chart in zip(rows, shown, strict=True):
+        _draw_chart(axes, run, chart)
+        _frame_time(axes, run, labelled=axes is rows[0])
+    rows[-1].set_xlabel("time (s)")
+    figure.align_ylabels(rows)
+
+
+def _draw_chart(axes: Axes, run: Run, chart: charts.Chart) -> None:
+    axes.set(title=chart.title, ylabel=chart.unit)
+    if np.isnan(chart.values).all():
+        axes.text(0.5, 0.5, chart.why_empty, ha="center", color=style.MUTED, transform=axes.transAxes)
+        axes.set_yticks([])
+        return
+    drones, marker = chart.values.shape[1], "o" if len(run.time) == 1 else ""
+    if drones > charts.MOST_LINES:
+        least, median, largest = charts.spread(chart.values)
+        color = style.PALETTE[0]
+        axes.fill_between(run.time, least, largest, color=color, alpha=0.22, linewidth=0, label="all drones")
+        axes.plot(run.time, median, color=color, marker=marker, label="median")
+    else:
+        few = drones <= len(style.PALETTE)
+        axes.set_prop_cycle(color=style.drone_colors(drones))
+        axes.plot(
+            run.time, chart.values, linewidth=1.3 if few else 0.6, alpha=1 if few else 0.7, marker=marker
+        )
+    for label, values, color, dashed in chart.guides:
+        look = {"linestyle": "--", "drawstyle": "steps-post"} if dashed else {}
+        axes.plot(run.time, values, color=color, linewidth=1.1, label=label, **look)  # type: ignore[arg-type]
+    _add_legend(axes)
+
+
+def _add_legend(axes: Axes) -> None:
+    if axes.get_legend_handles_labels()[0]:
+        legend = axes.legend(
+            loc="lower right", bbox_to_anchor=(1, 1), ncols=4, borderaxespad=0, columnspacing=1
+        )
+        legend.set_in_layout(False)
+
+
+def _frame_time(axes: Axes, run: Run, labelled: bool) -> None:
+    """Span the run, and mark its joins, leaves and crashes."""
+    end = max(run.time[-1], run.scenario.dt)
+    axes.set_xlim(0.0, end)
+    happened = charts.happenings(run)
+    times = [run.time[each.sample] for each in happened]
+    colors = [style.ALARM if each.bad else style.MUTED for each in happened]
+    across = axes.get_xaxis_transform()
+    # Many lines would bury the chart, so they shrink to ticks along its top.
+    bottom = 0.0 if len(happened) <= _MOST_LABELS else 0.95
+    axes.vlines(times, bottom, 1.0, colors=colors, linewidth=0.8, alpha=0.6, transform=across)
+    if not labelled or len(happened) > _MOST_LABELS:
+        return
+    for row, (each, time, color) in enumerate(zip(happened, times, colors, strict=True)):
+        late = time > 0.8 * end
+        axes.annotate(
+            each.label,
+            (time, 1.0),
+            (-4 if late else 4, -3 - 11 * row),
+            xycoords=across,
+            textcoords="offset points",
+            ha="right" if late else "left",
+            va="top",
+            color=color,
+            fontsize=8.0,
+            bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
+        )
+
+
+FIGURES: dict[str, tuple[Callable[[SubFigure, Run, int], None], float, float]] = {
+    OVERVIEW: (_overview, 13.5, 9.0),
+    "path": (_path, 7.5, 6.5),
+    "position": (_position, 8.0, 5.5),
+    "gaps": (lambda figure, run, _: _stack(figure, run, [charts.gap_chart(run)]), 8.0, 4.4),
+    "distances": (lambda figure, run, _: _stack(figure, run, [charts.distance_chart(run)]), 8.0, 4.4),
+}
+"""How each is drawn, and its size in inches."""

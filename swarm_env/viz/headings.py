@@ -1,0 +1,31 @@
+"""The head of a sheet: a name, a caption and a row of facts."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.figure import Figure, SubFigure
+
+from swarm_env.viz import style
+
+_MARGIN = 0.15
+
+
+def add_heading(figure: Figure, name: str, caption: str, facts: Mapping[str, str]) -> SubFigure:
+    """Fill the top of a figure, and return the rest of it."""
+    width, height = figure.get_size_inches()
+    depth = 1.3 if facts else 0.68
+    body: SubFigure = np.ravel(figure.subfigures(2, 1, height_ratios=(depth, height - depth)))[1]
+    for part in figure.subfigs:
+        part.set_facecolor("none")
+
+    def write(text: str, x: float, down: float, size: float, color: str, weight: str = "normal") -> None:
+        fitted = style.one_line(text, int(105.0 * width / size))
+        figure.text(x / width, 1.0 - down / height, fitted, size=size, color=color, weight=weight)
+
+    write(name, _MARGIN, 0.33, 14.0, style.INK, "bold")
+    write(caption, _MARGIN, 0.55, 9.0, style.MUTED)
+    for index, (label, value) in enumerate(facts.items()):
+        x = _MARGIN + index * (width - _MARGIN) / len(facts)
+        write(value, x, 0.95, 13.0, style.INK)
+        write(label, x, 1.13, 8.5, style.MUTED)
+    return body
