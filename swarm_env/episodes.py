@@ -1,5 +1,6 @@
 """Flying a policy through whole episodes, to measure or to store them."""
 
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from typing import Any, TypeAlias
@@ -19,7 +20,7 @@ Watcher: TypeAlias = Callable[[Task, Outcome], None]
 
 
 def evaluate(
-    policy: str | Policy,
+    policy: str | os.PathLike[str] | type[Policy] | Policy,
     scenario: ScenarioLike,
     backend: BackendLike = DEFAULT_BACKEND,
     seeds: Iterable[int] = (0,),
@@ -30,9 +31,8 @@ def evaluate(
     seeds = list(seeds) if isinstance(seeds, Iterable) else []
     if not seeds:
         raise InputError("seeds must list at least one seed, as range(20) does")
-    if not hasattr(policy, "act"):
+    if isinstance(policy, str | os.PathLike | type):
         policy = make_policy(policy, scenario, backend)
-    assert not isinstance(policy, str)
     tracker = MetricsTracker(scenario, len(seeds))
     with closing(Task(scenario, backend, len(seeds), backend_options=backend_options)) as task:
         play(task, policy, seeds, [lambda task, outcome: tracker.update(task.swarm, outcome.rewards)])

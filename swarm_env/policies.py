@@ -115,22 +115,25 @@ def context_for(scenario: Scenario, backend: BackendLike) -> PolicyContext:
 
 
 def make_policy(
-    name: str | os.PathLike[str],
+    name: str | os.PathLike[str] | type[Policy],
     scenario: str | os.PathLike[str] | Scenario,
     backend: BackendLike = DEFAULT_BACKEND,
     **parameters: Any,
 ) -> Policy:
-    """The policy `name` (an installed name, `module:name`, or a checkpoint's path) for a scenario.
+    """A policy for a scenario. `name` is an installed name, `module:name`, a checkpoint's path or a class.
 
     `backend` tells it the type of vehicle. `parameters` go over those in the scenario's `[policy.NAME]`.
     """
     scenario = Scenario.load(scenario)
-    if not isinstance(name, str | os.PathLike):
-        raise InputError(f"a policy is named by a string or a path, not by {type(name).__name__}")
-    if _is_path(name):
-        name, parameters = CHECKPOINT, {"path": os.fspath(name), **parameters}
-    name = os.fspath(name)
-    factory = plugins.load(plugins.POLICIES, "policy", name)
+    if isinstance(name, type):
+        factory, name = name, name.__name__
+    elif isinstance(name, str | os.PathLike):
+        if is_checkpoint(name):
+            name, parameters = CHECKPOINT, {"path": os.fspath(name), **parameters}
+        name = os.fspath(name)
+        factory = plugins.load(plugins.POLICIES, "policy", name)
+    else:
+        raise InputError(f"a policy is given by its name, path or class, not as a {type(name).__name__}")
     if not callable(factory):
         raise InputError(f"the policy {name!r} must be a subclass of swarm_env.Policy, or make one")
     parameters = {**scenario.policy.get(name, {}), **parameters}
@@ -141,7 +144,8 @@ def make_policy(
     return policy
 
 
-def _is_path(name: str | os.PathLike[str]) -> bool:
+def is_checkpoint(name: str | os.PathLike[str]) -> bool:
+    """Whether a policy is named by a path."""
     if not isinstance(name, str):
         return True
     if name in plugins.installed(plugins.POLICIES):

@@ -39,11 +39,13 @@ def write_results(path: Path, results: Mapping[str, Any]) -> None:
     write_atomically(path, json.dumps({**provenance(), **results}, indent=1, ensure_ascii=False) + "\n")
 
 
-def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """Cells stay text: nothing in them can end a cell or become markup."""
+def markdown_text(text: str) -> str:
+    """Text that stays text: nothing in it can end a cell or become markup."""
+    return re.sub(r"([\\|<>*`\[\]&])", r"\\\1", " ".join(text.split()))
 
+
+def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     def line(cells: Iterable[str]) -> str:
-        escaped = (re.sub(r"([\\|<>*`\[\]])", r"\\\1", " ".join(cell.split())) for cell in cells)
-        return f"| {' | '.join(escaped)} |\n"
+        return f"| {' | '.join(map(markdown_text, cells))} |\n"
 
     return line(header) + "|---" * len(header) + "|\n" + "".join(map(line, rows))

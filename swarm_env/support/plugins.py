@@ -29,8 +29,8 @@ def load(group: str, kind: str, name: str) -> Any:
         raise InputError(f"{unknown_name(kind, name, installed(group))} Your own is named as module:name.")
     try:
         module = importlib.import_module(module_name)
-    except ModuleNotFoundError as error:
-        raise InputError(f"cannot import the {kind} {name!r}: {error}") from error
+    except Exception as error:
+        raise InputError(f"cannot import the {kind} {name!r}: {type(error).__name__}: {error}") from error
     if not hasattr(module, attribute):
         public = (member for member in dir(module) if not member.startswith("_"))
         raise InputError(f"in module {module_name}: {unknown_name(kind, attribute, public)}")
