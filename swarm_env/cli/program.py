@@ -1,6 +1,7 @@
 """Turning a package of command modules into a program that reports mistakes in one message."""
 
 import importlib
+import io
 import pkgutil
 import sys
 import warnings
@@ -31,6 +32,9 @@ def run_program(name: str, summary: str, commands: ModuleType) -> None:
         app.command(module.name)(importlib.import_module(f"{commands.__name__}.{module.name}").command)
     # A `module:name` in the current folder is found, as it would be by `python`; installed packages win.
     sys.path.append(str(Path.cwd()))
+    # A terminal or pipe in a legacy encoding cannot show φ or °, which is no reason to lose a result.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
     warnings.showwarning = _show_warning
     try:
         app(prog_name=name)

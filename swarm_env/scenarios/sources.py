@@ -1,6 +1,7 @@
 """Reading scenario files, and laying overrides over them."""
 
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -28,11 +29,15 @@ def read(source: str | os.PathLike[str]) -> dict[str, Any]:
     if isinstance(source, str) and path.name == source and not path.suffix and not path.is_file():
         raise ScenarioError(unknown_name("scenario", source, builtin_names()))
     try:
-        data = tomllib.loads(read_text(path))
+        text = read_text(path)
+        data = tomllib.loads(text)
     except FormatError as error:
         raise ScenarioError(str(error)) from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise ScenarioError(f"{path} is not valid TOML: {error}") from None
+        # Quoting the line shows what is hard to see, such as a no-break space or a curly quote.
+        line = re.search(r"at line (\d+)", str(error))
+        quoted = ": " + repr(text.split("\n")[int(line[1]) - 1][:100]) if line else ""
+        raise ScenarioError(f"{path} is not valid TOML: {error}{quoted}") from None
     if not data:
         raise ScenarioError(f"{path} is empty")
     return {"name": path.stem, **data}
