@@ -1,0 +1,88 @@
+"""The `quadrotor` backend."""
+
+import math
+
+import numpy as np
+
+from swarm_env.backends.base import CRASHED, FLYING, WAITING, Backend, BackendSetup, VehicleProfile
+from swarm_env.backends.quadrotor import firmware
+from swarm_env.backends.quadrotor.fleet import Fleet
+from swarm_env.backends.quadrotor.layout import LANES, Mode
+from swarm_env.backends.quadrotor.stepping import mishap
+from swarm_env.scenarios.vehicle import GRAVITY, Vehicle
+from swarm_env.support.arrays import Bools, Floats, Keys, Records, Statuses
+from swarm_env.support.kernels import kernel
+
+
+class QuadrotorBackend(Backend):
+    """A Crazyflie under its stock controller, as a compiled rigid body in moving air.
+
+    A drone that touches the floor or another drone, or tumbles, is `CRASHED`: its motors stop and it falls.
+    """
+
+    def __init__(self, setup: BackendSetup) -> None:
+        super().__init__(setup)
+        self._fleet = Fleet(setup, mishaps_stop_motors=True)
+
+    @classmethod
+    def profile(cls, vehicle: Vehicle) -> VehicleProfile:
+        return VehicleProfile(
+            kind="crazyflie",
+            lag=_lag(vehicle),
+            max_speed=firmware.SPEED_LIMIT,
+            max_acceleration=GRAVITY * math.tan(math.radians(firmware.TILT_LIMIT)),
+            limits_per_axis=True,
+            position_gain=firmware.POSITION_P,
+            velocity_gain=_VELOCITY_GAIN,
+        )
+
+    def reset(self, positions: Floats, flying: Bools, seeds: Keys) -> None:
+        self._fleet.reset(positions, np.where(flying, Mode.POSITION, Mode.ABSENT), seeds)
+        self.position[:] = positions
+        self.velocity[:] = 0.0
+        self.status[:] = np.where(flying, FLYING, WAITING)
+
+    def step(self, setpoints: Floats) -> None:
+        self._move(setpoints)
+        _report(self._fleet.blocks, self.position, self.velocity, self.status)
+
+    def join(self, drone: int) -> None:
+        joining = self._only(drone) & (self.status == WAITING)
+        super().join(drone)
+        self._fleet.write("mode", Mode.POSITION, joining)
+        self._fleet.trim(joining)
+        self._fleet.sent[:, joining] = self.position[joining]
+
+    def leave(self, drone: int) -> None:
+        super().leave(drone)
+        self._fleet.write("mode", Mode.ABSENT, self._only(drone))
+        self._fleet.write("velocity", 0.0, self._only(drone))
+        self.velocity[:, drone] = 0.0
+
+    def _move(self, setpoints: Floats) -> None:
+        self._fleet.step(setpoints)
+
+    def _only(self, drone: int) -> Bools:
+        return np.arange(self.setup.num_drones) == drone
+
+
+_VELOCITY_GAIN = GRAVITY * math.radians(firmware.VELOCITY_P)
+
+
+def _lag(vehicle: Vehicle) -> float:
+    """Drag takes a standing speed error to overcome, which the slow integrator leaves be on a curve."""
+    slowing = 1.0 + vehicle.drag / vehicle.mass / _VELOCITY_GAIN
+    return slowing / firmware.POSITION_P + vehicle.latency + 0.5 * vehicle.latency_spread
+
+
+@kernel
+def _report(blocks: Records, position: Floats, velocity: Floats, status: Statuses) -> None:
+    for world in range(status.shape[0]):
+        for drone in range(status.shape[1]):
+            number = world * status.shape[1] + drone
+            block, lane = blocks[number // LANES], number % LANES
+            for axis in range(3):
+                position[world, drone, axis] = block.position[axis, lane]
+                velocity[world, drone, axis] = block.velocity[axis, lane]
+            if status[world, drone] == FLYING and mishap(block, lane):
+                status[world, drone] = CRASHED

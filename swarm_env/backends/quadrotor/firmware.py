@@ -1,0 +1,124 @@
+"""The stock controller of a Crazyflie 2.x: position → velocity → attitude → body rates → four motors.
+
+The rates, gains and limits are those of crazyflie-firmware 2026.08. Derivatives act on the measurement,
+there is no feed-forward, and the yaw setpoint is zero. Angles are right-handed here, so a positive pitch
+is nose down and accelerates along +x.
+"""
+
+import math
+
+from swarm_env.backends.quadrotor.layout import LANES, OFF, POSITION, Record
+from swarm_env.backends.quadrotor.maths import DEGREES, axes, clip, degrees_of
+from swarm_env.support.kernels import inlined, kernel
+
+POSITION_PERIOD, ATTITUDE_PERIOD = 0.01, 0.002
+
+# m → m/s
+POSITION_P, HEIGHT_I, SPEED_LIMIT = 2.0, 0.5, 1.1
+# m/s → degrees of tilt, and thousands of thrust command
+VELOCITY_P, VELOCITY_I, CLIMB_I, TILT_LIMIT = 25.0, 1.0, 15.0, 20.0
+BASE_COMMAND, COMMAND_SCALE, LEAST_COMMAND, FULL_COMMAND = 36000.0, 1000.0, 20000.0, 65535.0
+_OUTER_WINDUP = 5000.0
+# degrees → degrees per second
+_ANGLE_P, _TILT_I, _TILT_WINDUP = 6.0, 3.0, 20.0
+_YAW_I, _YAW_D, _YAW_WINDUP = 1.0, 0.35, 360.0
+# degrees per second → command
+_RATE_P, _RATE_I, _RATE_D, _RATE_WINDUP = 250.0, 500.0, 2.5, 33.3
+_YAW_RATE_P, _YAW_RATE_I, _YAW_RATE_WINDUP = 120.0, 16.7, 166.7
+_INT16 = 32767.0
+# A motor that is asked for under 0.0128 N of its 0.12 N stops.
+_STALL_COMMAND = FULL_COMMAND * 0.0128 / 0.12
+
+
+@inlined
+def _within(value: float, limit: float) -> float:
+    return clip(value, -limit, limit)
+
+
+@inlined
+def _pi(
+    error: float, p: float, i: float, integrals: Record, lane: int, period: float, windup: float
+) -> float:
+    """A PI term, whose integral is held within `windup`. A `windup` of zero clears it."""
+    integral = _within(integrals[lane] + error * period, windup)
+    integrals[lane] = integral
+    return p * error + i * integral
+
+
+@kernel
+def position_loop(block: Record, model: Record) -> None:
+    """From the setpoint to a tilt and a collective thrust, in the frame that turns with the drone's yaw."""
+    period, blend = model.beat, model.estimator_blend
+    position, setpoint, seen = block.position, block.setpoint, block.seen_velocity
+    integral = block.velocity_integral
+    for lane in range(LANES):
+        windup = _OUTER_WINDUP if block.mode[lane] > OFF else 0.0
+        steering = 1.0 if block.mode[lane] == POSITION else 0.0
+        for axis in range(3):
+            seen[axis, lane] += blend * (block.velocity[axis, lane] - seen[axis, lane])
+        forward = axes(block, lane)[0]
+        scale = 1.0 / math.sqrt(forward[0] * forward[0] + forward[1] * forward[1] + 1e-18)
+        cos, sin = forward[0] * scale, forward[1] * scale
+        dx, dy = setpoint[0, lane] - position[0, lane], setpoint[1, lane] - position[1, lane]
+        vx, vy = seen[0, lane], seen[1, lane]
+
+        ahead = _within(POSITION_P * (cos * dx + sin * dy), SPEED_LIMIT) - (cos * vx + sin * vy)
+        left = _within(POSITION_P * (cos * dy - sin * dx), SPEED_LIMIT) - (cos * vy - sin * vx)
+        pitch = _pi(steering * ahead, VELOCITY_P, VELOCITY_I, integral[0], lane, period, windup)
+        roll = -_pi(steering * left, VELOCITY_P, VELOCITY_I, integral[1], lane, period, windup)
+        block.tilt[0, lane] = steering * _within(roll, TILT_LIMIT)
+        block.tilt[1, lane] = steering * _within(pitch, TILT_LIMIT)
+
+        dz = setpoint[2, lane] - position[2, lane]
+        climb = _within(
+            _pi(dz, POSITION_P, HEIGHT_I, block.height_integral, lane, period, windup), SPEED_LIMIT
+        )
+        push = _pi(climb - seen[2, lane], VELOCITY_P, CLIMB_I, integral[2], lane, period, windup)
+        block.collective[lane] = clip(BASE_COMMAND + COMMAND_SCALE * push, LEAST_COMMAND, FULL_COMMAND)
+
+
+@inlined
+def _tilt_effort(block: Record, lane: int, axis: int, angle: float, period: float, on: float) -> float:
+    """The roll or pitch cascade's share of each motor's command."""
+    error = block.tilt[axis, lane] - angle
+    wanted = _pi(error, _ANGLE_P, _TILT_I, block.angle_integral[axis], lane, period, on * _TILT_WINDUP)
+    rate = DEGREES * block.spin[axis, lane]
+    effort = _pi(wanted - rate, _RATE_P, _RATE_I, block.rate_integral[axis], lane, period, on * _RATE_WINDUP)
+    effort -= _RATE_D / period * (rate - block.last_rate[axis, lane])
+    block.last_rate[axis, lane] = rate
+    return 0.5 * _within(effort, _INT16)
+
+
+@inlined
+def _yaw_effort(block: Record, lane: int, yaw: float, period: float, on: float) -> float:
+    wanted = _pi(-yaw, _ANGLE_P, _YAW_I, block.angle_integral[2], lane, period, on * _YAW_WINDUP)
+    wanted -= _YAW_D / period * (yaw - block.last_yaw[lane])
+    block.last_yaw[lane] = yaw
+    error = wanted - DEGREES * block.spin[2, lane]
+    effort = _pi(error, _YAW_RATE_P, _YAW_RATE_I, block.rate_integral[2], lane, period, on * _YAW_RATE_WINDUP)
+    return _within(effort, _INT16)
+
+
+@inlined
+def _running(command: float) -> float:
+    return command if command >= _STALL_COMMAND else 0.0
+
+
+@kernel
+def attitude_loop(block: Record, model: Record) -> None:
+    """From tilt and collective thrust to the motors: front right, rear right, rear left, front left."""
+    period, command = model.tick, block.command
+    for lane in range(LANES):
+        on = 1.0 if block.mode[lane] > OFF else 0.0
+        forward, left, up = axes(block, lane)
+        flat = math.sqrt(forward[0] * forward[0] + forward[1] * forward[1])
+        roll = _tilt_effort(block, lane, 0, degrees_of(left[2], up[2], flat), period, on)
+        pitch = _tilt_effort(block, lane, 1, degrees_of(-forward[2], flat, 1.0), period, on)
+        yaw = _yaw_effort(block, lane, degrees_of(forward[1], forward[0], flat), period, on)
+        # When a motor would pass full command, all give way alike: attitude comes before height.
+        first, second = abs(roll + pitch) - yaw, abs(roll - pitch) + yaw
+        collective = clip(block.collective[lane], 0.0, FULL_COMMAND - (first if first > second else second))
+        command[0, lane] = on * _running(collective - roll - pitch - yaw)
+        command[1, lane] = on * _running(collective - roll + pitch + yaw)
+        command[2, lane] = on * _running(collective + roll + pitch - yaw)
+        command[3, lane] = on * _running(collective + roll - pitch + yaw)

@@ -1,0 +1,157 @@
+"""Simulated Crazyflies that can stand, take off, fly, land and fall."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from swarm_env.backends.base import BackendSetup
+from swarm_env.backends.quadrotor import firmware
+from swarm_env.backends.quadrotor.dynamics import ground_gain
+from swarm_env.backends.quadrotor.layout import BLOCK, LANES, MODEL, WORLD, Mode
+from swarm_env.backends.quadrotor.stepping import advance, blow
+from swarm_env.scenarios.vehicle import GRAVITY
+from swarm_env.support.arrays import Bools, Floats, Keys, Records
+from swarm_env.support.kernels import kernel, over_worlds
+from swarm_env.support.streams import derive, uniform
+
+# The purposes for which a world's seed is split.
+_VEHICLE, _GUSTS = range(2)
+_TICK_NS = 20.0
+
+
+def floor_of(setup: BackendSetup) -> float:
+    """The floor is at z = 0, unless the arena reaches lower."""
+    return min(0.0, setup.arena.low[2])
+
+
+class Fleet:
+    """The drones of all worlds, each with the stock controller, in steps of `setup.dt`.
+
+    `read` and `write` reach any quantity of `layout.BLOCK`, shaped (worlds, drones) or (worlds, drones, k).
+    Touching the floor, touching another drone and tumbling are recorded in `impact`, `collided` and
+    `tumbled` until they are overwritten. With `mishaps_stop_motors`, each also switches the drone off.
+    """
+
+    def __init__(self, setup: BackendSetup, mishaps_stop_motors: bool = False) -> None:
+        self.setup = setup
+        self.shape = (setup.num_worlds, setup.num_drones)
+        self._count = setup.num_worlds * setup.num_drones
+        self.model = _model(setup, mishaps_stop_motors)
+        self.blocks: Records = np.zeros(-(-self._count // LANES), BLOCK)
+        self.worlds: Records = np.zeros(setup.num_worlds, WORLD)
+        self.streams: Keys = np.zeros(setup.num_worlds, np.uint64)
+        self.order = np.arange(self._count).reshape(self.shape)
+        longest_latency = setup.vehicle.latency + setup.vehicle.latency_spread
+        self.sent: Floats = np.zeros((math.ceil(longest_latency / setup.dt) + 1, *self.shape, 3))
+        """The setpoints of the last steps, as a ring."""
+        self.ticks_per_step = int(self.model["ticks_per_step"][0])
+        self.steps = 0
+
+    def reset(self, positions: Floats, modes: ArrayLike, seeds: Keys) -> None:
+        """Put all drones at rest and level. Those that are not `OFF` are trimmed, as after a long hover."""
+        vehicle = self.setup.vehicle
+        self.steps = 0
+        self.streams[:] = derive(seeds, _GUSTS)
+        self.worlds.fill(0)
+        draws = np.empty((3, len(seeds)))
+        _draw(derive(seeds, _VEHICLE), draws, self.worlds, self.streams, self.setup.gust)
+        self.worlds["latency"] = vehicle.latency + vehicle.latency_spread * draws[2]
+        self.sent[:] = positions
+        self.order[:] = np.argsort(positions[..., 0], axis=1) + self.order.min(axis=1, keepdims=True)
+
+        self.blocks.view(np.uint8).fill(0)
+        self.blocks["attitude"][:, 3] = self.blocks["heaviness"] = 1.0
+        self.blocks["impact"] = -1.0
+        self.write("position", positions)
+        self.write("heaviness", 1.0 + vehicle.mass_spread * (2.0 * draws[0, :, None] - 1.0))
+        self.write("strength", 1.0 + vehicle.thrust_spread * (2.0 * draws[1, :, None] - 1.0))
+        self.write("mode", modes)
+        self.trim(self.read("mode") > Mode.OFF)
+
+    def trim(self, chosen: Bools) -> None:
+        """Set the motors and the thrust integrator of the `chosen` drones to carry their weight."""
+        _trim(self.blocks, self.model, np.flatnonzero(chosen))
+
+    def send(self, setpoints: Floats) -> int:
+        """Begin a step with these setpoints (worlds, drones, 3), and return its first tick."""
+        self.sent[self.steps % len(self.sent)] = setpoints
+        self.steps += 1
+        return (self.steps - 1) * self.ticks_per_step
+
+    def step(self, setpoints: Floats) -> None:
+        worlds, drones = self.shape
+        size = LANES // math.gcd(drones, LANES)
+        state = (self.blocks, self.worlds, self.streams, self.order, self.sent, self.model)
+        cost = _TICK_NS * size * drones * self.ticks_per_step
+        over_worlds(advance, -(-worlds // size), cost, size, self.send(setpoints), *state)
+
+    def read(self, name: str) -> Records:
+        """A copy of one quantity."""
+        rows = self.blocks[name].swapaxes(1, -1)
+        each = rows.shape[2:]
+        return rows.copy().reshape(-1, *each)[: self._count].reshape(*self.shape, *each)
+
+    def write(self, name: str, values: ArrayLike, where: ArrayLike = True) -> None:
+        """Set one quantity, for the drones marked in `where`. Both broadcast."""
+        rows = self.blocks[name].swapaxes(1, -1)
+        chosen = np.broadcast_to(np.asarray(where, dtype=bool), self.shape)
+        block, lane = np.divmod(np.flatnonzero(chosen), LANES)
+        rows[block, lane] = np.broadcast_to(values, (*self.shape, *rows.shape[2:]))[chosen]
+
+
+def _model(setup: BackendSetup, mishaps_stop_motors: bool) -> Records:
+    vehicle = setup.vehicle
+    # A dt that is no multiple of the firmware's period makes the loops run a little faster, never slower.
+    ticks_per_step = math.ceil(setup.dt / firmware.ATTITUDE_PERIOD - 1e-9)
+    tick = setup.dt / ticks_per_step
+    ticks_per_beat = math.floor(firmware.POSITION_PERIOD / tick + 1e-9)
+    beat = tick * ticks_per_beat
+    gust_memory = math.exp(-beat / setup.gust_time)
+    values = {
+        **{name: getattr(vehicle, name) for name in MODEL.names or () if hasattr(vehicle, name)},
+        "drones": setup.num_drones,
+        "tick": tick,
+        "beat": beat,
+        "ticks_per_step": ticks_per_step,
+        "ticks_per_beat": ticks_per_beat,
+        "floor": floor_of(setup),
+        "lever": vehicle.arm / math.sqrt(2.0),
+        "motor_blend": _blend(tick, vehicle.motor_lag),
+        "estimator_blend": _blend(beat, vehicle.estimator_lag),
+        "cushion": vehicle.ground_effect * (vehicle.rotor_radius / 4.0) ** 2,
+        "wind": setup.wind,
+        "gust_memory": gust_memory,
+        "gust_kick": setup.gust * math.sqrt(1.0 - gust_memory**2),
+        "finds_contacts": True,
+        "mishaps_stop_motors": mishaps_stop_motors,
+    }
+    return np.array([tuple(values[name] for name in MODEL.names or ())], MODEL)
+
+
+def _blend(period: float, lag: float) -> float:
+    """The share of the way to its input that a first-order lag covers in one period."""
+    return -math.expm1(-period / lag) if lag > 0.0 else 1.0
+
+
+@kernel
+def _draw(keys: Keys, draws: Floats, worlds: Records, streams: Keys, gust: float) -> None:
+    for world in range(len(keys)):
+        for row in range(len(draws)):
+            draws[row, world] = uniform(keys, world)
+        blow(worlds[world], streams, world, 0.0, gust)
+
+
+@kernel
+def _trim(blocks: Records, models: Records, drones: Records) -> None:
+    model = models[0]
+    for drone in drones:
+        block, lane = blocks[drone // LANES], drone % LANES
+        gain = ground_gain(block.position[2, lane] - model.floor, model.cushion)
+        thrust = 0.25 * GRAVITY * model.mass * block.heaviness[lane] / gain
+        for motor in range(4):
+            block.thrust[motor, lane] = thrust
+        command = firmware.FULL_COMMAND * thrust / (model.max_thrust * block.strength[lane])
+        block.collective[lane] = command
+        surplus = (command - firmware.BASE_COMMAND) / firmware.COMMAND_SCALE
+        block.velocity_integral[2, lane] = surplus / firmware.CLIMB_I

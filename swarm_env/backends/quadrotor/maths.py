@@ -1,0 +1,43 @@
+"""Small functions that keep a loop over lanes vectorisable."""
+
+import math
+
+from swarm_env.backends.quadrotor.layout import Record
+from swarm_env.support.arrays import Vector
+from swarm_env.support.kernels import inlined
+
+DEGREES = 180.0 / math.pi
+
+
+@inlined
+def clip(value: float, low: float, high: float) -> float:
+    value = value if value > low else low
+    return value if value < high else high
+
+
+@inlined
+def degrees_of(sine: float, cosine: float, length: float) -> float:
+    """atan2 of a vector of known length: within 1e-6° up to 45°, 0.03° up to 90°, and rough beyond."""
+    t = sine / (length + cosine + 1e-12)
+    s = t * t
+    # A Padé approximant of the arctangent, applied to the tangent of half the angle.
+    half = t * (945.0 + s * (735.0 + 64.0 * s)) / (945.0 + s * (1050.0 + 225.0 * s))
+    return clip(2.0 * DEGREES * half, -180.0, 180.0)
+
+
+@inlined
+def axes(block: Record, lane: int) -> tuple[Vector, Vector, Vector]:
+    """The body's forward, left and up, in the world's frame."""
+    q = block.attitude
+    x, y, z, w = q[0, lane], q[1, lane], q[2, lane], q[3, lane]
+    return (
+        (1.0 - 2.0 * (y * y + z * z), 2.0 * (x * y + w * z), 2.0 * (x * z - w * y)),
+        (2.0 * (x * y - w * z), 1.0 - 2.0 * (x * x + z * z), 2.0 * (y * z + w * x)),
+        (2.0 * (x * z + w * y), 2.0 * (y * z - w * x), 1.0 - 2.0 * (x * x + y * y)),
+    )
+
+
+@inlined
+def total_thrust(block: Record, lane: int) -> float:
+    thrust = block.thrust
+    return float(thrust[0, lane] + thrust[1, lane] + thrust[2, lane] + thrust[3, lane])

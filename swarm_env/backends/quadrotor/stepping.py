@@ -1,0 +1,101 @@
+"""The schedule: what happens at each beat (100 Hz) and at each tick (500 Hz)."""
+
+import math
+
+from swarm_env.backends.quadrotor.dynamics import exert, integrate
+from swarm_env.backends.quadrotor.firmware import attitude_loop, position_loop
+from swarm_env.backends.quadrotor.layout import LANES, OFF, Record
+from swarm_env.backends.quadrotor.maths import axes
+from swarm_env.backends.quadrotor.neighbours import interact
+from swarm_env.support.arrays import Floats, Ints, Keys, Records
+from swarm_env.support.kernels import inlined, kernel
+from swarm_env.support.streams import normal_pair
+
+# Tilted past 60°, a drone cannot carry its weight, and the stock controller never asks for half of that.
+TUMBLED_BELOW = 0.5
+
+
+@kernel
+def blow(air: Record, streams: Keys, world: int, memory: float, kick: float) -> None:
+    """Advance a world's gust, which is an Ornstein-Uhlenbeck process on each axis."""
+    first, second = normal_pair(streams, world)
+    third = normal_pair(streams, world)[0]
+    air.gust[0] = memory * air.gust[0] + kick * first
+    air.gust[1] = memory * air.gust[1] + kick * second
+    air.gust[2] = memory * air.gust[2] + kick * third
+
+
+@inlined
+def mishap(block: Record, lane: int) -> bool:
+    """Whether a drone has touched the floor or another drone, or has tumbled."""
+    return bool(block.impact[lane] >= 0.0 or block.collided[lane] or block.tumbled[lane])
+
+
+@kernel
+def _note_mishaps(block: Record, model: Record) -> None:
+    for lane in range(LANES):
+        if axes(block, lane)[2][2] < TUMBLED_BELOW:
+            block.tumbled[lane] = 1
+        if mishap(block, lane) and model.mishaps_stop_motors and block.mode[lane] > OFF:
+            block.mode[lane] = OFF
+
+
+@kernel
+def beat(
+    first: int,
+    stop: int,
+    tick: int,
+    blocks: Records,
+    worlds: Records,
+    streams: Keys,
+    order: Ints,
+    sent: Floats,
+    model: Record,
+) -> None:
+    """In the worlds from `first` to `stop`: move the air, deliver setpoints and run the position loop."""
+    for world in range(first, stop):
+        air = worlds[world]
+        if model.gust_kick > 0.0:
+            blow(air, streams, world, model.gust_memory, model.gust_kick)
+        step = math.floor((tick - air.latency / model.tick) / model.ticks_per_step + 1e-9)
+        arrived = sent[step % len(sent), world]
+        for drone in range(model.drones):
+            number = world * model.drones + drone
+            block, lane = blocks[number // LANES], number % LANES
+            block.downwash[lane] = 0.0
+            for axis in range(3):
+                block.setpoint[axis, lane] = arrived[drone, axis]
+                block.wind[axis, lane] = model.wind[axis] + air.gust[axis]
+        interact(blocks, order[world], model)
+    for index in range(first * model.drones // LANES, -(-stop * model.drones // LANES)):
+        _note_mishaps(blocks[index], model)
+        position_loop(blocks[index], model)
+
+
+@kernel
+def advance(
+    first_group: int,
+    stop_group: int,
+    group_size: int,
+    start: int,
+    blocks: Records,
+    worlds: Records,
+    streams: Keys,
+    order: Ints,
+    sent: Floats,
+    models: Records,
+) -> None:
+    """One step from the tick `start`. A group of worlds fills whole blocks, and stays in the cache."""
+    model = models[0]
+    for group in range(first_group, stop_group):
+        first, stop = group * group_size, min((group + 1) * group_size, len(worlds))
+        own = blocks[first * model.drones // LANES : -(-stop * model.drones // LANES)]
+        for tick in range(start, start + model.ticks_per_step):
+            if tick % model.ticks_per_beat == 0:
+                beat(first, stop, tick, blocks, worlds, streams, order, sent, model)
+            for index in range(len(own)):
+                attitude_loop(own[index], model)
+            for index in range(len(own)):
+                exert(own[index], model)
+            for index in range(len(own)):
+                integrate(own[index], model)
