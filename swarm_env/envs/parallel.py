@@ -3,22 +3,22 @@
 import copy
 import os
 from collections.abc import Mapping
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from gymnasium.spaces import Box
-from gymnasium.utils import EzPickle
 from numpy.typing import ArrayLike
 from pettingzoo import ParallelEnv
 
 from swarm_env.backends.registry import DEFAULT_BACKEND, BackendLike
 from swarm_env.envs import spaces
+from swarm_env.envs.world import RENDER_MODES, WorldEnv
 from swarm_env.errors import ActionError
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Floats32
 from swarm_env.support.names import unknown_name
 from swarm_env.task.actions import ACTION_SIZE, read_action
-from swarm_env.task.core import Outcome, Task
+from swarm_env.task.core import Outcome
 from swarm_env.task.reward import INFO_KEYS
 
 ScenarioLike: TypeAlias = str | os.PathLike[str] | Scenario
@@ -28,12 +28,12 @@ Infos: TypeAlias = dict[str, dict[str, float]]
 DEFAULT_SCENARIO = "paper-50"
 
 
-class EncircleParallelEnv(ParallelEnv, EzPickle):  # type: ignore[misc]
+class EncircleParallelEnv(WorldEnv, ParallelEnv):  # type: ignore[misc]
     """All drones act at once. `swarm_env.encircle_v0` describes the spaces and the arguments."""
 
-    metadata: ClassVar[dict[str, Any]] = {
+    metadata: dict[str, Any] = {  # noqa: RUF012 - PettingZoo declares it so
         "name": "encircle_v0",
-        "render_modes": [],
+        "render_modes": list(RENDER_MODES),
         "is_parallelizable": True,
     }
 
@@ -46,12 +46,9 @@ class EncircleParallelEnv(ParallelEnv, EzPickle):  # type: ignore[misc]
         render_mode: str | None = None,
         backend_options: Mapping[str, Any] | None = None,
     ) -> None:
-        self.scenario = Scenario.load(scenario)
-        EzPickle.__init__(self, self.scenario, backend, normalized, max_cycles, render_mode, backend_options)
-        self.render_mode = render_mode
-        self._task = Task(self.scenario, backend, 1, normalized, backend_options)
-        if max_cycles is not None:
-            self.max_cycles = max_cycles
+        super().__init__(
+            Scenario.load(scenario), backend, normalized, max_cycles, render_mode, backend_options
+        )
         self.possible_agents = self.scenario.agents
         self.agents: list[str] = []
         self.state_space = spaces.state_space(self._task)
@@ -81,8 +78,8 @@ class EncircleParallelEnv(ParallelEnv, EzPickle):  # type: ignore[misc]
     def reset(
         self, seed: int | None = None, options: Mapping[str, Any] | None = None
     ) -> tuple[Observations, Infos]:
-        """Start an episode. `options={"positions": (drones, 3)}` sets the start; other options are ignored."""
-        outcome = self._task.reset(seed, (options or {}).get("positions"))
+        """Start an episode. `options={"positions": (drones, 3)}` sets the start; other keys are ignored."""
+        outcome = self._reset_world(seed, options)
         self.agents = list(self.possible_agents)
         return self._by_agent(outcome)
 
@@ -91,7 +88,7 @@ class EncircleParallelEnv(ParallelEnv, EzPickle):  # type: ignore[misc]
     ) -> tuple[Observations, dict[str, float], dict[str, bool], dict[str, bool], Infos]:
         """Fly for `dt`. An inactive drone's action is ignored and may be left out."""
         self._task.check_running()
-        outcome = self._task.step(self._stack(actions))
+        outcome = self._step_world(self._stack(actions))
         agents, finished = self.possible_agents, self._task.finished
         if finished:
             self.agents = []
@@ -99,14 +96,9 @@ class EncircleParallelEnv(ParallelEnv, EzPickle):  # type: ignore[misc]
         rewards = dict(zip(agents, outcome.rewards[0].tolist(), strict=True))
         return observations, rewards, dict.fromkeys(agents, False), dict.fromkeys(agents, finished), infos
 
-    def state(self) -> Floats32:
-        """True x, y, z, vx, vy, vz and active of each drone, flattened."""
-        state: Floats32 = self._task.state()[0]
-        return state
-
     def close(self) -> None:
         self.agents = []
-        self._task.close()
+        super().close()
 
     def _stack(self, actions: Mapping[str, ArrayLike]) -> ArrayLike:
         agents = self.possible_agents
@@ -131,8 +123,9 @@ class EncircleParallelEnv(ParallelEnv, EzPickle):  # type: ignore[misc]
         agents = self.possible_agents
         a, b, c, d, e, f = INFO_KEYS
         # Spelled out, this takes a third of the time of dict(zip(...)), and is much of a step's cost.
+        # Six flat lists, unlike one for each agent, do not wake the garbage collector in a large swarm.
         infos = {
-            agent: {a: row[0], b: row[1], c: row[2], d: row[3], e: row[4], f: row[5]}
-            for agent, row in zip(agents, outcome.infos[:, 0].T.tolist(), strict=True)
+            agent: {a: u, b: v, c: w, d: x, e: y, f: z}
+            for agent, u, v, w, x, y, z in zip(agents, *outcome.infos[:, 0].tolist(), strict=True)
         }
         return dict(zip(agents, outcome.observations[0], strict=True)), infos

@@ -5,24 +5,25 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium.utils import EzPickle
 
 from swarm_env.backends.registry import DEFAULT_BACKEND, BackendLike
 from swarm_env.envs import spaces
 from swarm_env.envs.parallel import DEFAULT_SCENARIO, ScenarioLike
+from swarm_env.envs.world import RENDER_MODES, WorldEnv
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Floats32
-from swarm_env.task.core import Outcome, Task
+from swarm_env.task.core import Outcome
 from swarm_env.task.reward import INFO_KEYS
 
 
-class EncircleEnv(gymnasium.Env[Floats32, Floats32], EzPickle):
+class EncircleEnv(WorldEnv, gymnasium.Env[Floats32, Floats32]):
     """`swarm_env/Encircle-v0`. It takes the arguments of `encircle_v0.parallel_env`.
 
-    Observations are (drones, 7), actions (drones, 3) and each info (drones,). The reward is the roster's mean.
+    Observations are (drones, 7), actions (drones, 3) and each info (drones,).
+    The reward is the roster's mean.
     """
 
-    metadata: dict[str, Any] = {"render_modes": []}  # noqa: RUF012 - Gymnasium declares it so
+    metadata: dict[str, Any] = {"render_modes": list(RENDER_MODES)}  # noqa: RUF012 - Gymnasium declares it so
 
     def __init__(
         self,
@@ -33,12 +34,9 @@ class EncircleEnv(gymnasium.Env[Floats32, Floats32], EzPickle):
         render_mode: str | None = None,
         backend_options: Mapping[str, Any] | None = None,
     ) -> None:
-        self.scenario = Scenario.load(scenario)
-        EzPickle.__init__(self, self.scenario, backend, normalized, max_cycles, render_mode, backend_options)
-        self.render_mode = render_mode
-        self._task = Task(self.scenario, backend, 1, normalized, backend_options)
-        if max_cycles is not None:
-            self._task.max_steps = max_cycles
+        super().__init__(
+            Scenario.load(scenario), backend, normalized, max_cycles, render_mode, backend_options
+        )
         drones = self.scenario.roster_size
         self.observation_space = spaces.stacked(spaces.observation_space(self._task), drones)
         self.action_space = spaces.stacked(spaces.action_space(self._task), drones)
@@ -46,22 +44,14 @@ class EncircleEnv(gymnasium.Env[Floats32, Floats32], EzPickle):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
-        outcome = self._task.reset(seed, (options or {}).get("positions"))
+        outcome = self._reset_world(seed, options)
         super().reset(seed=None if seed is None else int(seed))
         return outcome.observations[0], _infos(outcome)
 
     def step(self, action: Floats32) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
-        outcome = self._task.step([action])
+        outcome = self._step_world([action])
         reward = float(outcome.rewards.mean(dtype=np.float64))
         return outcome.observations[0], reward, False, self._task.finished, _infos(outcome)
-
-    def state(self) -> Floats32:
-        """True x, y, z, vx, vy, vz and active of each drone, flattened."""
-        state: Floats32 = self._task.state()[0]
-        return state
-
-    def close(self) -> None:
-        self._task.close()
 
 
 def _infos(outcome: Outcome) -> dict[str, Any]:

@@ -23,29 +23,49 @@ def read_columns(
     """The columns of the first of `layouts` that the file's header has in full, by lower-case name.
 
     An empty cell in one of them is an error. With `others`, further columns of numbers come too, with NaN
-    for an empty cell. With `drop_cut_row`, a last row with too few cells is taken for an interrupted write.
+    for an empty cell. `drop_cut_row` is for a file whose writer may have been killed: its last row counts
+    only if it has its last cell and its line end, since a cut number looks like any other.
     """
     lines = read_text(path).split("\n")
+    if drop_cut_row:
+        lines.pop()
+        if not lines:
+            raise FormatError(f"{path} was cut off before its first row")
     start, delimiter, header, layout = _find_header(path, lines, layouts)
+    wanted = {name: index for index, name in enumerate(header) if name in layout or (others and name)}
+    table = _plain_table(lines[start + 1 :], delimiter, len(header))
+    if table is not None and all(np.isfinite(table[:, wanted[name]]).all() for name in layout):
+        return {name: table[:, index].copy() for name, index in wanted.items()}
     rows = [(line, row) for line, row in _rows(path, lines, start + 1, delimiter) if any(map(str.strip, row))]
-    width = max(index for index, name in enumerate(header) if name) + 1
-    if drop_cut_row and rows and not all(map(str.strip, (rows[-1][1] + [""] * width)[width - 1 : width])):
-        rows = rows[:-1] if not lines[-1].isspace() and lines[-1] else rows
+    last_named = max(index for index, name in enumerate(header) if name)
+    # A spreadsheet pads a cut row with empty cells, and ends its line.
+    if drop_cut_row and rows and not "".join(rows[-1][1][last_named:]).strip():
+        rows.pop()
     needed = max(map(header.index, layout)) + 1
     for line, row in rows:
         if len(row) < needed or any(map(str.strip, row[len(header) :])):
             raise FormatError(f"{path}, line {line}: {len(row)} cells, where the header has {len(header)}")
     columns = {}
-    for index, name in enumerate(header):
-        if name in layout or (others and name):
-            cells = [row[index] if index < len(row) else "" for _, row in rows]
-            try:
-                columns[name] = _numbers(cells, required=name in layout)
-            except _BadCell as bad:
-                if name in layout:
-                    place = f"{path}, line {rows[bad.row][0]}, column {name}"
-                    raise FormatError(f"{place}: {cells[bad.row]!r} {bad.reason}") from None
+    for name, index in wanted.items():
+        cells = [row[index] if index < len(row) else "" for _, row in rows]
+        try:
+            columns[name] = _numbers(cells, required=name in layout)
+        except _BadCell as bad:
+            if name in layout:
+                place = f"{path}, line {rows[bad.row][0]}, column {name}"
+                raise FormatError(f"{place}: {cells[bad.row]!r} {bad.reason}") from None
     return columns
+
+
+def _plain_table(lines: list[str], delimiter: str, width: int) -> Floats | None:
+    """The usual case, in a fraction of the time and memory: nothing but numbers, in whole rows."""
+    if not any(lines):
+        return None
+    try:
+        table = np.loadtxt(lines, delimiter=delimiter, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    return table if table.shape[1] == width else None
 
 
 class _BadCell(Exception):

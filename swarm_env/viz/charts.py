@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from swarm_env.backends.base import CRASHED, FLYING, LEFT, LOST
+from swarm_env.errors import InputError
 from swarm_env.records.reading import Run
 from swarm_env.scenarios.roster import agent_name
 from swarm_env.support.arrays import Floats
@@ -67,9 +68,9 @@ def distance_chart(run: Run) -> Chart:
     return Chart("Distance to the drone ahead", "metres", apart, guides, "no two drones flew together")
 
 
-def path_error_chart(run: Run) -> Chart:
+def swarm_charts(run: Run) -> list[Chart]:
     error = np.where(run.active, run.scenario.curve.distance(run.position), math.nan)
-    return Chart("Distance from the curve", "metres", error)
+    return [gap_chart(run), distance_chart(run), Chart("Distance from the curve", "metres", error)]
 
 
 def telemetry_charts(run: Run) -> list[Chart]:
@@ -80,6 +81,15 @@ def telemetry_charts(run: Run) -> list[Chart]:
         for name, values in known.items()
         if not np.isnan(values).all()
     ]
+
+
+def choose_drone(run: Run, drone: int | None) -> int:
+    """The drone to single out: the given one, or else the first of those that flew longest."""
+    if drone is None:
+        return int(run.active.sum(axis=0).argmax())
+    if not 0 <= drone < run.scenario.roster_size:
+        raise InputError(f"{run.folder} has no drone {drone}, only 0 to {run.scenario.roster_size - 1}")
+    return drone
 
 
 def spread(values: Floats) -> Floats:
@@ -105,10 +115,9 @@ def happenings(run: Run) -> list[Happening]:
 
 def caption(run: Run) -> str:
     """What flew, in one line."""
-    drones = run.scenario.roster_size
     parts = [
         f"{style.one_line(run.policy, 40)} on {style.one_line(run.backend, 40)}",
-        f"{drones:,} drone{'s' * (drones != 1)}",
+        count_drones(run.scenario.roster_size),
         f"seed {run.seed}",
     ]
     if not run.complete:
@@ -116,8 +125,12 @@ def caption(run: Run) -> str:
     return " · ".join(parts)
 
 
+def count_drones(count: int) -> str:
+    return "1 drone" if count == 1 else f"{count:,} drones"
+
+
 def _who(drones: list[int]) -> str:
-    return agent_name(drones[0]) if len(drones) == 1 else f"{len(drones):,} drones"
+    return agent_name(drones[0]) if len(drones) == 1 else count_drones(len(drones))
 
 
 def _closest_pair(run: Run) -> Floats:

@@ -9,10 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase, SubFigure
 
 from swarm_env.backends.base import CRASHED, LOST
-from swarm_env.errors import InputError
 from swarm_env.records.reading import Run
 from swarm_env.scenarios.roster import agent_name
-from swarm_env.support.names import unknown_name
 from swarm_env.viz import charts, stage, style
 from swarm_env.viz.headings import add_heading
 
@@ -21,14 +19,8 @@ _MOST_LABELS = 8
 
 
 def save_figure(run: Run, name: str, path: Path, drone: int | None = None) -> None:
-    """Draw one of `FIGURES`. `drone` is the one whose path is shown; by default the first that flew longest."""
-    if name not in FIGURES:
-        raise InputError(unknown_name("figure", name, FIGURES))
-    drones = run.scenario.roster_size
-    if drone is None:
-        drone = int(run.active.sum(axis=0).argmax())
-    elif not 0 <= drone < drones:
-        raise InputError(f"there is no drone {drone}: this run has drones 0 to {drones - 1}")
+    """Draw one of `FIGURES`. `drone` is the one whose path and position are shown."""
+    drone = charts.choose_drone(run, drone)
     draw, width, height = FIGURES[name]
     with style.figure(width, height) as figure:
         facts = run.metrics.describe() if name == OVERVIEW else {}
@@ -38,10 +30,10 @@ def save_figure(run: Run, name: str, path: Path, drone: int | None = None) -> No
 
 def _overview(figure: SubFigure, run: Run, drone: int) -> None:
     left, right = np.ravel(figure.subfigures(1, 2, width_ratios=(1.0, 1.15)))
-    above, below = np.ravel(left.subfigures(2, 1, height_ratios=(1.75, 1.0)))
+    above, below = np.ravel(left.subfigures(2, 1, height_ratios=(1.5, 1.0)))
     _path(above, run, drone)
     _position(below, run, drone)
-    _stack(right, run, [charts.gap_chart(run), charts.distance_chart(run), charts.path_error_chart(run)])
+    _stack(right, run, charts.swarm_charts(run))
 
 
 def _path(figure: Figure | SubFigure, run: Run, drone: int) -> None:
@@ -50,9 +42,7 @@ def _path(figure: Figure | SubFigure, run: Run, drone: int) -> None:
     flown = np.where(flew[:, None], run.position[:, drone], math.nan)
     last, down = run.position[-1], np.isin(run.status[-1], (CRASHED, LOST))
     extent = stage.extent_of(curve, flown, last[run.active[-1] | down])
-    axes = stage.add_stage(figure, 111, extent, zoom=1.08)
-    axes.set_in_layout(False)
-    axes.set_position((0.0, 0.08, 0.96, 0.88))
+    axes = stage.add_stage(figure, (0.05, 0.08, 0.84, 0.83), extent)
     outline, color = curve.point(stage.AROUND), colors[drone]
     stage.add_path(axes, outline, color=style.INK, linestyle="--", linewidth=1.1, zorder=3, label="curve")
     stage.add_path(axes, flown, color=color, linewidth=1.3, alpha=0.85, zorder=2, label=agent_name(drone))
@@ -88,7 +78,7 @@ def _position(figure: FigureBase, run: Run, drone: int) -> None:
         axes.set_ylabel(f"{'xyz'[axis]} (m)")
         _frame_time(axes, run, labelled=False)
     rows[0].set_title(f"Position of {agent_name(drone)}")
-    _add_legend(rows[0])
+    style.add_legend(rows[0])
     rows[-1].set_xlabel("time (s)")
     figure.align_ylabels(rows)
 
@@ -123,21 +113,13 @@ def _draw_chart(axes: Axes, run: Run, chart: charts.Chart) -> None:
     for label, values, color, dashed in chart.guides:
         look = {"linestyle": "--", "drawstyle": "steps-post"} if dashed else {}
         axes.plot(run.time, values, color=color, linewidth=1.1, label=label, **look)  # type: ignore[arg-type]
-    _add_legend(axes)
-
-
-def _add_legend(axes: Axes) -> None:
-    if axes.get_legend_handles_labels()[0]:
-        legend = axes.legend(
-            loc="lower right", bbox_to_anchor=(1, 1), ncols=4, borderaxespad=0, columnspacing=1
-        )
-        legend.set_in_layout(False)
+    style.add_legend(axes)
 
 
 def _frame_time(axes: Axes, run: Run, labelled: bool) -> None:
     """Span the run, and mark its joins, leaves and crashes."""
     end = max(run.time[-1], run.scenario.dt)
-    axes.set_xlim(0.0, end)
+    axes.set_xlim(-0.006 * end, end)  # the start, often the largest error, stays clear of the axis
     happened = charts.happenings(run)
     times = [run.time[each.sample] for each in happened]
     colors = [style.ALARM if each.bad else style.MUTED for each in happened]
@@ -165,7 +147,7 @@ def _frame_time(axes: Axes, run: Run, labelled: bool) -> None:
 
 FIGURES: dict[str, tuple[Callable[[SubFigure, Run, int], None], float, float]] = {
     OVERVIEW: (_overview, 13.5, 9.0),
-    "path": (_path, 7.5, 6.5),
+    "path": (_path, 7.5, 6.2),
     "position": (_position, 8.0, 5.5),
     "gaps": (lambda figure, run, _: _stack(figure, run, [charts.gap_chart(run)]), 8.0, 4.4),
     "distances": (lambda figure, run, _: _stack(figure, run, [charts.distance_chart(run)]), 8.0, 4.4),

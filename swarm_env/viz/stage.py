@@ -1,15 +1,20 @@
 """The 3D stage on which curves and drones are shown: true to scale, with the curve's two projections."""
 
+import itertools
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.colors import to_rgba
-from matplotlib.figure import FigureBase
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
-from mpl_toolkits.mplot3d import Axes3D
+from matplotlib.transforms import Bbox
+from mpl_toolkits.mplot3d import Axes3D, proj3d
 
 from swarm_env.geometry.curve import Curve
+from swarm_env.records.reading import Run
+from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Floats
 from swarm_env.viz import style
 
@@ -38,20 +43,63 @@ def extent_of(curve: Curve, *others: Floats) -> Extent:
     return Extent(low, high)
 
 
-def add_stage(figure: FigureBase, place: Any, extent: Extent, zoom: float = 1.0) -> Axes3D:
-    axes = figure.add_subplot(place, projection="3d", computed_zorder=False, facecolor="none")
+def extents_of_runs(runs: Sequence[Run], start: float = 0.0, end: float = math.inf) -> list[Extent]:
+    """A box for what each run flew between two times. Runs on the same curve get the same box."""
+    flown = [run.position[run.active & ((run.time >= start) & (run.time <= end))[:, None]] for run in runs]
+    curves = [run.scenario.curve for run in runs]
+    return [
+        extent_of(curve, *(points for other, points in zip(curves, flown, strict=True) if other == curve))
+        for curve in curves
+    ]
+
+
+def extent_before_flight(scenario: Scenario) -> Extent:
+    """A box around the curve and the places where the drones may start."""
+    start, curve = scenario.start, scenario.curve
+    if start.positions is not None:
+        return extent_of(curve, np.array(start.positions))
+    if start.region is not None:
+        return extent_of(curve, np.array([start.region.low, start.region.high]))
+    aside = 0.5 * start.offset * np.array([1.0, 1.0, 0.0])
+    return extent_of(curve, curve.point(AROUND) + aside, curve.point(AROUND) - aside)
+
+
+def add_stage(
+    figure: Figure | SubFigure, room: tuple[float, float, float, float], extent: Extent, labelled: bool = True
+) -> Axes3D:
+    """A stage that fills `room`: left, bottom, width and height as shares of the figure, without labels."""
+    axes = figure.add_axes(room, projection="3d", computed_zorder=False, facecolor="none")
     axes.view_init(elev=27.0, azim=-56.0)
     size = extent.high - extent.low
-    axes.set_box_aspect(size, zoom=zoom)
+    axes.set_box_aspect(size)
     for index, name in enumerate("xyz"):
         getattr(axes, f"set_{name}lim")(extent.low[index], extent.high[index], view_margin=0.0)
         axis = getattr(axes, f"{name}axis")
         axis.set_pane_color(to_rgba(style.PANE))
         axis.set_major_locator(MaxNLocator(max(3, round(5 * size[index] / size.max())), steps=[1, 2, 5, 10]))
-        axis.set_label_text(f"{name} (m)")
-        axis.labelpad = 1.0
-    axes.tick_params(labelsize=8.0, pad=0.0)
+        axis.set_label_text(f"{name} (m)" if labelled else "")
+        axis.label.set_size(8.0)
+        axis.labelpad = -1.0
+    axes.tick_params(labelsize=8.0, pad=-1.0)
+    _fill(axes, Bbox.from_bounds(*room).transformed(figure.transSubfigure), extent)
     return axes
+
+
+def _fill(axes: Axes3D, room: Bbox, extent: Extent) -> None:
+    """Matplotlib sizes a 3D box to fit a square from every angle, which leaves most of the room empty."""
+    corners = project(axes, np.array(list(itertools.product(*zip(*extent, strict=True)))))
+    shares = axes.transLimits.transform(corners)
+    low, high = shares.min(axis=0), shares.max(axis=0)
+    side = (room.size / (high - low)).min()
+    origin = room.min + (room.size - side * (low + high)) / 2.0
+    square = Bbox.from_bounds(origin[0], origin[1], side, side)
+    axes.set_position(square.transformed(axes.figure.transSubfigure.inverted()))
+
+
+def project(axes: Axes3D, points: Floats) -> Floats:
+    """World points (..., 3) as (..., 2) in the stage's flat data coordinates."""
+    x, y, _ = proj3d.proj_transform(*points.reshape(-1, 3).T, axes.get_proj())
+    return np.column_stack([x, y]).reshape(*points.shape[:-1], 2)
 
 
 def add_path(axes: Axes3D, points: Floats, **look: Any) -> None:
@@ -68,10 +116,10 @@ def add_projections(axes: Axes3D, points: Floats, **look: Any) -> None:
         look.pop("label", None)
 
 
-def on_stage(axes: Axes3D, points: Floats) -> Floats:
-    """A copy of points (..., 3), with NaN for those outside the stage."""
+def on_stage(axes: Axes3D, points: Floats, beyond: float = 1e-6) -> Floats:
+    """A copy of points (..., 3), with NaN for those outside the stage by more than a share of its size."""
     low, high = np.reshape(axes.get_w_lims(), (3, 2)).T
-    slack = 1e-6 * (high - low)
+    slack = beyond * (high - low).max()
     inside = ((points >= low - slack) & (points <= high + slack)).all(axis=-1, keepdims=True)
     return np.where(inside, points, math.nan)
 

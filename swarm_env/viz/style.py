@@ -4,18 +4,23 @@ import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import matplotlib.style
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import LinearSegmentedColormap, to_hex
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from numpy.typing import NDArray
 
 from swarm_env.errors import InputError
 from swarm_env.support.files import write_atomically
 from swarm_env.support.names import unknown_name
+
+Pixels: TypeAlias = NDArray[np.uint8]
+"""(height, width, channels)"""
 
 INK = "#1f2937"
 MUTED = "#6b7280"
@@ -82,6 +87,15 @@ def save(drawn: Figure, path: Path) -> None:
     drawn.savefig(content, format=kind)
     path.parent.mkdir(parents=True, exist_ok=True)
     write_atomically(path, content.getvalue())
+
+
+def add_legend(axes: Axes) -> None:
+    """Beside the title, where it hides nothing."""
+    if axes.get_legend_handles_labels()[0]:
+        legend = axes.legend(
+            loc="lower right", bbox_to_anchor=(1, 1), ncols=4, borderaxespad=0, columnspacing=1
+        )
+        legend.set_in_layout(False)
 
 
 def drone_colors(count: int) -> list[str]:

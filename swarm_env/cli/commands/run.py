@@ -1,10 +1,14 @@
+from contextlib import ExitStack, closing
 from pathlib import Path
+from typing import Annotated
+
+import typer
 
 from swarm_env.backends.registry import DEFAULT_BACKEND, backend_class
 from swarm_env.cli import options
 from swarm_env.cli.output import print_metrics, progress
 from swarm_env.envs.parallel import DEFAULT_SCENARIO
-from swarm_env.episodes import record
+from swarm_env.episodes import Watcher, record
 from swarm_env.errors import InputError
 from swarm_env.policies import make_policy
 from swarm_env.records.writing import RunWriter, check_free
@@ -19,6 +23,7 @@ def command(
     settings: options.SetOption = None,
     backend_option: options.BackendOptionsOption = None,
     out: options.RunFolderOption = None,
+    watch: Annotated[bool, typer.Option("--watch", help="Show the swarm in a window, in real time.")] = False,
     as_json: options.JsonOption = False,
 ) -> None:
     """Simulate one episode, print its metrics and store it."""
@@ -30,7 +35,16 @@ def command(
     folder = out or options.new_folder(loaded.name, Path(policy).name)
     check_free(folder)
     task = Task(loaded, backend, backend_options=backend_options)
-    writer = RunWriter(folder, loaded, policy, backend, seed, backend_options)
-    with progress(loaded.name, loaded.steps + 1) as advance:
-        metrics = record(task, controller, seed, writer, [lambda task, outcome: advance()])
+    with ExitStack() as stack:
+        stack.enter_context(closing(task))
+        watchers: list[Watcher] = []
+        if watch:
+            from swarm_env.viz.live import LiveView
+
+            view = stack.enter_context(closing(LiveView(task, f"{policy} on {backend} · seed {seed}")))
+            view.open_window()
+            watchers.append(lambda task, outcome: view.show())
+        writer = RunWriter(folder, loaded, policy, backend, seed, backend_options)
+        advance = stack.enter_context(progress(loaded.name, loaded.steps + 1))
+        metrics = record(task, controller, seed, writer, [*watchers, lambda task, outcome: advance()])
     print_metrics(f"{loaded.name}: {policy} on {backend}, seed {seed}", metrics, folder, as_json)

@@ -1,0 +1,96 @@
+"""What the PettingZoo and Gymnasium environments share: one world of the task, and its rendering."""
+
+import warnings
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from gymnasium.utils import EzPickle
+from numpy.typing import ArrayLike
+
+from swarm_env.backends.registry import BackendLike
+from swarm_env.errors import InputError
+from swarm_env.scenarios.scenario import Scenario
+from swarm_env.support.arrays import Floats32
+from swarm_env.support.names import unknown_name
+from swarm_env.task.core import Outcome, Task
+
+if TYPE_CHECKING:
+    from swarm_env.viz.live import LiveView
+    from swarm_env.viz.style import Pixels
+
+RENDER_MODES = ("human", "rgb_array")
+
+
+class WorldEnv(EzPickle):
+    metadata: dict[str, Any]
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        backend: BackendLike,
+        normalized: bool,
+        max_cycles: int | None,
+        render_mode: str | None,
+        backend_options: Mapping[str, Any] | None,
+    ) -> None:
+        if render_mode is not None and render_mode not in RENDER_MODES:
+            raise InputError(unknown_name("render mode", render_mode, RENDER_MODES))
+        EzPickle.__init__(self, scenario, backend, normalized, max_cycles, render_mode, backend_options)
+        self.scenario, self.render_mode = scenario, render_mode
+        self.metadata = {**self.metadata, "render_fps": round(1.0 / scenario.dt, 6)}
+        self._task = Task(scenario, backend, 1, normalized, backend_options)
+        if max_cycles is not None:
+            self._task.max_steps = max_cycles
+        self._backend_name = backend if isinstance(backend, str) else backend.__name__
+        self._view: LiveView | None = None
+
+    def render(self) -> "Pixels | None":
+        """A uint8 frame (448, 800, 3) for `rgb_array`. For `human`, `reset` and `step` call this."""
+        if self.render_mode is None:
+            warnings.warn('render() draws nothing without a render_mode, such as "rgb_array"', stacklevel=2)
+            return None
+        self._task.state()  # refuses before the first reset
+        if self.render_mode == "rgb_array":
+            return self._live_view().frame()
+        self._live_view().show()
+        return None
+
+    def state(self) -> Floats32:
+        """True x, y, z, vx, vy, vz and active of each drone, flattened."""
+        state: Floats32 = self._task.state()[0]
+        return state
+
+    def close(self) -> None:
+        # Drones land before any window is touched.
+        self._task.close()
+        if self._view is not None:
+            self._view.close()
+
+    def _reset_world(self, seed: int | None, options: Mapping[str, Any] | None) -> Outcome:
+        if self.render_mode is not None and self._task.backend.real_time:
+            self._live_view()  # this takes seconds, so it must not wait until drones are in the air
+        outcome = self._task.reset(seed, (options or {}).get("positions"))
+        if self._view is not None:
+            self._view.forget()
+        if self.render_mode == "human":
+            self.render()
+        return outcome
+
+    def _step_world(self, actions: ArrayLike) -> Outcome:
+        outcome = self._task.step(actions)
+        if self.render_mode == "human":
+            self.render()
+        return outcome
+
+    def _live_view(self) -> "LiveView":
+        if self._view is None:
+            from swarm_env.viz.live import LiveView
+            from swarm_env.viz.window import NoWindowError
+
+            self._view = LiveView(self._task, self._backend_name)
+            if self.render_mode == "human":
+                try:
+                    self._view.open_window()
+                except NoWindowError as error:
+                    warnings.warn(f'{error}. Nothing is shown; "rgb_array" needs no display.', stacklevel=2)
+        return self._view
