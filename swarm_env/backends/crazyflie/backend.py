@@ -1,0 +1,205 @@
+"""The `crazyflie` backend: the clock of the steps, and the way to the pilot's process."""
+
+import os
+import time
+import warnings
+import weakref
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from swarm_env.backends.base import FLYING, Backend, BackendSetup, VehicleProfile
+from swarm_env.backends.crazyflie.channel import check_system
+from swarm_env.backends.crazyflie.fleet import FleetLike
+from swarm_env.backends.crazyflie.preflight import LONGEST_CONNECTION, unsent_parameters
+from swarm_env.backends.crazyflie.radios import radio_warnings, traffic
+from swarm_env.backends.crazyflie.remote import RemotePilot
+from swarm_env.backends.crazyflie.reports import Report
+from swarm_env.backends.crazyflie.settings import VIRTUAL_MOCAP, make_plan
+from swarm_env.backends.quadrotor import QuadrotorBackend
+from swarm_env.errors import BackendError, EpisodeError, InputError, ScenarioWarning
+from swarm_env.scenarios.vehicle import Vehicle
+from swarm_env.support.arrays import Bools, Floats, Keys
+from swarm_env.support.extras import require
+
+_TAKEOFF_LIMIT = 60.0
+_DRONE_COLUMNS = ("battery", "link_age", "setpoint_delay", "correction")
+
+
+class CrazyflieBackend(Backend):
+    """Real Crazyflies, through cflib and a safety layer.
+
+    `fleet` is a list of URIs, a dict from name to URI, or the path of a fleet file. No motor starts unless
+    `arm` is True. docs/flying.md describes the other options, for which None means the default.
+    """
+
+    real_time = True
+
+    def __init__(
+        self,
+        setup: BackendSetup,
+        fleet: FleetLike,
+        arm: bool = False,
+        mocap: Mapping[str, Any] | str | os.PathLike[str] | None = None,
+        fence_margin: float | None = None,
+        max_jump: float | None = None,
+        max_stall: float | None = None,
+        connect_timeout: float | None = None,
+        link_timeout: float | None = None,
+        mocap_timeout: float | None = None,
+        landing_voltage: float | None = None,
+    ) -> None:
+        super().__init__(setup)
+        if not isinstance(arm, bool):
+            raise InputError(f"the backend option arm must be True or False, not {arm!r}")
+        options = {
+            "mocap": mocap,
+            "fence_margin": fence_margin,
+            "max_jump": max_jump,
+            "max_stall": max_stall,
+            "connect_timeout": connect_timeout,
+            "link_timeout": link_timeout,
+            "mocap_timeout": mocap_timeout,
+            "landing_voltage": landing_voltage,
+        }
+        self.plan = make_plan(setup, fleet, options)
+        self._check_plan()
+        self.arm = arm
+        self._pilot: RemotePilot | None = None
+        self._closer: weakref.finalize[[], CrazyflieBackend] | None = None
+        self._said: set[str] = set()
+        self._running = False
+        self._tick: float | None = None
+        self._began = 0.0
+        self._columns = {name: np.zeros(self.status.shape) for name in (*_DRONE_COLUMNS, "lateness", "clock")}
+
+    @classmethod
+    def profile(cls, vehicle: Vehicle) -> VehicleProfile:
+        return QuadrotorBackend.profile(vehicle)
+
+    @property
+    def report(self) -> Report | None:
+        """The latest news of the drones, also during take-off and landing. Any thread may read it."""
+        return self._pilot.report if self._pilot else None
+
+    def preflight(self) -> RemotePilot:
+        """Connect, land what still flies, and check. It starts no motor."""
+        self._running = False
+        if self._pilot is None or not self._pilot.alive:
+            self.close()
+            self._pilot = RemotePilot(self.plan)
+            # This also lands the drones if the environment is dropped, or the interpreter ends, unclosed.
+            self._closer = weakref.finalize(self, self._pilot.close)
+        pilot, limit = self._pilot, LONGEST_CONNECTION + 60.0
+        pilot.land()
+        pilot.wait(lambda report: not report.busy, limit)  # checks that Ctrl-C interrupted
+        pilot.tell("check")
+        report = pilot.wait(lambda report: not report.busy, limit)
+        self._said = {text for text in self._said if not text.startswith("gave up")}
+        self._warn(report)
+        if report.problems:
+            raise BackendError(_listing("no drone takes off, because of these", report.problems))
+        return pilot
+
+    def reset(self, positions: Floats, flying: Bools, seeds: Keys) -> None:
+        """Of `positions`, only the heights are used."""
+        if self.arm is not True:
+            raise BackendError(
+                'reset() would start the motors, and that needs backend_options={"arm": True}. '
+                "Beware that trainers call reset() while they are being constructed."
+            )
+        pilot = self.preflight()
+        try:
+            pilot.tell("launch", heights=positions[0, :, 2].tolist(), flying=flying.tolist())
+            report = pilot.wait(lambda report: not report.busy, _TAKEOFF_LIMIT)
+        except BaseException:
+            if pilot.alive:
+                pilot.tell("land")
+            raise
+        if report.halted:
+            pilot.land()
+            raise BackendError(
+                _listing(f"the drones are down again, because {report.halted}", report.problems)
+            )
+        self._running, self._tick, self._began = True, None, time.monotonic()
+        self._take(report, self._began)
+
+    def step(self, setpoints: Floats) -> None:
+        """Returns at the next tick of a clock that runs at `dt`. Ticks that a policy misses are dropped."""
+        pilot, now, dt = self._flying_pilot(), time.monotonic(), self.setup.dt
+        tick = now if self._tick is None else self._tick
+        # The pilot may already count a joining drone as flying, while its row here means nothing yet.
+        rows = zip(setpoints[0].tolist(), self.status[0] == FLYING, strict=True)
+        pilot.tell("steer", setpoints=[row if flies else None for row, flies in rows], tick=tick)
+        self._tick = (tick if now - tick < 0.75 * dt else now) + dt
+        time.sleep(max(self._tick - time.monotonic(), 0.0))
+        report = pilot.ask()
+        if report.halted:
+            self._running = False
+            raise BackendError(f"the flight has ended, because {report.halted}. reset() starts another.")
+        self._take(report, self._tick)
+
+    def join(self, drone: int) -> None:
+        self._flying_pilot().tell("join", drone=drone)
+
+    def leave(self, drone: int) -> None:
+        self._flying_pilot().tell("leave", drone=drone)
+        super().leave(drone)
+
+    def telemetry(self) -> Mapping[str, Floats]:
+        return self._columns
+
+    def close(self) -> None:
+        self._running = False
+        if self._closer is not None:
+            self._closer()
+
+    def _check_plan(self) -> None:
+        check_system()
+        members, mocap = self.plan.members, self.plan.settings.mocap
+        needs = {"cflib": "crazyflie"}
+        if mocap is not None and mocap.type != VIRTUAL_MOCAP:
+            needs["motioncapture"] = "mocap"
+        for module, extra in needs.items():
+            require(module, extra)
+        notices = radio_warnings(traffic(members, mocap, self.setup.dt))
+        if unsent := unsent_parameters(members):
+            notices.append(
+                "swarm-env flies the Kalman filter and the PID controller, and sends tuning parameters only. "
+                f"It leaves out the fleet file's {', '.join(unsent)}."
+            )
+        for notice in notices:
+            warnings.warn(notice, ScenarioWarning, stacklevel=2)
+
+    def _flying_pilot(self) -> RemotePilot:
+        if not self._running or self._pilot is None:
+            raise EpisodeError("no flight is under way: call reset() first")
+        return self._pilot
+
+    def _take(self, report: Report, tick: float) -> None:
+        self.position[0] = [drone.position for drone in report.drones]
+        self.velocity[0] = [drone.velocity for drone in report.drones]
+        self.status[0] = [drone.status for drone in report.drones]
+        now, shape = time.monotonic(), self.status.shape
+        self._columns = {
+            **{
+                name: np.array([[getattr(drone, name) for drone in report.drones]]) for name in _DRONE_COLUMNS
+            },
+            "lateness": np.full(shape, now - tick),
+            "clock": np.full(shape, now - self._began),
+        }
+        self._warn(report)
+
+    def _warn(self, report: Report) -> None:
+        for member, drone in zip(self.plan.members, report.drones, strict=True):
+            texts = [f"{member.label}: {notice}" for notice in drone.notices]
+            texts += [f"gave up {member.label}: {drone.fault}"] if drone.fault else []
+            for text in texts:
+                if text not in self._said:
+                    self._said.add(text)
+                    warnings.warn(text, ScenarioWarning, stacklevel=2)
+
+
+def _listing(heading: str, problems: list[str]) -> str:
+    return "\n  ".join([f"{heading}:", *problems]) if problems else heading

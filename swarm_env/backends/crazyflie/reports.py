@@ -1,0 +1,35 @@
+"""What the pilot's process tells the backend."""
+
+from pydantic import BaseModel
+
+from swarm_env.backends.base import Status
+
+
+class DroneReport(BaseModel):
+    phase: str
+    status: Status
+    position: list[float]
+    velocity: list[float]
+    battery: float
+    """Volts."""
+    link_age: float
+    """Seconds since its state last arrived."""
+    setpoint_delay: float
+    """Seconds from the last step's tick until cflib had taken its setpoint."""
+    correction: float
+    """Metres by which the safety layer moved its last setpoint."""
+    fault: str | None
+    """Why it was given up."""
+    notices: list[str]
+
+
+class Report(BaseModel):
+    drones: list[DroneReport]
+    busy: bool
+    """Whether the checks or the take-off are under way."""
+    parked: bool
+    """Whether every drone is down, with its supervisor at rest."""
+    problems: list[str]
+    """What made the checks or the take-off fail."""
+    halted: str | None
+    """Why the flight was ended."""

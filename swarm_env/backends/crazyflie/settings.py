@@ -1,0 +1,116 @@
+"""The backend's options, and the plan of a flight as the pilot's process is given it."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, StrictBool, ValidationError, model_validator
+
+from swarm_env.backends.base import BackendSetup
+from swarm_env.backends.crazyflie.fleet import FleetLike, Member, load_fleet
+from swarm_env.backends.crazyflie.yaml_files import parse_yaml
+from swarm_env.errors import FormatError, InputError, ScenarioWarning
+from swarm_env.scenarios.tables import Box
+from swarm_env.support.files import read_text
+from swarm_env.support.names import unknown_name
+from swarm_env.support.tables import Number, Table, explain
+
+VIRTUAL_MOCAP = "virtual"
+_MOCAP_TYPES = (
+    *("vicon", "optitrack", "qualisys", "vrpn", "mock", VIRTUAL_MOCAP),
+    *("optitrack_closed_source", "nokov", "motionanalysis", "fzmotion"),
+)
+
+
+class Mocap(Table):
+    """A motion-capture system. There is no default host."""
+
+    type: str
+    hostname: str | None = None
+    rate: Number | None = Field(default=None, ge=10.0, le=200.0)
+    """Poses per second to each drone; if left out, as many as its radio has room for."""
+    orientation: StrictBool = True
+    """Whether to forward orientations along with positions."""
+    options: dict[str, str | int | float] = Field(default_factory=dict)
+    """Passed on to the `motioncapture` package."""
+
+    @model_validator(mode="after")
+    def _check_source(self) -> Self:
+        if self.type not in _MOCAP_TYPES:
+            raise ValueError(unknown_name("type", self.type, _MOCAP_TYPES))
+        if not (self.hostname or "").strip() and self.type != "mock":
+            raise ValueError(f"give the hostname of the {self.type} system")
+        return self
+
+
+class Settings(Table):
+    """`backend_options` but for `fleet` and `arm`. docs/flying.md describes them."""
+
+    mocap: Mocap | None = None
+    fence_margin: Number = Field(default=0.2, ge=0.05, le=10.0)
+    max_jump: Number = Field(default=0.5, ge=0.05, le=2.0)
+    max_stall: Number = Field(default=30.0, ge=0.5, le=600.0)
+    connect_timeout: Number = Field(default=5.0, ge=0.5, le=120.0)
+    link_timeout: Number = Field(default=1.0, ge=0.3, le=1.5)
+    mocap_timeout: Number = Field(default=0.5, ge=0.1, le=2.0)
+    landing_voltage: Number = Field(default=3.2, ge=3.0, le=4.2)
+
+
+class Plan(Table):
+    members: tuple[Member, ...]
+    settings: Settings
+    arena: Box
+    safety_radius: float
+    dt: float
+
+
+def make_plan(setup: BackendSetup, fleet: FleetLike, options: Mapping[str, Any]) -> Plan:
+    """Everything that can be checked without opening a link is checked here."""
+    settings, members, needed = read_settings(options), load_fleet(fleet), setup.num_drones
+    if len(members) < needed:
+        raise InputError(
+            f"the scenario needs {needed} drones, and the fleet has {len(members)}. "
+            "Enable more, or lower the scenario's `drones`."
+        )
+    if len(members) > needed:
+        spare = ", ".join(member.name for member in members[needed:])
+        message = (
+            f"the scenario needs {needed} drones, so these stay unused; take them off the floor: {spare}"
+        )
+        warnings.warn(message, ScenarioWarning, stacklevel=2)
+    low, high = setup.arena.low, setup.arena.high
+    if min(top - bottom for bottom, top in zip(low, high, strict=True)) <= 2.0 * settings.fence_margin:
+        raise InputError(f"a fence_margin of {settings.fence_margin:g} m leaves nothing of the arena")
+    return Plan(
+        members=tuple(members[:needed]),
+        settings=settings,
+        arena=setup.arena,
+        safety_radius=setup.safety_radius,
+        dt=setup.dt,
+    )
+
+
+def read_settings(options: Mapping[str, Any]) -> Settings:
+    given = {name: value for name, value in options.items() if value is not None}
+    if isinstance(given.get("mocap"), str | os.PathLike):
+        given["mocap"] = read_mocap_file(given["mocap"])
+    try:
+        return Settings.model_validate(given)
+    except ValidationError as error:
+        raise InputError(f"backend options: {explain(error)}") from None
+
+
+def read_mocap_file(path: str | os.PathLike[str]) -> dict[str, str]:
+    """The type and host in Crazyswarm2's `motion_capture.yaml`."""
+    if path in _MOCAP_TYPES:
+        return {"type": str(path)}
+    data = parse_yaml(read_text(Path(path).expanduser()), path)
+    try:
+        parameters = data["/motion_capture_tracking"]["ros__parameters"]
+        return {key: parameters[key] for key in ("type", "hostname")}
+    except (KeyError, TypeError):
+        raise FormatError(
+            f"{path} has no `type` and `hostname` under /motion_capture_tracking, ros__parameters"
+        ) from None

@@ -1,0 +1,35 @@
+"""Reading the YAML files of Crazyswarm2."""
+
+import os
+from typing import Any
+
+import yaml
+
+from swarm_env.errors import FormatError
+
+
+class _Loader(yaml.SafeLoader):
+    """PyYAML keeps only the last of two equal keys, which would drop a drone unseen."""
+
+    def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
+        node: yaml.MappingNode = super().compose_mapping_node(anchor)
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in seen:
+                    raise yaml.MarkedYAMLError(None, None, f"{key.value!r} appears twice", key.start_mark)
+                seen.add(key.value)
+        return node
+
+
+def parse_yaml(text: str, path: str | os.PathLike[str]) -> Any:
+    """Plain data only: no tag can build an object or run code."""
+    try:
+        return yaml.load(text, _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        tab = "'\\t'" in str(error.problem)
+        problem = "YAML allows no tabs here; use spaces" if tab else error.problem
+        raise FormatError(f"{path}, line {line}: {problem}") from None
+    except (yaml.YAMLError, ValueError, RecursionError) as error:
+        raise FormatError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from None

@@ -1,0 +1,54 @@
+import contextlib
+import signal
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from swarm_env.cli import flight_options, options
+from swarm_env.cli.output import messages, say
+
+
+def command(
+    scenario: options.ScenarioArgument = flight_options.DEFAULT_FLIGHT,
+    port: Annotated[
+        int, typer.Option(min=0, max=65000, metavar="N", help="The first drone's port; 0 takes free ones.")
+    ] = 19850,
+    fault: flight_options.FaultOption = None,
+    mocap: Annotated[
+        bool, typer.Option("--mocap", help="Serve motion capture, and make them need it.")
+    ] = False,
+    manual_arming: Annotated[
+        bool, typer.Option("--manual-arming", help="Wait to be armed, as brushless drones do.")
+    ] = False,
+    write_fleet: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A new file for their URIs.")
+    ] = None,
+    seconds: Annotated[float | None, typer.Option(min=0.0, metavar="S", help="End after this long.")] = None,
+    seed: options.SeedOption = 0,
+    settings: options.SetOption = None,
+) -> None:
+    """Run a scenario's drones as software Crazyflies on 127.0.0.1, until Ctrl-C."""
+    from swarm_env.cli.flight_status import history_table, live
+    from swarm_env.emulator.layout import make_layout
+    from swarm_env.emulator.room import Room
+
+    loaded = options.load_scenario(scenario, settings)
+    layout = make_layout(loaded, seed, fault or (), mocap=mocap, auto_arming=not manual_arming, port=port)
+    with Room(layout) as room:
+        listing = "".join(f"{uri}\n" for uri in room.fleet.values())
+        if write_fleet is not None:
+            with write_fleet.open("x", encoding="utf-8") as file:
+                file.write(listing)
+        print(listing, end="", flush=True)
+        if room.mocap is not None:
+            say(f"Fly them with --mocap virtual --mocap-host {room.mocap['hostname']}")
+        previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+        end = time.monotonic() + (float("inf") if seconds is None else seconds)
+        with contextlib.suppress(KeyboardInterrupt), live(lambda: history_table(room.histories())):
+            while time.monotonic() < end:
+                time.sleep(0.1)
+        signal.signal(signal.SIGTERM, previous)
+        if not messages.is_terminal:
+            messages.print(history_table(room.histories()))

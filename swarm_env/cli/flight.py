@@ -1,0 +1,132 @@
+"""What `fly` does: check, warm up, ask, and record an episode in real time."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import typer
+
+from swarm_env.backends.base import CRASHED, LOST
+from swarm_env.backends.crazyflie import CrazyflieBackend
+from swarm_env.backends.crazyflie.fleet import load_fleet
+from swarm_env.backends.crazyflie.settings import VIRTUAL_MOCAP, read_mocap_file, read_settings
+from swarm_env.cli import options
+from swarm_env.cli.flight_checks import Finding, check_flight
+from swarm_env.cli.flight_status import fleet_table, history_table, live
+from swarm_env.cli.output import messages, print_metrics, say
+from swarm_env.emulator import VirtualFleet
+from swarm_env.episodes import record
+from swarm_env.errors import InputError
+from swarm_env.policies import make_policy
+from swarm_env.records.layout import HEADER_FILE
+from swarm_env.records.writing import RunWriter, check_free
+from swarm_env.scenarios.scenario import Scenario
+from swarm_env.task.core import Task
+from swarm_env.task.metrics import MetricsTracker
+from swarm_env.task.starts import draw_starts
+
+BACKEND = "crazyflie"
+_TROUBLE, _INTERRUPTED = 1, 130
+
+
+def backend_options_from(given: dict[str, Any], mocap: str | None, host: str | None) -> dict[str, Any]:
+    for key, flag in (("arm", "--yes"), ("fleet", "--fleet")):
+        if key in given:
+            raise InputError(f"use {flag} in place of --backend-option {key}=...")
+    table = given.get("mocap", {})
+    table = dict(table) if isinstance(table, Mapping) else read_mocap_file(str(table))
+    table |= read_mocap_file(mocap) if mocap else {}
+    table |= {"hostname": host} if host else {}
+    return {**given, "mocap": table} if table else given
+
+
+class Flight:
+    """`fly` and `rehearse` return the exit code."""
+
+    def __init__(self, scenario: Scenario, policy: str, seed: int, out: Path | None, as_json: bool) -> None:
+        self._scenario, self._policy_name, self._seed, self._as_json = scenario, policy, seed, as_json
+        self._policy = make_policy(policy, scenario, BACKEND)
+        self._folder = out or options.new_folder(scenario.name, Path(policy).name)
+        check_free(self._folder)
+
+    def fly(self, fleet: str, given: Mapping[str, Any], confirmed: bool) -> int:
+        members = load_fleet(fleet)
+        if failed := _failures(check_flight(self._scenario, members, read_settings(given))):
+            raise InputError("\n  ".join([f"{self._scenario.name} cannot be flown as it is:", *failed]))
+        return self._record({**given, "fleet": fleet}, confirmed)
+
+    def rehearse(self, fleet: str | None, given: Mapping[str, Any], faults: Sequence[str]) -> int:
+        """A fleet file gives the software drones their names and places. No host or URI given is used."""
+        members, given = None if fleet is None else load_fleet(fleet), dict(given)
+        if "mocap" in given:
+            kept = {key: value for key, value in given["mocap"].items() if key in ("rate", "orientation")}
+            given["mocap"] = {**kept, "type": VIRTUAL_MOCAP, "hostname": "127.0.0.1:0"}
+        for failure in _failures(check_flight(self._scenario, members, read_settings(given))):
+            say(f"warning: real drones would not take off. {failure}", style="yellow")
+        with VirtualFleet(self._scenario, self._seed, faults, mocap="mocap" in given, like=fleet) as drones:
+            virtual = drones.backend_options
+            if "mocap" in given:
+                virtual["mocap"] = {**given["mocap"], **virtual["mocap"]}
+            try:
+                code = self._record({**given, **virtual}, confirmed=True)
+            finally:
+                histories = drones.histories()
+                messages.print(history_table(histories))
+        return code or (_TROUBLE if any(each.locked or each.crashed for each in histories) else 0)
+
+    def _record(self, backend_options: Mapping[str, Any], confirmed: bool) -> int:
+        scenario, folder = self._scenario, self._folder
+        task = Task(scenario, BACKEND, backend_options=backend_options)
+        backend = task.backend
+        assert isinstance(backend, CrazyflieBackend)
+        writer = RunWriter(folder, scenario, self._policy_name, BACKEND, self._seed, backend_options)
+        try:
+            with closing(writer), closing(task):
+                self._warm_up(task)
+                if not (confirmed or _confirm(backend)):
+                    say("No motor was started.")
+                    return _TROUBLE
+                backend.arm = True
+                with live(lambda: fleet_table(backend, _caption(task))):
+                    metrics = record(task, self._policy, self._seed, writer)
+        except BaseException as error:
+            if (folder / HEADER_FILE).exists():
+                say(f"The flight ended early. What was flown is stored in {folder}")
+            if isinstance(error, KeyboardInterrupt):
+                return _INTERRUPTED
+            raise
+        title = f"{scenario.name}: {self._policy_name} on {BACKEND}, seed {self._seed}"
+        print_metrics(title, metrics, folder, self._as_json)
+        return _TROUBLE if np.isin(backend.status, (CRASHED, LOST)).any() else 0
+
+    def _warm_up(self, task: Task) -> None:
+        """Compile on the ground, and let a policy that cannot act at all fail there."""
+        scenario = self._scenario
+        starts = draw_starts(scenario, np.zeros(1, dtype=np.uint64))
+        phases = scenario.curve.phase(starts)[..., None]
+        neighbours = (np.roll(phases, shift, axis=1) for shift in (-1, 1))
+        self._policy.act(np.concatenate([starts, phases, *neighbours, np.ones_like(phases)], axis=-1))
+        MetricsTracker(scenario).update(task.swarm, np.zeros(task.shape, dtype=np.float32))
+
+
+def _failures(findings: Sequence[Finding]) -> list[str]:
+    return [f"{each.check}: {each.detail}" for each in findings if each.verdict == "fails"]
+
+
+def _confirm(backend: CrazyflieBackend) -> bool:
+    with live(lambda: fleet_table(backend, "Pre-flight checks")):
+        backend.preflight()
+    if not messages.is_terminal:
+        messages.print(fleet_table(backend, "Pre-flight checks"))
+    try:
+        return typer.confirm("The checks have passed. Is the room clear? Start the motors", err=True)
+    except typer.Abort:
+        say("")
+        return False
+
+
+def _caption(task: Task) -> str:
+    late = 1e3 * task.backend.telemetry()["lateness"].max()
+    return f"{task.time:.1f} of {task.scenario.duration:g} s, loop {late:.0f} ms late. Ctrl-C lands."

@@ -1,0 +1,129 @@
+"""Whether a scenario can be flown by Crazyflies, judged before anything is connected."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from swarm_env.backends.crazyflie import CrazyflieBackend
+from swarm_env.backends.crazyflie.fleet import Member
+from swarm_env.backends.crazyflie.guard import DOWNWASH, spacing
+from swarm_env.backends.crazyflie.radios import CAPACITY, radio_warnings, traffic
+from swarm_env.backends.crazyflie.settings import Settings
+from swarm_env.scenarios.roster import agent_name, most_flying
+from swarm_env.scenarios.scenario import Scenario
+from swarm_env.task.feasibility import demand, outside_arena, too_fast
+
+_AROUND = np.linspace(0.0, math.tau, 360, endpoint=False)
+_GRAVITY = 9.81
+
+
+class Finding(NamedTuple):
+    check: str
+    verdict: Literal["ok", "warning", "fails"]
+    detail: str
+
+
+def check_flight(scenario: Scenario, members: Sequence[Member] | None, settings: Settings) -> list[Finding]:
+    findings = [_room(scenario, settings.fence_margin), *_motion(scenario), _stacking(scenario)]
+    if members is not None:
+        findings.append(_fleet(scenario, members, settings.fence_margin))
+    return [*findings, _radio(scenario, members, settings)]
+
+
+def _room(scenario: Scenario, margin: float) -> Finding:
+    points = scenario.curve.point(_AROUND)
+    if scenario.arena is None:
+        size = " × ".join(f"{side:.1f}" for side in np.ptp(points, axis=0))
+        return Finding(
+            "room",
+            "fails",
+            f"the scenario has no [arena], so no geofence fits your room. The curve takes {size} m, "
+            f"from z = {points[:, 2].min():.2f} m up.",
+        )
+    if problem := outside_arena(scenario, margin):
+        return Finding("room", "fails", f"{problem} The geofence is {margin:g} m inside the arena.")
+    gap = min((points - scenario.arena.low).min(), (scenario.arena.high - points).min())
+    return Finding(
+        "room", "ok", f"the curve stays {gap:.2f} m inside the arena; the geofence takes {margin:g} m"
+    )
+
+
+def _motion(scenario: Scenario) -> list[Finding]:
+    vehicle = CrazyflieBackend.profile(scenario.vehicle)
+    needed, problem = demand(scenario.curve, vehicle), too_fast(scenario.curve, vehicle)
+    speed, acceleration = vehicle.max_speed or math.inf, vehicle.max_acceleration or math.inf
+    tilt, most_tilt = (
+        math.degrees(math.atan2(each, _GRAVITY)) for each in (needed.acceleration, acceleration)
+    )
+    rows = (
+        ("speed", needed.speed <= speed, f"the curve needs {needed.speed:.2f} of {speed:.2f} m/s per axis"),
+        ("tilt", tilt <= most_tilt, f"the curve needs {tilt:.0f}° of {most_tilt:.0f}°"),
+    )
+    return [
+        Finding(name, "ok", detail) if fits else Finding(name, "fails", f"{detail}: {problem}")
+        for name, fits, detail in rows
+    ]
+
+
+def _stacking(scenario: Scenario) -> Finding:
+    """Evenly spread drones, at every phase, measured as the separation guard measures them."""
+    curve, needed = scenario.curve, spacing(scenario.safety_radius)
+    points, least, worst = curve.point(_AROUND), math.inf, (0, 0.0, 0.0)
+    for drones in {scenario.drones, most_flying(scenario.drones, scenario.changes)}:
+        for apart in range(1, drones // 2 + 1):
+            offset = curve.point(_AROUND + math.tau * apart / drones) - points
+            beside, above = np.hypot(offset[:, 0], offset[:, 1]), np.abs(offset[:, 2])
+            distance = np.hypot(beside, above / DOWNWASH)
+            if distance[at := distance.argmin()] < least:
+                least, worst = float(distance[at]), (drones, float(beside[at]), float(above[at]))
+    if least == math.inf:
+        return Finding("spacing", "ok", "a single drone")
+    detail = (
+        f"of {worst[0]} drones, the closest pass {worst[1]:.2f} m beside and {worst[2]:.2f} m above each "
+        f"other; they need {needed:.2f} m beside, or {DOWNWASH * needed:.2f} m above for the downwash"
+    )
+    if least >= needed:
+        return Finding("spacing", "ok", detail)
+    radius = math.ceil(100.0 * curve.radius * needed / max(least, 1e-6)) / 100.0
+    return Finding("spacing", "fails", f"{detail}. Fly fewer, or raise curve.radius above {radius:g} m.")
+
+
+def _fleet(scenario: Scenario, members: Sequence[Member], margin: float) -> Finding:
+    needed, bounds = scenario.roster_size, scenario.bounds
+    detail = f"the scenario needs {needed} drones, and the fleet has {len(members)}"
+    if len(members) < needed:
+        return Finding("fleet", "fails", detail)
+    # Only warnings: take-off goes by where the drones really stand.
+    stands = {each.name: each.initial_position[:2] for each in members[:needed] if each.initial_position}
+    notes = [
+        f"the initial_position of {name} is outside the geofence"
+        for name, stand in stands.items()
+        if any(not bounds.low[k] + margin <= stand[k] <= bounds.high[k] - margin for k in range(2))
+    ]
+    least = spacing(scenario.safety_radius)
+    notes += [
+        f"{a} and {b} would stand {gap:.2f} m apart, and take-off needs {least:g} m"
+        for a, b in itertools.combinations(stands, 2)
+        if (gap := math.dist(stands[a], stands[b])) < least
+    ]
+    return Finding("fleet", "warning" if notes else "ok", "; ".join([detail, *notes[:5]]))
+
+
+def _radio(scenario: Scenario, members: Sequence[Member] | None, settings: Settings) -> Finding:
+    assumed = "" if members else "one radio, "
+    members = members or [
+        Member(name=agent_name(drone), uri=f"radio://0/80/2M/{drone:010X}")
+        for drone in range(scenario.roster_size)
+    ]
+    radios = traffic(members[: scenario.roster_size], settings.mocap, scenario.dt)
+    if not radios:
+        return Finding("radio", "ok", "no drone is on a radio")
+    source = f"{assumed}positions from {'motion capture' if settings.mocap else 'on board'}: "
+    if problems := radio_warnings(radios):
+        overloaded = any(radio.packets > CAPACITY for radio in radios)
+        return Finding("radio", "fails" if overloaded else "warning", source + " ".join(problems))
+    loads = (f"radio {each.dongle} carries {each.packets:.0f} of {CAPACITY:.0f} packets/s" for each in radios)
+    return Finding("radio", "ok", source + "; ".join(loads))

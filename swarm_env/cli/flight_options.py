@@ -1,0 +1,20 @@
+"""Options that `check`, `fly` and `emulate` share."""
+
+from typing import Annotated
+
+import typer
+
+DEFAULT_FLIGHT = "paper-flight"
+
+FleetOption = Annotated[
+    str | None,
+    typer.Option(metavar="FILE", help="A crazyflies.yaml, a file of URIs, or URIs with commas between."),
+]
+FaultOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--fault",
+        metavar="FAULT",
+        help="Inject KIND=VALUE:DRONE@START-END into software drones, as in silent:2@10 or loss=0.2.",
+    ),
+]

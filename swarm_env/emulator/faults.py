@@ -1,0 +1,65 @@
+"""Things to go wrong, written KIND[=VALUE][:DRONE][@START[-END]]."""
+
+import math
+import re
+from typing import NamedTuple
+
+from swarm_env.errors import InputError
+from swarm_env.support.names import unknown_name
+
+KINDS = {
+    "absent": "its port is closed",
+    "silent": "it neither hears nor answers",
+    "mute": "it hears, but its answers are lost",
+    "loss": "this share of packets is lost, each way",
+    "battery": "its battery reads this many volts",
+    "hidden": "motion capture, or its own positioning, no longer sees it",
+    "frozen": "motion capture repeats its last pose",
+    "offset": "its position estimate is off by this many metres along x",
+    "tumble": "it turns over",
+}
+_VALUES = {"loss": (0.2, 1.0), "battery": (3.1, 5.0), "offset": (0.6, 100.0)}
+"""The default and the largest value."""
+_NUMBER = r"[0-9]+\.?[0-9]*|\.[0-9]+"
+_FORM = re.compile(
+    rf"(\w+)(?:=({_NUMBER}))?(?::(?:drone_)?([0-9]{{1,6}}))?(?:@({_NUMBER})(?:-({_NUMBER}))?)?"
+)
+
+
+class Fault(NamedTuple):
+    kind: str
+    value: float
+    drone: int | None
+    """None for every drone."""
+    start: float
+    """Seconds after the fleet's first motor started; −∞ for a fault that is there from the beginning."""
+    end: float
+
+
+def parse_fault(text: str, drones: int) -> Fault:
+    match = _FORM.fullmatch(text.strip())
+    if match is None:
+        raise InputError(
+            f"the fault {text!r} must be written KIND[=VALUE][:DRONE][@START[-END]], as in silent:2@10"
+        )
+    kind, value, drone, start, end = match.groups()
+    if kind not in KINDS:
+        raise InputError(unknown_name("fault", kind, KINDS))
+    default, largest = _VALUES.get(kind, (0.0, -1.0))
+    fault = Fault(
+        kind,
+        float(value) if value else default,
+        int(drone) if drone else None,
+        float(start) if start else -math.inf,
+        float(end) if end else math.inf,
+    )
+    problems = {
+        f"takes a value of at most {largest:g}" if kind in _VALUES else "takes no value": value
+        and fault.value > largest,
+        f"is for a drone that does not exist; they are 0 to {drones - 1}": (fault.drone or 0) >= drones,
+        "must start before it ends": fault.end <= fault.start,
+    }
+    for problem, holds in problems.items():
+        if holds:
+            raise InputError(f"the fault {text!r} {problem}")
+    return fault

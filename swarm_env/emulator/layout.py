@@ -1,0 +1,90 @@
+"""A room of software drones: where they stand, what they are, and what will go wrong."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from swarm_env.backends.crazyflie.fleet import FleetLike, load_fleet
+from swarm_env.backends.crazyflie.guard import spacing
+from swarm_env.emulator.faults import parse_fault
+from swarm_env.errors import InputError
+from swarm_env.scenarios.scenario import Scenario
+from swarm_env.scenarios.tables import Faults
+from swarm_env.scenarios.vehicle import Vehicle
+from swarm_env.support.arrays import Floats
+from swarm_env.support.tables import Table
+from swarm_env.task.starts import draw_starts
+
+MAX_DRONES = 100
+_WALL_GAP = 0.4
+
+
+class Layout(Table):
+    stands: dict[str, tuple[float, float]]
+    """x and y on the floor, which is at z = 0, by name."""
+    faults: tuple[str, ...] = ()
+    mocap: bool = False
+    """Whether they depend on motion capture; if not, they know their positions, as with Lighthouse."""
+    auto_arming: bool = True
+    port: int = 0
+    """The first of consecutive ports, or 0 for any free ones."""
+    seed: int = 0
+    vehicle: Vehicle = Vehicle()
+    air: Faults = Faults()
+    """Of a scenario's faults, the wind."""
+
+
+def make_layout(
+    scenario: Scenario,
+    seed: int,
+    faults: Sequence[str],
+    *,
+    mocap: bool,
+    auto_arming: bool = True,
+    port: int = 0,
+    like: FleetLike | None = None,
+) -> Layout:
+    """The drones stand under starts drawn for the scenario, or take names and places from `like`."""
+    count = scenario.roster_size
+    if count > MAX_DRONES:
+        raise InputError(f"the scenario has {count:,} drones, and at most {MAX_DRONES} can be emulated")
+    faults = [faults] if isinstance(faults, str) else faults
+    for fault in faults:
+        parse_fault(fault, count)
+    members = [] if like is None else load_fleet(like)[:count]
+    if like is not None and len(members) < count:
+        raise InputError(f"the scenario needs {count} drones, and the fleet has {len(members)}")
+    places = [member.initial_position[:2] for member in members if member.initial_position]
+    if len(places) < count:
+        places = _spread(
+            scenario, draw_starts(scenario, np.array([seed], dtype=np.uint64))[0, :, :2]
+        ).tolist()
+    names = [member.name for member in members] or scenario.agents
+    return Layout(
+        stands=dict(zip(names, places, strict=True)),
+        faults=tuple(faults),
+        mocap=mocap,
+        auto_arming=auto_arming,
+        port=port,
+        seed=seed,
+        vehicle=scenario.vehicle,
+        air=scenario.faults,
+    )
+
+
+def _spread(scenario: Scenario, places: Floats) -> Floats:
+    """Starts may be above each other, but drones on the floor must stand apart, and clear of the walls."""
+    bounds, least = scenario.bounds, spacing(scenario.safety_radius) + 0.1
+    low, high = np.add(bounds.low[:2], _WALL_GAP), np.subtract(bounds.high[:2], _WALL_GAP)
+    turns = np.arange(len(places))
+    nudge = 1e-6 * np.column_stack([np.cos(turns), np.sin(turns)])
+    for _ in range(1000):
+        places = np.clip(places, low, high) + nudge
+        offset = places[:, None] - places[None]
+        distance = np.linalg.norm(offset, axis=-1)
+        np.fill_diagonal(distance, math.inf)
+        if distance.min() > least - 0.01:
+            break
+        places = places + 0.5 * np.einsum("ij,ijk->ik", np.maximum(least / distance - 1.0, 0.0), offset)
+    return places

@@ -1,0 +1,22 @@
+"""The process behind a `VirtualFleet`. It ends when its parent hangs up."""
+
+import contextlib
+
+from swarm_env.backends.crazyflie.channel import Channel
+from swarm_env.emulator.layout import Layout
+from swarm_env.emulator.room import Room
+
+
+def main() -> None:
+    channel = Channel.to_parent()
+    request = channel.receive()
+    with Room(Layout.model_validate(request["layout"])) as room:
+        channel.send({"id": request["id"], "answer": room.backend_options})
+        while True:
+            request = channel.receive()
+            channel.send({"id": request["id"], "answer": [each.model_dump() for each in room.histories()]})
+
+
+if __name__ == "__main__":
+    with contextlib.suppress(ConnectionError):
+        main()
