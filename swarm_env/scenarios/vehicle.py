@@ -11,7 +11,7 @@ GRAVITY = 9.81
 
 
 class Vehicle(Table):
-    """A point mass's gains, and a Crazyflie 2.1 that carries motion-capture markers.
+    """A point mass's gains, and a stock Crazyflie 2.1.
 
     Sources: "firmware" is the default build of crazyflie-firmware 2026.08; "CF2X" is the model of
     gym-pybullet-drones 2.1.0; "fitted" is `swarm-bench flights --fit` on three NanoBench flights.
@@ -28,8 +28,8 @@ class Vehicle(Table):
     """m/s, on the vector's length."""
 
     # The quadrotor's body.
-    mass: Number = Field(default=0.033, ge=0.005, le=1.0)
-    """kg. Fitted; the firmware assumes 0.029 kg for a bare drone."""
+    mass: Number = Field(default=0.029, ge=0.005, le=1.0)
+    """kg, with battery and without decks or markers. Firmware."""
     inertia: Point = (1.4e-5, 1.4e-5, 2.17e-5)
     """kg m² about the body's x (forward), y (left) and z (up). CF2X."""
     body_radius: Number = Field(default=0.06, gt=0.0, le=0.5)
@@ -48,10 +48,12 @@ class Vehicle(Table):
     """s, the time constant of a motor's thrust. Assumed."""
 
     # The air.
-    drag: Number = Field(default=0.012, ge=0.0, le=0.2)
+    drag: Number = Field(default=0.0124, ge=0.0, le=0.2)
     """N per m/s of airspeed in the rotors' plane, at hover thrust; it grows with rotor speed. Fitted."""
+    drag_lever: Number = Field(default=0.011, ge=-0.2, le=0.2)
+    """m above the centre of mass at which that drag acts, as it pitches a moving drone back. Fitted."""
     axial_drag: Number = Field(default=0.0062, ge=0.0, le=0.2)
-    """The same along the rotors' axis. CF2X."""
+    """N per m/s along the rotors' axis. CF2X."""
     rotor_radius: Number = Field(default=0.0231, gt=0.0, le=0.25)
     """m. CF2X."""
     ground_effect: Number = Field(default=11.37, ge=0.0, le=100.0)
@@ -60,8 +62,8 @@ class Vehicle(Table):
     """The most that a drone is pushed down by one above it, as a share of that one's thrust. Assumed."""
 
     # Its lags.
-    estimator_lag: Number = Field(default=0.0, ge=0.0, le=1.0)
-    """s, the time constant with which the onboard velocity estimate follows the truth. Fitted."""
+    estimator_lag: Number = Field(default=0.34, ge=0.05, le=1.0)
+    """s, one over the bandwidth with which the onboard estimate follows motion capture. Fitted."""
     latency: Number = Field(default=0.0, ge=0.0, le=1.0)
     """s, from an action to its arrival on board. It depends on the lab's radio and host."""
 

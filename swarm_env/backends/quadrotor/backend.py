@@ -28,12 +28,12 @@ class QuadrotorBackend(Backend):
     def profile(cls, vehicle: Vehicle) -> VehicleProfile:
         return VehicleProfile(
             kind="crazyflie",
-            lag=_lag(vehicle),
+            lag=1.0 / firmware.POSITION_P + vehicle.latency + 0.5 * vehicle.latency_spread,
             max_speed=firmware.SPEED_LIMIT,
             max_acceleration=GRAVITY * math.tan(math.radians(firmware.TILT_LIMIT)),
             limits_per_axis=True,
             position_gain=firmware.POSITION_P,
-            velocity_gain=_VELOCITY_GAIN,
+            velocity_gain=GRAVITY * math.radians(firmware.VELOCITY_P),
         )
 
     def reset(self, positions: Floats, flying: Bools, seeds: Keys) -> None:
@@ -64,15 +64,6 @@ class QuadrotorBackend(Backend):
 
     def _only(self, drone: int) -> Bools:
         return np.arange(self.setup.num_drones) == drone
-
-
-_VELOCITY_GAIN = GRAVITY * math.radians(firmware.VELOCITY_P)
-
-
-def _lag(vehicle: Vehicle) -> float:
-    """Drag takes a standing speed error to overcome, which the slow integrator leaves be on a curve."""
-    slowing = 1.0 + vehicle.drag / vehicle.mass / _VELOCITY_GAIN
-    return slowing / firmware.POSITION_P + vehicle.latency + 0.5 * vehicle.latency_spread
 
 
 @kernel

@@ -4,7 +4,7 @@ import math
 
 from swarm_env.backends.quadrotor.firmware import FULL_COMMAND
 from swarm_env.backends.quadrotor.layout import ABSENT, LANES, Record
-from swarm_env.backends.quadrotor.maths import axes, clip, total_thrust
+from swarm_env.backends.quadrotor.maths import axes, clip, dot, total_thrust
 from swarm_env.scenarios.vehicle import GRAVITY
 from swarm_env.support.kernels import inlined, kernel
 
@@ -30,30 +30,35 @@ def exert(block: Record, model: Record) -> None:
         model.cushion,
     )
     lever, twist, per_weight = model.lever, model.torque_per_thrust, 1.0 / (model.mass * GRAVITY)
-    drag, axial_drag = model.drag, model.axial_drag
+    drag, axial_drag, drag_lever = model.drag, model.axial_drag, model.drag_lever
     thrust, velocity, wind = block.thrust, block.velocity, block.wind
     for lane in range(LANES):
         for motor in range(4):
             wanted = newtons * block.strength[lane] * block.command[motor, lane]
             # The tiny term stops a dead motor's decay short of subnormal numbers, which are slow.
             thrust[motor, lane] += blend * (wanted + 1e-30 - thrust[motor, lane])
-        a, b, c, d = thrust[0, lane], thrust[1, lane], thrust[2, lane], thrust[3, lane]
-        block.torque[0, lane] = lever * ((c + d) - (a + b))
-        block.torque[1, lane] = lever * ((b + c) - (a + d))
-        block.torque[2, lane] = twist * ((b + d) - (a + c))
-
-        total, up = total_thrust(block, lane), axes(block, lane)[2]
-        rotor_speed = math.sqrt(total * per_weight)
-        ax, ay, az = (
+        total = total_thrust(block, lane)
+        forward, left, up = axes(block, lane)
+        airspeed = (
             velocity[0, lane] - wind[0, lane],
             velocity[1, lane] - wind[1, lane],
             velocity[2, lane] - wind[2, lane],
         )
-        along = total * ground_gain(block.position[2, lane] - floor, cushion)
-        along += rotor_speed * (drag - axial_drag) * (ax * up[0] + ay * up[1] + az * up[2])
-        block.force[0, lane] = along * up[0] - rotor_speed * drag * ax
-        block.force[1, lane] = along * up[1] - rotor_speed * drag * ay
-        block.force[2, lane] = along * up[2] - rotor_speed * drag * az - block.downwash[lane]
+        rotor_speed = math.sqrt(total * per_weight)
+        drag_x = -drag * rotor_speed * dot(airspeed, forward)
+        drag_y = -drag * rotor_speed * dot(airspeed, left)
+        lift = total * ground_gain(block.position[2, lane] - floor, cushion)
+        lift -= axial_drag * rotor_speed * dot(airspeed, up)
+        block.drag[0, lane] = sideways_x = drag_x * forward[0] + drag_y * left[0]
+        block.drag[1, lane] = sideways_y = drag_x * forward[1] + drag_y * left[1]
+        block.force[0, lane] = sideways_x + lift * up[0]
+        block.force[1, lane] = sideways_y + lift * up[1]
+        block.force[2, lane] = drag_x * forward[2] + drag_y * left[2] + lift * up[2] - block.downwash[lane]
+
+        a, b, c, d = thrust[0, lane], thrust[1, lane], thrust[2, lane], thrust[3, lane]
+        block.torque[0, lane] = lever * ((c + d) - (a + b)) - drag_lever * drag_y
+        block.torque[1, lane] = lever * ((b + c) - (a + d)) + drag_lever * drag_x
+        block.torque[2, lane] = twist * ((b + d) - (a + c))
 
 
 @kernel

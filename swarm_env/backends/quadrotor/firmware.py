@@ -9,6 +9,7 @@ import math
 
 from swarm_env.backends.quadrotor.layout import LANES, OFF, POSITION, Record
 from swarm_env.backends.quadrotor.maths import DEGREES, axes, clip, degrees_of
+from swarm_env.scenarios.vehicle import GRAVITY
 from swarm_env.support.kernels import inlined, kernel
 
 POSITION_PERIOD, ATTITUDE_PERIOD = 0.01, 0.002
@@ -48,32 +49,33 @@ def _pi(
 @kernel
 def position_loop(block: Record, model: Record) -> None:
     """From the setpoint to a tilt and a collective thrust, in the frame that turns with the drone's yaw."""
-    period, blend = model.beat, model.estimator_blend
-    position, setpoint, seen = block.position, block.setpoint, block.seen_velocity
+    period, position, velocity, setpoint = model.beat, block.position, block.velocity, block.setpoint
     integral = block.velocity_integral
     for lane in range(LANES):
         windup = _OUTER_WINDUP if block.mode[lane] > OFF else 0.0
         steering = 1.0 if block.mode[lane] == POSITION else 0.0
-        for axis in range(3):
-            seen[axis, lane] += blend * (block.velocity[axis, lane] - seen[axis, lane])
         forward = axes(block, lane)[0]
         scale = 1.0 / math.sqrt(forward[0] * forward[0] + forward[1] * forward[1] + 1e-18)
         cos, sin = forward[0] * scale, forward[1] * scale
-        dx, dy = setpoint[0, lane] - position[0, lane], setpoint[1, lane] - position[1, lane]
-        vx, vy = seen[0, lane], seen[1, lane]
+        dx = setpoint[0, lane] - position[0, lane] - block.position_error[0, lane]
+        dy = setpoint[1, lane] - position[1, lane] - block.position_error[1, lane]
+        vx = velocity[0, lane] + block.velocity_error[0, lane]
+        vy = velocity[1, lane] + block.velocity_error[1, lane]
 
         ahead = _within(POSITION_P * (cos * dx + sin * dy), SPEED_LIMIT) - (cos * vx + sin * vy)
         left = _within(POSITION_P * (cos * dy - sin * dx), SPEED_LIMIT) - (cos * vy - sin * vx)
         pitch = _pi(steering * ahead, VELOCITY_P, VELOCITY_I, integral[0], lane, period, windup)
         roll = -_pi(steering * left, VELOCITY_P, VELOCITY_I, integral[1], lane, period, windup)
-        block.tilt[0, lane] = steering * _within(roll, TILT_LIMIT)
-        block.tilt[1, lane] = steering * _within(pitch, TILT_LIMIT)
+        # The attitude loop makes the estimated tilt follow, so the true tilt is off by the estimate's error.
+        ex, ey = DEGREES / GRAVITY * block.tilt_error[0, lane], DEGREES / GRAVITY * block.tilt_error[1, lane]
+        block.tilt[0, lane] = steering * _within(roll, TILT_LIMIT) + (cos * ey - sin * ex)
+        block.tilt[1, lane] = steering * _within(pitch, TILT_LIMIT) - (cos * ex + sin * ey)
 
         dz = setpoint[2, lane] - position[2, lane]
         climb = _within(
             _pi(dz, POSITION_P, HEIGHT_I, block.height_integral, lane, period, windup), SPEED_LIMIT
         )
-        push = _pi(climb - seen[2, lane], VELOCITY_P, CLIMB_I, integral[2], lane, period, windup)
+        push = _pi(climb - velocity[2, lane], VELOCITY_P, CLIMB_I, integral[2], lane, period, windup)
         block.collective[lane] = clip(BASE_COMMAND + COMMAND_SCALE * push, LEAST_COMMAND, FULL_COMMAND)
 
 

@@ -117,8 +117,7 @@ def _model(setup: BackendSetup, mishaps_stop_motors: bool) -> Records:
         "ticks_per_beat": ticks_per_beat,
         "floor": floor_of(setup),
         "lever": vehicle.arm / math.sqrt(2.0),
-        "motor_blend": _blend(tick, vehicle.motor_lag),
-        "estimator_blend": _blend(beat, vehicle.estimator_lag),
+        "motor_blend": -math.expm1(-tick / vehicle.motor_lag) if vehicle.motor_lag else 1.0,
         "cushion": vehicle.ground_effect * (vehicle.rotor_radius / 4.0) ** 2,
         "wind": setup.wind,
         "gust_memory": gust_memory,
@@ -127,11 +126,6 @@ def _model(setup: BackendSetup, mishaps_stop_motors: bool) -> Records:
         "mishaps_stop_motors": mishaps_stop_motors,
     }
     return np.array([tuple(values[name] for name in MODEL.names or ())], MODEL)
-
-
-def _blend(period: float, lag: float) -> float:
-    """The share of the way to its input that a first-order lag covers in one period."""
-    return -math.expm1(-period / lag) if lag > 0.0 else 1.0
 
 
 @kernel

@@ -43,14 +43,16 @@ BLOCK = np.dtype(
         *_rows(position=3, velocity=3, attitude=4, spin=3),
         # This drone's mass and thrust, over the nominal ones.
         *_rows(heaviness=1, strength=1),
+        # The onboard estimate less the truth, along x and y. The tilt's is the acceleration that it implies.
+        *_rows(position_error=2, velocity_error=2, tilt_error=2),
         # The firmware. Angles are in degrees, and commands in 65535ths of full thrust.
         ("mode", np.int64, (LANES,)),
-        *_rows(setpoint=3, seen_velocity=3, height_integral=1, velocity_integral=3, tilt=2, collective=1),
+        *_rows(setpoint=3, height_integral=1, velocity_integral=3, tilt=2, collective=1),
         *_rows(angle_integral=3, last_yaw=1, rate_integral=3, last_rate=2, command=4),
         # Newtons from each motor, and the air's velocity and downward push here.
         *_rows(thrust=4, wind=3, downwash=1),
-        # All but gravity: the force in the world's frame, and the torque in the body's.
-        *_rows(force=3, torque=3),
+        # All but gravity: the force in the world's frame, and the torque in the body's. Drag's share.
+        *_rows(force=3, torque=3, drag=2),
         # What has befallen it: the highest speed at which it met the floor, or -1; and two flags.
         *_rows(impact=1),
         ("collided", np.int64, (LANES,)),
@@ -63,7 +65,7 @@ WORLD = np.dtype([("gust", np.float64, (3,)), ("latency", np.float64)], align=Tr
 
 _NUMBERS = (
     "tick beat floor mass body_radius body_height lever max_thrust torque_per_thrust motor_blend "
-    "estimator_blend drag axial_drag cushion downwash gust_memory gust_kick"
+    "estimator_lag drag drag_lever axial_drag cushion downwash gust_memory gust_kick"
 )
 
 MODEL = np.dtype(

@@ -16,6 +16,11 @@ def clip(value: float, low: float, high: float) -> float:
 
 
 @inlined
+def dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inlined
 def degrees_of(sine: float, cosine: float, length: float) -> float:
     """atan2 of a vector of known length: within 1e-6° up to 45°, 0.03° up to 90°, and rough beyond."""
     t = sine / (length + cosine + 1e-12)

@@ -3,6 +3,7 @@
 import math
 
 from swarm_env.backends.quadrotor.dynamics import exert, integrate
+from swarm_env.backends.quadrotor.estimator import estimate
 from swarm_env.backends.quadrotor.firmware import attitude_loop, position_loop
 from swarm_env.backends.quadrotor.layout import LANES, OFF, Record
 from swarm_env.backends.quadrotor.maths import axes
@@ -69,6 +70,7 @@ def beat(
         interact(blocks, order[world], model)
     for index in range(first * model.drones // LANES, -(-stop * model.drones // LANES)):
         _note_mishaps(blocks[index], model)
+        estimate(blocks[index], model)
         position_loop(blocks[index], model)
 
 
