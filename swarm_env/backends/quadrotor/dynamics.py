@@ -64,7 +64,8 @@ def exert(block: Record, model: Record) -> None:
 @kernel
 def integrate(block: Record, model: Record) -> None:
     """One tick of semi-implicit Euler. The floor stops a drone dead and lays it flat."""
-    tick, per_mass, rest = model.tick, 1.0 / model.mass, model.floor + 0.5 * model.body_height
+    tick, per_mass = model.tick, 1.0 / model.mass
+    rest = model.floor + 0.5 * model.body_height if model.finds_contacts else -math.inf
     ix, iy, iz = model.inertia[0], model.inertia[1], model.inertia[2]
     per_ix, per_iy, per_iz = 1.0 / ix, 1.0 / iy, 1.0 / iz
     position, velocity, attitude, spin = block.position, block.velocity, block.attitude, block.spin

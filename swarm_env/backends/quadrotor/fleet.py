@@ -45,6 +45,8 @@ class Fleet:
         longest_latency = setup.vehicle.latency + setup.vehicle.latency_spread
         self.sent: Floats = np.zeros((math.ceil(longest_latency / setup.dt) + 1, *self.shape, 3))
         """The setpoints of the last steps, as a ring."""
+        self.state = (self.blocks, self.worlds, self.streams, self.order, self.sent, self.model)
+        """What `stepping.advance` works on."""
         self.ticks_per_step = int(self.model["ticks_per_step"][0])
         self.steps = 0
 
@@ -73,18 +75,18 @@ class Fleet:
         """Set the motors and the thrust integrator of the `chosen` drones to carry their weight."""
         _trim(self.blocks, self.model, np.flatnonzero(chosen))
 
-    def send(self, setpoints: Floats) -> int:
-        """Begin a step with these setpoints (worlds, drones, 3), and return its first tick."""
+    def send(self, setpoints: Floats) -> range:
+        """Begin a step with these setpoints (worlds, drones, 3), and return its ticks."""
         self.sent[self.steps % len(self.sent)] = setpoints
         self.steps += 1
-        return (self.steps - 1) * self.ticks_per_step
+        return range((self.steps - 1) * self.ticks_per_step, self.steps * self.ticks_per_step)
 
     def step(self, setpoints: Floats) -> None:
         worlds, drones = self.shape
         size = LANES // math.gcd(drones, LANES)
-        state = (self.blocks, self.worlds, self.streams, self.order, self.sent, self.model)
-        cost = _TICK_NS * size * drones * self.ticks_per_step
-        over_worlds(advance, -(-worlds // size), cost, size, self.send(setpoints), *state)
+        ticks = self.send(setpoints)
+        cost = _TICK_NS * size * drones * len(ticks)
+        over_worlds(advance, -(-worlds // size), cost, size, ticks.start, ticks.stop, *self.state)
 
     def read(self, name: str) -> Records:
         """A copy of one quantity."""

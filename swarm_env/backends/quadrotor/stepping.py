@@ -42,7 +42,7 @@ def _note_mishaps(block: Record, model: Record) -> None:
 
 
 @kernel
-def beat(
+def _beat(
     first: int,
     stop: int,
     tick: int,
@@ -79,7 +79,8 @@ def advance(
     first_group: int,
     stop_group: int,
     group_size: int,
-    start: int,
+    first_tick: int,
+    stop_tick: int,
     blocks: Records,
     worlds: Records,
     streams: Keys,
@@ -87,14 +88,14 @@ def advance(
     sent: Floats,
     models: Records,
 ) -> None:
-    """One step from the tick `start`. A group of worlds fills whole blocks, and stays in the cache."""
+    """Run a range of ticks. A group of worlds fills whole blocks, and stays in the cache."""
     model = models[0]
     for group in range(first_group, stop_group):
         first, stop = group * group_size, min((group + 1) * group_size, len(worlds))
         own = blocks[first * model.drones // LANES : -(-stop * model.drones // LANES)]
-        for tick in range(start, start + model.ticks_per_step):
+        for tick in range(first_tick, stop_tick):
             if tick % model.ticks_per_beat == 0:
-                beat(first, stop, tick, blocks, worlds, streams, order, sent, model)
+                _beat(first, stop, tick, blocks, worlds, streams, order, sent, model)
             for index in range(len(own)):
                 attitude_loop(own[index], model)
             for index in range(len(own)):

@@ -1,0 +1,60 @@
+"""The `pybullet` backend."""
+
+import numpy as np
+
+from swarm_env.backends.base import Backend, BackendSetup, VehicleProfile
+from swarm_env.backends.bullet.coupling import STATE_SIZE, export_states, find_wrenches, import_states
+from swarm_env.backends.bullet.library import check_gui
+from swarm_env.backends.bullet.scene import Scene
+from swarm_env.backends.quadrotor import QuadrotorBackend
+from swarm_env.backends.quadrotor.layout import LANES, Mode
+from swarm_env.backends.separate_worlds import SeparateWorlds
+from swarm_env.scenarios.vehicle import Vehicle
+from swarm_env.support.arrays import Floats
+
+# Bullet steps at 250 Hz under the attitude loop's 500 Hz: calls into it are most of the cost.
+_TICKS_PER_BULLET_STEP = 2
+
+
+class BulletBackend(SeparateWorlds):
+    """The controller and forces of `quadrotor`, with Bullet integrating the bodies and resolving contact.
+
+    All worlds take turns in one client. With `gui`, a window shows the flight at the wall clock's pace.
+    """
+
+    def __init__(self, setup: BackendSetup, gui: bool = False) -> None:
+        check_gui(gui, setup.num_worlds)
+        self._scene = Scene(setup, gui)
+        super().__init__(setup)
+
+    @classmethod
+    def profile(cls, vehicle: Vehicle) -> VehicleProfile:
+        return QuadrotorBackend.profile(vehicle)
+
+    def close(self) -> None:
+        self._scene.close()
+
+    def _make_world(self, setup: BackendSetup) -> Backend:
+        return _World(setup, self._scene)
+
+
+class _World(QuadrotorBackend):
+    def __init__(self, setup: BackendSetup, scene: Scene) -> None:
+        super().__init__(setup)
+        self._scene = scene
+        self._fleet.model["finds_contacts"] = False
+        self._states = np.empty((setup.num_drones, STATE_SIZE))
+
+    def _move(self, setpoints: Floats) -> None:
+        fleet, scene, blocks = self._fleet, self._scene, self._fleet.blocks
+        present = np.flatnonzero(blocks["mode"] != Mode.ABSENT)
+        export_states(blocks, self._states)
+        scene.load(self._states, present.tolist(), float(blocks["heaviness"][0, 0]))
+        wrenches, tick_length = np.empty((len(present), 3, 3)), float(fleet.model["tick"][0])
+        ticks, state = fleet.send(setpoints), fleet.state
+        for first in ticks[::_TICKS_PER_BULLET_STEP]:
+            stop = min(first + _TICKS_PER_BULLET_STEP, ticks.stop)
+            find_wrenches(first, stop, present, wrenches, *state)
+            import_states(blocks, present, np.array(scene.step(wrenches, (stop - first) * tick_length)))
+            for drone in scene.touching():
+                blocks["collided"][divmod(drone, LANES)] = 1
