@@ -1,0 +1,83 @@
+import enum
+import os
+import time
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from swarm_env.backends.registry import DEFAULT_BACKEND
+from swarm_env.cli import options
+from swarm_env.cli.output import print_table, say
+from swarm_env.errors import InputError
+from swarm_env.support.names import unknown_name
+
+_POLICY_HELP = (
+    "A name, paper-tuned, module:name, a checkpoint, or a quoted pattern with one checkpoint per training seed; "
+    "LABEL= may go in front. Repeat it."
+)
+
+
+class Suite(enum.StrEnum):
+    QUICK = "quick"
+    LEADERBOARD = "leaderboard"
+
+
+def command(
+    policy: Annotated[list[str] | None, typer.Option(help=_POLICY_HELP, show_default="all of ours")] = None,
+    scenario: Annotated[
+        list[str] | None, typer.Option(help="A name or file, with any +KEY=VALUE after it. Repeat it.")
+    ] = None,
+    backend: Annotated[list[str] | None, typer.Option(help="Fly every scenario on this. Repeat it.")] = None,
+    suite: Annotated[
+        Suite | None,
+        typer.Option(help="Ready-made cases, for --scenario and --backend.", show_default="quick"),
+    ] = None,
+    settings: options.SetOption = None,
+    seeds: Annotated[int, typer.Option(min=1, max=10_000, help="Starts for each case and run.")] = 20,
+    baseline: Annotated[
+        str | None, typer.Option(help="The policy to beat.", show_default="paper-tuned, paper or the first")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, max=1024, help="Local processes.", show_default="one per core")
+    ] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="A new folder, or a sweep's to resume.", show_default="under runs/")
+    ] = None,
+) -> None:
+    """Compare policies on the same starts. Repeat the command to resume a sweep that was killed."""
+    from swarm_benchmarks.comparison import executors, plan, summary, sweep, tables
+    from swarm_benchmarks.comparison.storage import store
+
+    if suite and (scenario or backend):
+        raise InputError("give either --suite, or --scenario and --backend")
+    pairs = plan.SUITES[suite or Suite.QUICK]
+    if scenario or backend:
+        pairs = [(name, on) for name in scenario or ["paper-flight"] for on in backend or [DEFAULT_BACKEND]]
+    cases = [plan.read_case(name, on, settings or ()) for name, on in pairs]
+    planned = plan.make_plan(
+        cases, [plan.read_contender(each) for each in policy or plan.DEFAULT_POLICIES], seeds
+    )
+    names = [contender.name for contender in planned.contenders]
+    baseline = baseline or next(name for name in (plan.TUNED_PAPER, "paper", names[0]) if name in names)
+    if baseline not in names:
+        raise InputError(unknown_name("baseline", baseline, names))
+    plan.check_cases(cases)
+
+    folder, began = out or sweep.default_folder(planned), time.monotonic()
+    cores = workers or os.cpu_count() or 1
+    with closing(
+        executors.DaskCluster(scheduler) if scheduler else executors.LocalProcesses(cores)
+    ) as executor:
+        entries = sweep.Sweep(folder, executor).run(planned)
+    summarised = summary.summarise(planned, entries)
+    store(folder, entries, summarised, baseline, time.monotonic() - began)
+    for table in tables.tables(summarised, baseline, intervals=False):
+        print_table(*table)
+    print(
+        f"Interquartile means of {seeds} starts. Every interval, the raw rows and the plots are in {folder}"
+    )
+    if summarised.failures:
+        say(f"warning: {len(summarised.failures)} failed; see the table of failures", style="yellow")

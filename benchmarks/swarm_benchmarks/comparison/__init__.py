@@ -1,0 +1,1 @@
+"""Policies × scenarios × backends, on the same starts, with honest intervals."""

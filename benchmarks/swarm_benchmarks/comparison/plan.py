@@ -1,0 +1,109 @@
+"""What a sweep compares: its cases, its contenders and its seeds."""
+
+import glob
+import re
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from swarm_env import Scenario
+from swarm_env.backends.registry import backend_class
+from swarm_env.cli.options import load_scenario
+from swarm_env.errors import InputError
+from swarm_env.policies import is_checkpoint
+from swarm_env.support import plugins
+from swarm_env.task.core import Task
+
+TUNED_PAPER = "paper-tuned"
+"""The paper's law, with the gain and anchor that earn the most on each case."""
+
+# Evaluation takes seeds from 0, tuning from here, and training from 2**61 on.
+FIRST_TUNING_SEED = 900_000
+TUNING_SEEDS = tuple(range(FIRST_TUNING_SEED, FIRST_TUNING_SEED + 5))
+
+DEFAULT_POLICIES = ("random", "hover", "paper", TUNED_PAPER, "robust", "ippo", "mappo")
+
+_HELD_OUT = (
+    "paper-flight+curve.shape=fig1c",
+    "paper-flight+curve.shape=dumbbell+curve.rate=-0.6",
+    "paper-flight+drones=3",
+    "paper-flight+drones=10+curve.radius=2+curve.rate=0.4+curve.center=[0,0,1.5]+start.phases=random",
+)
+SUITES = {
+    "quick": [
+        ("paper-flight", "double-integrator"),
+        ("paper-flight", "quadrotor"),
+        (_HELD_OUT[0], "quadrotor"),
+        (_HELD_OUT[2], "quadrotor"),
+    ],
+    "leaderboard": [
+        *((name, "double-integrator") for name in ("paper-flight", *_HELD_OUT, "paper-join", "scatter-50")),
+        *((name, "quadrotor") for name in ("paper-flight", *_HELD_OUT, "lossy", "churn", "gusty")),
+        ("paper-flight", "pybullet"),
+    ],
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    scenario: Scenario
+    backend: str
+
+    @property
+    def title(self) -> str:
+        return f"{self.name} on {self.backend}"
+
+
+@dataclass(frozen=True)
+class Contender:
+    name: str
+    runs: tuple[str, ...]
+    """Policies as `make_policy` takes them: one, or one for each training seed."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    cases: tuple[Case, ...]
+    contenders: tuple[Contender, ...]
+    seeds: tuple[int, ...]
+
+
+def read_case(text: str, backend: str, settings: Sequence[str] = ()) -> Case:
+    """`SCENARIO`, or `SCENARIO+KEY=VALUE+KEY=VALUE`, on a backend."""
+    if backend_class(backend).real_time:
+        raise InputError(f"the backend {backend!r} flies real drones, which a sweep never does")
+    source, *own = re.split(r"\+(?=[A-Za-z_][\w.-]*=)", text)
+    return Case(text, load_scenario(source, [*settings, *own]), backend)
+
+
+def read_contender(text: str) -> Contender:
+    """`POLICY` or `LABEL=POLICY`. A pattern such as `runs/seed*` stands for one checkpoint per training seed."""
+    labelled = None if Path(text).exists() else re.fullmatch(r"([^=/\\]+)=(.+)", text)
+    name, policy = labelled.groups() if labelled else (text, text)
+    if policy == TUNED_PAPER:
+        return Contender(name, (policy,))
+    if not (is_checkpoint(policy) or glob.has_magic(policy)):
+        plugins.load(plugins.POLICIES, "policy", policy)
+        return Contender(name, (policy,))
+    paths = [policy] if Path(policy).exists() else sorted(glob.glob(policy))  # noqa: PTH207 - may be absolute
+    if not paths:
+        raise InputError(f"there is no checkpoint at {policy}")
+    return Contender(name, tuple(paths))
+
+
+def make_plan(cases: Sequence[Case], contenders: Sequence[Contender], seeds: int) -> Plan:
+    for kind, names in (("case", [c.title for c in cases]), ("policy", [c.name for c in contenders])):
+        for name in names:
+            if names.count(name) > 1:
+                raise InputError(f"the {kind} {name!r} is there twice")
+    return Plan(tuple(cases), tuple(contenders), tuple(range(seeds)))
+
+
+def check_cases(cases: Sequence[Case]) -> None:
+    """Raise now, and warn now, of what is no policy's fault: a missing extra, or a curve that is too fast."""
+    for case in cases:
+        with closing(Task(case.scenario, case.backend)) as task:
+            # This also compiles the kernels once, and not once in each worker.
+            task.step(task.reset(seed=0).observations[..., :3])

@@ -1,0 +1,113 @@
+"""From episodes to estimates."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from swarm_benchmarks.comparison.plan import Case, Plan
+from swarm_benchmarks.comparison.statistics import (
+    Estimate,
+    interquartile_mean,
+    probability_of_improvement,
+    proportion,
+)
+from swarm_benchmarks.comparison.sweep import Entry
+from swarm_env.support.arrays import Floats
+
+
+class Column(NamedTuple):
+    title: str
+    form: str
+    absent: float
+    """What stands in for an episode without this metric: one that never settled, or whose drones all fell."""
+
+
+COLUMNS = {
+    "episode_return": Column("Return", "{:.0f}", 0.0),
+    "gap_error_deg": Column("Gap error (°)", "{:.2f}", math.inf),
+    "settling_time_s": Column("Settling (s)", "{:.1f}", math.inf),
+    "path_error_m": Column("Path error (m)", "{:.3f}", math.inf),
+    "rate": Column("Rate", "{:.2f}", 0.0),
+    "least_separation_m": Column("Least separation (m)", "{:.2f}", math.inf),
+}
+
+
+@dataclass(frozen=True)
+class Standing:
+    """One contender on one case."""
+
+    runs: int
+    parameters: dict[str, Any]
+    estimates: dict[str, Estimate]
+    collided: Estimate
+    """The share of episodes with a collision."""
+    crashed: Estimate
+    returns: Floats
+    """(runs, starts)"""
+
+
+@dataclass(frozen=True)
+class Summary:
+    plan: Plan
+    standings: dict[tuple[str, str], Standing]
+    """By case title and contender."""
+    failures: dict[tuple[str, str], str]
+    """A contender that failed in any run has no standing on that case: the runs left would flatter it."""
+
+    def complete(self) -> list[str]:
+        """The contenders that failed nowhere."""
+        failed = {name for _, name in self.failures}
+        return [contender.name for contender in self.plan.contenders if contender.name not in failed]
+
+    def overall(self, name: str) -> Estimate:
+        """The mean reward per step, over all cases."""
+        return interquartile_mean(
+            [self._returns(case, name) / case.scenario.steps for case in self.plan.cases]
+        )
+
+    def improvement(self, name: str, other: str, cases: Sequence[Case]) -> Estimate:
+        ours, theirs = ([self._returns(case, each) for case in cases] for each in (name, other))
+        return probability_of_improvement(ours, theirs)
+
+    def _returns(self, case: Case, name: str) -> Floats:
+        return self.standings[case.title, name].returns
+
+
+def summarise(plan: Plan, entries: Sequence[Entry]) -> Summary:
+    groups: dict[tuple[str, str], list[Entry]] = defaultdict(list)
+    for entry in entries:
+        groups[entry.case.title, entry.contender].append(entry)
+    standings, failures = {}, {}
+    for key, group in groups.items():
+        errors = [entry.result.error for entry in group if entry.result.error is not None]
+        if errors:
+            failures[key] = errors[0]
+        else:
+            standings[key] = _standing(group, len(plan.seeds))
+    return Summary(plan, standings, failures)
+
+
+def _standing(group: Sequence[Entry], starts: int) -> Standing:
+    episodes = [episode for entry in group for episode in entry.result.episodes]
+    scores = {
+        name: np.reshape(
+            [column.absent if each[name] is None else each[name] for each in episodes], (-1, starts)
+        )
+        for name, column in COLUMNS.items()
+    }
+    collided, crashed = (
+        proportion(sum(each[name] > 0 for each in episodes), len(episodes))
+        for name in ("collisions", "crashes")
+    )
+    return Standing(
+        runs=len(episodes) // starts,
+        parameters=group[0].parameters,
+        estimates={name: interquartile_mean([values]) for name, values in scores.items()},
+        collided=collided,
+        crashed=crashed,
+        returns=scores["episode_return"],
+    )
