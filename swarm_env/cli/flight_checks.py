@@ -9,7 +9,7 @@ import numpy as np
 
 from swarm_env.backends.crazyflie import CrazyflieBackend
 from swarm_env.backends.crazyflie.fleet import Member
-from swarm_env.backends.crazyflie.guard import DOWNWASH, spacing
+from swarm_env.backends.crazyflie.guard import DOWNWASH, guarded_spacing, spacing
 from swarm_env.backends.crazyflie.radios import CAPACITY, radio_warnings, traffic
 from swarm_env.backends.crazyflie.settings import Settings
 from swarm_env.scenarios.roster import agent_name, most_flying
@@ -70,7 +70,7 @@ def _motion(scenario: Scenario) -> list[Finding]:
 
 def _stacking(scenario: Scenario) -> Finding:
     """Evenly spread drones, at every phase, measured as the separation guard measures them."""
-    curve, needed = scenario.curve, spacing(scenario.safety_radius)
+    curve, needed = scenario.curve, guarded_spacing(scenario.safety_radius)
     points, least, worst = curve.point(_AROUND), math.inf, (0, 0.0, 0.0)
     for drones in {scenario.drones, most_flying(scenario.drones, scenario.changes)}:
         for apart in range(1, drones // 2 + 1):

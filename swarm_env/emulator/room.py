@@ -1,5 +1,6 @@
 """Software drones in real time: sockets, firmware, bodies, faults and motion capture, on one thread."""
 
+import contextlib
 import json
 import math
 import select
@@ -37,6 +38,7 @@ class Room:
             Firmware(tuple(place), not layout.mocap, layout.auto_arming)
             for place in self._bodies.position.tolist()
         ]
+        self._commands = list(map(_command, self.drones))
         self._logbook = Logbook(self._names, self.drones, self._bodies)
         self._ports = [Port(layout.port and layout.port + k, layout.seed + k) for k in range(count)]
         self._mocap_port = Port(layout.port and layout.port + count, 0) if layout.mocap else None
@@ -71,7 +73,8 @@ class Room:
 
     @property
     def mocap(self) -> dict[str, str] | None:
-        return self._mocap_port and {"type": VIRTUAL_MOCAP, "hostname": f"{HOST}:{self._mocap_port.number}"}
+        port = self._mocap_port
+        return {"type": VIRTUAL_MOCAP, "hostname": f"{HOST}:{port.number}"} if port else None
 
     @property
     def backend_options(self) -> dict[str, Any]:
@@ -123,7 +126,7 @@ class Room:
     def _tick(self) -> None:
         self._ticks += 1
         now, bodies = self._ticks * TICK, self._bodies
-        modes, setpoints = zip(*map(_command, self.drones), strict=True)
+        modes, setpoints = zip(*self._commands, strict=True)
         if max(modes) > Mode.OFF:
             self._first_motor = min(self._first_motor, now)
         bodies.advance(np.array(modes), np.array(setpoints))
@@ -134,6 +137,7 @@ class Room:
             drone.position, drone.velocity = tuple(position), tuple(velocity)
             for packet in drone.advance(now):
                 port.send(packet, drone.faults)
+        self._commands = list(map(_command, self.drones))
         if self._mocap_port is not None:
             self._capture(self._mocap_port)
         self._logbook.count_starts()
@@ -152,7 +156,8 @@ class Room:
             if "absent" in faults:
                 port.close()
             elif port.socket is None:
-                port.open()
+                with contextlib.suppress(BackendError):  # another program has taken the port meanwhile
+                    port.open()
             drone.faults = faults
 
     def _capture(self, port: Port) -> None:

@@ -10,6 +10,15 @@ from typing import Any
 
 from swarm_env.errors import BackendError
 
+# As `python -m`, but without running the `__init__` of these two packages. They would import Numba, Gymnasium
+# and PettingZoo, which the pilot does not need, and double the time that it takes to start.
+_START = """
+import importlib.util as util, runpy, sys
+for name in ("swarm_env", "swarm_env.backends.crazyflie"):
+    sys.modules[name] = util.module_from_spec(util.find_spec(name))
+runpy.run_module({!r}, run_name="__main__")
+"""
+
 
 def check_system() -> None:
     if os.name != "posix":
@@ -52,7 +61,7 @@ class Child:
         with theirs:
             inherited = [theirs.fileno(), *descriptors]
             self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", module, *map(str, inherited)],
+                [sys.executable, "-P", "-c", _START.format(module), *map(str, inherited)],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 pass_fds=inherited,

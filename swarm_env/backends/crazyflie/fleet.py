@@ -127,7 +127,7 @@ def _crazyswarm_member(
 ) -> Member:
     if "uri" not in robot:
         raise InputError(f"{name}: uri is missing")
-    parameters = {}
+    parameters: dict[str, Any] = {}
     for layer in (shared, kind, robot):
         groups = _table(layer, "firmware_params")
         for group in groups:

@@ -10,18 +10,25 @@ from swarm_env.support.arrays import Bools, Floats
 DOWNWASH = 2.0
 """Drones keep this many times further apart vertically than horizontally."""
 _LEAST_SPACING = 0.3
-_SPACING_MARGIN = 0.02
+_SPACING_MARGIN = 0.05
 _PARKED_CLEARANCE = 0.25
 # The firmware's speed limit is reached 0.55 m from the setpoint on each axis, so more would gain nothing.
 _LEASH = 0.7
 # Seconds of closing speed that are added to every clearance, for braking and for the age of the state.
 _BRAKING = 0.3
-_ROUNDS = 12
+# The height loop's integrator carries a drone past its setpoint, so an intrusion is answered with more.
+_PUSH_BACK = 2.0
+_ROUNDS = 30
 
 
 def spacing(safety_radius: float) -> float:
     """The least horizontal distance between two drones at one height, and between two at take-off."""
     return max(2.0 * safety_radius, _LEAST_SPACING)
+
+
+def guarded_spacing(safety_radius: float) -> float:
+    """What the guard aims for, so that `spacing` is left under pressure."""
+    return spacing(safety_radius) + _SPACING_MARGIN
 
 
 class Scene(NamedTuple):
@@ -50,7 +57,7 @@ class Guard:
     def __init__(self, arena: Box, fence_margin: float, max_jump: float, safety_radius: float) -> None:
         self.low: Floats = np.add(arena.low, fence_margin)
         self.high: Floats = np.subtract(arena.high, fence_margin)
-        self.spacing = spacing(safety_radius)
+        self._spacing = guarded_spacing(safety_radius)
         self._max_jump = max_jump
 
     def filter(self, wanted: Floats, previous: Floats, scene: Scene) -> Floats:
@@ -78,8 +85,9 @@ class Guard:
         return setpoints
 
     def _limits(self, scene: Scene) -> tuple[Floats, Floats]:
-        position, braking = scene.position, _BRAKING * scene.velocity
-        low, high = self.low - np.minimum(braking, 0.0), self.high - np.maximum(braking, 0.0)
+        position, ahead = scene.position, scene.position + _BRAKING * scene.velocity
+        low = self.low + _PUSH_BACK * np.maximum(self.low - ahead, 0.0)
+        high = np.maximum(self.high - _PUSH_BACK * np.maximum(ahead - self.high, 0.0), self.low)
         # Take-off and landing pass through the fence's floor.
         low[scene.goal_height != position[:, 2], 2] = -np.inf
         near_low, near_high = position - _LEASH, position + _LEASH
@@ -100,7 +108,8 @@ class Guard:
         normal = offset / np.maximum(distance, 1e-9)[..., None]
         normal[..., 2] *= shrink
         closing = -np.einsum("ijk,ik->ij", normal, scene.velocity)
-        clearance = np.where(with_parked, _PARKED_CLEARANCE, self.spacing + _SPACING_MARGIN)
+        clearance = np.where(with_parked, _PARKED_CLEARANCE, self._spacing)
+        clearance += _PUSH_BACK * np.maximum(clearance - distance, 0.0)
         clearance += np.add.outer(scene.doubt, scene.doubt) + _BRAKING * np.maximum(closing + closing.T, 0.0)
         np.fill_diagonal(clearance, 0.0)
         return normal, clearance - distance

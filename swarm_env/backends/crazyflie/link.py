@@ -92,6 +92,8 @@ class Link:
         # Orders need no tables, so after a break they flow again long before the connection is complete.
         if order is not None and time.monotonic() - order[0] < _OLDEST_ORDER:
             order[1](session.cf)
+        elif not pose_due or now - self._forwarded > _OLDEST_POSE:
+            session.keep_alive()
         if pose_due:
             self._forward_pose(session.cf, now)
         silent = now - self.state.time > _LOG_SILENCE or now - self.health.time > 3.0 * _LOG_SILENCE

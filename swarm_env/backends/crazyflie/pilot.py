@@ -10,7 +10,7 @@ import numpy as np
 from swarm_env.backends.base import Status
 from swarm_env.backends.crazyflie import preflight
 from swarm_env.backends.crazyflie.drone import AIRBORNE, STEERED, Drone, Phase
-from swarm_env.backends.crazyflie.guard import Guard, Scene
+from swarm_env.backends.crazyflie.guard import Guard, Scene, spacing
 from swarm_env.backends.crazyflie.mocap import Tracker
 from swarm_env.backends.crazyflie.radios import pose_rates
 from swarm_env.backends.crazyflie.reports import DroneReport, Report
@@ -171,7 +171,7 @@ class Pilot:
     def _clear_above(self, drone: Drone) -> bool:
         place = drone.link.state.position[:2]
         return all(
-            math.dist(place, other.link.state.position[:2]) >= self._guard.spacing
+            math.dist(place, other.link.state.position[:2]) >= spacing(self._plan.safety_radius)
             for other in self.drones
             if other.phase in AIRBORNE
         )

@@ -79,8 +79,9 @@ def check_all(drones: Sequence[Drone], plan: Plan, bodies: Callable[[], Sequence
         return None
 
     with ThreadPoolExecutor(len(drones)) as pool:
-        problems = [problem for problem in pool.map(check, drones) if problem]
-    return problems or _crowding(drones, spacing(plan.safety_radius))
+        problems = list(pool.map(check, drones))
+    placed = [drone for drone, problem in zip(drones, problems, strict=True) if not problem]
+    return [*filter(None, problems), *_crowding(placed, spacing(plan.safety_radius))]
 
 
 def _wait_for(obstacle: Callable[[], str | None], seconds: float) -> None:

@@ -13,6 +13,7 @@ from swarm_env.backends.crazyflie.readings import HEALTH_VARIABLES, STATE_VARIAB
 from swarm_env.support.extras import require
 
 _CLOSING_TIME = 3.0
+_EMPTY_PACKET = 0xFF
 
 
 def init_cflib() -> None:
@@ -63,6 +64,11 @@ class Session:
         """Whether connecting has come to a halt. cflib never repeats its first two requests."""
         greeting = self.over_udp and self.cf.platform.get_protocol_version() < 0
         return not self.ready and now - max(self.heard, self.opened) > (0.5 if greeting else 3.0)
+
+    def keep_alive(self) -> None:
+        """A radio polls with empty packets. Without them, the firmware deletes its log blocks after 1 s."""
+        if self.over_udp and self.ready:
+            self.cf.send_packet(require("cflib.crtp.crtpstack", "crazyflie").CRTPPacket(_EMPTY_PACKET))
 
     def start_logging(self) -> None:
         """Also after a silence, in which the firmware deletes its blocks. KeyError names what it lacks."""
