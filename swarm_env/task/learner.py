@@ -1,26 +1,51 @@
 """The learner's view: bounded features in, and actions in the curve's local frame out.
 
 It uses only a drone's own observations and past actions, so a learned policy carries it along and flies
-any backend and swarm size. The local frame at the drone's phase is (along the direction of travel, outward
-from the centre, normal to both).
+any backend and swarm size. A position has three curve coordinates, (φ, ρ, h):
+
+    position = centre + ρ outward(φ) + h normal(φ)        normal = outward × forward
+
+An action is a velocity in them: along the direction of travel on top of the nominal rate, outward, and
+normal. It moves an anchor that begins at the drone and stays on a leash, and the setpoint leads the anchor
+by the vehicle's lag. So a zero action circles at the drone's present offset, whatever the vehicle. Lengths
+are in metres and not in radii, because drones do not grow with the curve. docs/learning.md has the features.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from swarm_env.backends.base import VehicleProfile
 from swarm_env.geometry.curve import Curve
-from swarm_env.geometry.lookup import OUTWARD, cross, dot, slope_at, vector_at, wrap, wrap_positive
+from swarm_env.geometry.lookup import FORWARD, OUTWARD, cross, dot, vector_at, wrap, wrap_positive
 from swarm_env.support.arrays import Floats, Floats32, Vector
 from swarm_env.support.kernels import inlined, kernel
 from swarm_env.task.course import Course, course_of
 from swarm_env.task.sensing import ACTIVE, LAG, LEAD, PHASE
 
-FEATURE_SIZE = 14
+VIEW_VERSION = 1
+"""Weight files record it. Any change to a feature or to the meaning of an action needs a new one."""
+FEATURE_SIZE = 23
 
-# Columns of a row's memory: the last observation, then the last action.
-_ACTION = 7
+_FULL_SPEED = 1.0  # m/s
+_FULL_CORRECTION = 0.2  # m
+_SHORTEST_LEASH, _LEASH_SECONDS = 0.3, 0.4
+_SMOOTHING_SECONDS = 0.15
+_NEWCOMER_SECONDS = 6.0
+# All gaps beyond this many metres look alike, so a roomy ring is nothing new to a policy.
+_ROOMY = 1.2
+
+# A row's memory. Five measurements (φ, ρ, h, gap ahead, gap behind) come first, then their smoothed rates.
+_RATES, _ANCHOR, _ACTION, _AGE, _ACTIVE, _MEMORY_SIZE = 5, 10, 13, 16, 17, 18
+
+
+class _Handling(NamedTuple):
+    lag: float
+    response: float
+    """Seconds that the vehicle takes to reach a new velocity."""
+    speed_limited: bool
+    leash: float
 
 
 class LearnerView:
@@ -28,20 +53,31 @@ class LearnerView:
 
     def __init__(self, curve: Curve, dt: float, vehicle: VehicleProfile, rows: int) -> None:
         self._course = course_of(curve, dt)
-        self._horizon = dt + vehicle.lag
-        self._memory = np.zeros((rows, _ACTION + 3))
+        self._handling = _Handling(
+            lag=float(vehicle.lag),
+            response=1.0 / vehicle.velocity_gain if vehicle.velocity_gain else 0.0,
+            speed_limited=vehicle.max_speed is not None,
+            leash=max(_SHORTEST_LEASH, _LEASH_SECONDS * curve.radius * abs(curve.rate)),
+        )
+        self._memory = np.zeros((rows, _MEMORY_SIZE))
 
     def features(self, observations: Floats32) -> Floats32:
-        """Raw observations (rows, 7) to features (rows, FEATURE_SIZE) in [−1, 1]."""
+        """Raw observations (rows, 7) to features (rows, FEATURE_SIZE) in [−1, 1]; all 0 while inactive."""
         features = np.zeros((len(self._memory), FEATURE_SIZE), dtype=np.float32)
-        _describe(self._course, observations, self._memory, features)
+        _describe(self._course, self._handling.leash, observations, self._memory, features)
         return features
 
     def setpoints(self, actions: Floats) -> Floats:
         """Actions (rows, 3), clipped to [−1, 1], to setpoints (rows, 3) in world metres."""
-        setpoints = np.zeros((len(self._memory), 3))
-        _aim(self._course, self._horizon, actions, self._memory, setpoints)
+        setpoints = np.empty((len(self._memory), 3))
+        _aim(self._course, self._handling, actions, self._memory, setpoints)
         return setpoints
+
+    def corrections(self, actions: Floats) -> Floats:
+        """In place of `setpoints`: actions to shifts (rows, 3) of another policy's setpoints, in metres."""
+        shifts = np.empty((len(self._memory), 3))
+        _shift(self._course, actions, self._memory, shifts)
+        return shifts
 
 
 @inlined
@@ -50,58 +86,130 @@ def _squash(value: float) -> float:
 
 
 @inlined
-def _frame(course: Course, phase: float) -> tuple[Vector, Vector, Vector]:
-    outward, slope = vector_at(course.table, OUTWARD, phase), slope_at(course.table, OUTWARD, phase)
-    scale = 1.0 / math.sqrt(dot(slope, slope))
-    normal = cross(outward, (scale * slope[0], scale * slope[1], scale * slope[2]))
-    scale = math.copysign(scale, course.rate)
-    return (scale * slope[0], scale * slope[1], scale * slope[2]), outward, normal
+def _clip(value: float, limit: float) -> float:
+    return min(max(value, -limit), limit)
 
 
 @kernel
-def _describe(course: Course, observations: Floats32, memory: Floats, features: Floats32) -> None:
-    direction = math.copysign(1.0, course.rate)
-    stride = course.radius * abs(course.rate) * course.dt
+def _frame(table: Floats, phase: float) -> tuple[Vector, Vector, Vector]:
+    forward, outward = vector_at(table, FORWARD, phase), vector_at(table, OUTWARD, phase)
+    return forward, outward, cross(outward, forward)
+
+
+@inlined
+def _gaps(direction: float, phase: float, observation: Floats32) -> tuple[float, float]:
+    """The phase to the drone ahead and to the one behind."""
+    ahead = wrap_positive(direction * (observation[LEAD] - phase))
+    behind = wrap_positive(direction * (phase - observation[LAG]))
+    if ahead + behind == 0.0:
+        return math.tau, math.tau
+    # More than a turn in all means that a late message has put one neighbour on the wrong side.
+    if ahead + behind > math.tau + 1e-3:
+        return (ahead - math.tau, behind) if ahead > behind else (ahead, behind - math.tau)
+    return ahead, behind
+
+
+@inlined
+def _remember(course: Course, observation: Floats32, memory: Floats) -> None:
+    """Update one active row's measurements, rates and age."""
+    phase, direction = float(np.float64(observation[PHASE])), math.copysign(1.0, course.rate)
+    _, outward, normal = _frame(course.table, phase)
+    center = course.center
+    x = (observation[0] - center[0], observation[1] - center[1], observation[2] - center[2])
+    ahead, behind = _gaps(direction, phase, observation)
+    measured = (phase, dot(x, outward), dot(x, normal), course.radius * ahead, course.radius * behind)
+    if memory[_ACTIVE] == 0.0:
+        for column in range(_MEMORY_SIZE):
+            memory[column] = measured[column] if column < _RATES else 0.0
+        for axis in range(3):
+            memory[_ANCHOR + axis] = measured[axis]
+        memory[_RATES], memory[_ACTIVE] = -course.radius * abs(course.rate), 1.0
+        return
+    share = course.dt / (course.dt + _SMOOTHING_SECONDS)
+    for column in range(_RATES):
+        change = measured[column] - memory[column]
+        if column == 0:
+            change = direction * course.radius * (wrap(change) - course.rate * course.dt)
+        memory[_RATES + column] += share * (change / course.dt - memory[_RATES + column])
+        memory[column] = measured[column]
+    memory[_AGE] += course.dt
+
+
+@kernel
+def _describe(course: Course, leash: float, observations: Floats32, rows: Floats, features: Floats32) -> None:
+    along = math.copysign(course.radius, course.rate)
     for row in range(len(observations)):
-        now, last, out = observations[row], memory[row], features[row]
-        if now[ACTIVE] > 0.5:
-            if last[ACTIVE] < 0.5:
-                for column in range(_ACTION + 3):
-                    last[column] = now[column] if column < _ACTION else 0.0
-            phase = float(now[PHASE])
-            along, outward, normal = _frame(course, phase)
-            x = (now[0] - course.center[0], now[1] - course.center[1], now[2] - course.center[2])
-            moved = (now[0] - last[0], now[1] - last[1], now[2] - last[2])
-            ahead = wrap_positive(direction * (now[LEAD] - phase))
-            behind = wrap_positive(direction * (phase - now[LAG]))
-            out[0] = _squash(10.0 * (dot(x, outward) / course.radius - 1.0))
-            out[1] = _squash(10.0 * dot(x, normal) / course.radius)
-            out[2] = _squash(dot(moved, along) / stride)
-            out[3] = _squash(dot(moved, outward) / stride)
-            out[4] = _squash(dot(moved, normal) / stride)
-            out[5] = _squash(wrap(phase - last[PHASE]) / (course.rate * course.dt) - 1.0)
-            out[6] = _squash(4.0 * (ahead - behind) / (ahead + behind + 1e-9))
-            out[7] = _squash(course.radius * ahead)
-            out[8] = _squash(course.radius * behind)
-            later = vector_at(course.table, OUTWARD, phase + 0.5 * direction)
-            out[9] = _squash(8.0 * dot(later, normal))
-            for axis in range(3):
-                out[10 + axis] = last[_ACTION + axis]
-            out[13] = 1.0
-        for column in range(_ACTION):
-            last[column] = now[column]
+        memory, out = rows[row], features[row]
+        if not observations[row, ACTIVE] > 0.5:
+            memory[_ACTIVE] = 0.0
+            continue
+        _remember(course, observations[row], memory)
+        outside, above, ahead, behind = memory[1] - course.radius, memory[2], memory[3], memory[4]
+        out[0], out[1] = _squash(outside / 0.15), _squash(outside)
+        out[2], out[3] = _squash(above / 0.15), _squash(above / 0.5)
+        out[4], out[5] = 2.0 * _clip(ahead / _ROOMY - 0.5, 0.5), 2.0 * _clip(ahead / 0.4 - 0.5, 0.5)
+        out[6], out[7] = 2.0 * _clip(behind / _ROOMY - 0.5, 0.5), 2.0 * _clip(behind / 0.4 - 0.5, 0.5)
+        out[8], out[9] = _squash((ahead - behind) / 0.4), _squash((ahead - behind) / 2.0)
+        for column in range(_RATES):
+            out[10 + column] = _squash(memory[_RATES + column] / 0.7)
+        for axis in range(3):
+            slack = memory[_ANCHOR + axis] - memory[axis]
+            slack = _clip(along * wrap(slack) if axis == 0 else slack, leash)
+            memory[_ANCHOR + axis] = memory[axis] + (slack / along if axis == 0 else slack)
+            out[15 + axis] = slack / leash
+            out[18 + axis] = memory[_ACTION + axis]
+        out[21], out[22] = max(0.0, 1.0 - memory[_AGE] / _NEWCOMER_SECONDS), 1.0
+
+
+@inlined
+def _take(actions: Floats, memory: Floats) -> Vector:
+    for axis in range(3):
+        memory[_ACTION + axis] = _clip(actions[axis], 1.0) if memory[_ACTIVE] > 0.0 else 0.0
+    return memory[_ACTION], memory[_ACTION + 1], memory[_ACTION + 2]
 
 
 @kernel
-def _aim(course: Course, horizon: float, actions: Floats, memory: Floats, setpoints: Floats) -> None:
-    # Full deflection asks for about twice the nominal speed.
-    reach = 2.0 * course.radius * abs(course.rate) * horizon
+def _place(table: Floats, anchor: Vector, velocity: Vector, seconds: float) -> Vector:
+    """Where the anchor will be, from the curve's centre."""
+    _, outward, normal = _frame(table, anchor[0] + seconds * velocity[0])
+    out, up = anchor[1] + seconds * velocity[1], anchor[2] + seconds * velocity[2]
+    return (
+        out * outward[0] + up * normal[0],
+        out * outward[1] + up * normal[1],
+        out * outward[2] + up * normal[2],
+    )
+
+
+@kernel
+def _aim(course: Course, handling: _Handling, actions: Floats, rows: Floats, setpoints: Floats) -> None:
+    dt, lead = course.dt, handling.lag / course.dt
     for row in range(len(actions)):
-        last = memory[row]
+        memory = rows[row]
+        along, out, up = _take(actions[row], memory)
+        rate = course.rate + along * math.copysign(_FULL_SPEED, course.rate) / course.radius
+        anchor = (memory[_ANCHOR], memory[_ANCHOR + 1], memory[_ANCHOR + 2])
+        # Outside the curve, a vehicle with a top speed is asked for the curve's speed and not for its rate.
+        if handling.speed_limited and anchor[1] > course.radius:
+            rate *= course.radius / anchor[1]
+        velocity = (rate, _FULL_SPEED * out, _FULL_SPEED * up)
+        target = early = late = _place(course.table, anchor, velocity, dt)
+        if lead > 0.0:
+            early = _place(course.table, anchor, velocity, handling.response)
+            late = _place(course.table, anchor, velocity, handling.response + dt)
         for axis in range(3):
-            last[_ACTION + axis] = min(max(actions[row, axis], -1.0), 1.0) if last[ACTIVE] > 0.5 else 0.0
-        along, outward, normal = _frame(course, last[PHASE])
-        a, b, c = last[_ACTION], last[_ACTION + 1], last[_ACTION + 2]
+            setpoints[row, axis] = course.center[axis] + target[axis] + lead * (late[axis] - early[axis])
+            memory[_ANCHOR + axis] += dt * velocity[axis]
+
+
+@kernel
+def _shift(course: Course, actions: Floats, rows: Floats, shifts: Floats) -> None:
+    for row in range(len(actions)):
+        memory = rows[row]
+        along, out, up = _take(actions[row], memory)
+        along *= math.copysign(1.0, course.rate)
+        forward, outward, normal = _frame(course.table, memory[0])
         for axis in range(3):
-            offset = reach * (a * along[axis] + b * outward[axis] + c * normal[axis])
-            setpoints[row, axis] = course.center[axis] + course.radius * outward[axis] + offset
+            shifts[row, axis] = _FULL_CORRECTION * (
+                along * forward[axis] + out * outward[axis] + up * normal[axis]
+            )
+            memory[_ANCHOR + axis] = memory[axis]

@@ -1,0 +1,86 @@
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from swarm_benchmarks.training.options import Options
+from swarm_env.cli import options as shared
+from swarm_env.cli.output import say
+
+_INTERRUPTED = 130
+
+
+def _tuning(text: str, default: str | bool = True) -> Any:
+    return typer.Option(help=text, show_default=default, rich_help_panel="Tuning")
+
+
+def command(
+    scenario: shared.ScenarioArgument = Options.scenario,
+    algo: Annotated[
+        str, typer.Option(help="ippo, or mappo for a critic that sees the swarm.")
+    ] = Options.algo,
+    backend: shared.BackendOption = Options.backend,
+    seed: Annotated[int, typer.Option(help="Fixes the first weights and all episodes.")] = Options.seed,
+    steps: Annotated[int, typer.Option(help="The budget, in actions of one drone.")] = Options.steps,
+    residual: Annotated[
+        str | None,
+        typer.Option(metavar="POLICY", help="Learn a correction to this policy: a name or module:name."),
+    ] = None,
+    settings: shared.SetOption = None,
+    backend_option: shared.BackendOptionsOption = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(help="A new folder, or a run's to resume.", show_default="a new one under runs/"),
+    ] = None,
+    worlds: Annotated[int | None, _tuning("Episodes in each iteration.", "about 320 drones in all")] = None,
+    episode_seconds: Annotated[
+        float | None, _tuning("The length of a training episode.", "12 s past the last event")
+    ] = None,
+    collision_penalty: Annotated[
+        float, _tuning("Taken from the reward at each step of a collision, in training only.")
+    ] = Options.collision_penalty,
+    hidden: Annotated[int, _tuning("Units in each of the two hidden layers.")] = Options.hidden,
+    learning_rate: Annotated[
+        float, _tuning("Adam's first step size; it falls to 0.")
+    ] = Options.learning_rate,
+    discount: Annotated[float, _tuning("For each step.")] = Options.discount,
+    gae_lambda: Annotated[float, _tuning("λ of the advantage estimate.")] = Options.gae_lambda,
+    epochs: Annotated[int, _tuning("Passes over each iteration's samples.")] = Options.epochs,
+    minibatch: Annotated[int, _tuning("Samples in a gradient step.")] = Options.minibatch,
+) -> None:
+    """Train a decentralised policy with PPO. Repeat the command with the same --out to resume it."""
+    from swarm_benchmarks.training.folder import STATE_FILE
+    from swarm_benchmarks.training.run import train
+
+    options = Options(
+        scenario=scenario,
+        algo=algo,
+        backend=backend,
+        seed=seed,
+        steps=steps,
+        residual=residual,
+        settings=tuple(settings or ()),
+        backend_options=tuple(backend_option or ()),
+        worlds=worlds,
+        episode_seconds=episode_seconds,
+        collision_penalty=collision_penalty,
+        hidden=hidden,
+        learning_rate=learning_rate,
+        discount=discount,
+        gae_lambda=gae_lambda,
+        epochs=epochs,
+        minibatch=minibatch,
+    )
+    folder = out or shared.new_folder(Path(scenario).stem, algo, f"seed{seed}")
+    try:
+        done, seconds = train(options, folder)[-1, :2]
+    except KeyboardInterrupt:
+        if (folder / STATE_FILE).exists():
+            say(f"Stopped. To resume: {options.command()} --out {shlex.quote(str(folder))}")
+        raise typer.Exit(_INTERRUPTED) from None
+    flight = ["swarm-env", "run", scenario, "--policy", str(folder), "--backend", backend]
+    print(f"Trained for {done:,.0f} drone-steps in {seconds:.0f} s. The policy and its curve are in {folder}")
+    print(
+        f"To fly it: {shlex.join(flight + [word for each in options.settings for word in ('--set', each)])}"
+    )

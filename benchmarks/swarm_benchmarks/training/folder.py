@@ -1,0 +1,106 @@
+"""A training folder: the state to resume from, and the policy and curve that go with it."""
+
+import dataclasses
+import json
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from swarm_benchmarks.reports import provenance
+from swarm_benchmarks.training.curves import COLUMNS, write_curve
+from swarm_benchmarks.training.options import flag
+from swarm_benchmarks.training.setup import Setup
+from swarm_controllers.learned.archive import Arrays, check_version, read_archive, write_archive
+from swarm_controllers.learned.weights import POLICY_FILE, Weights, write_weights
+from swarm_env.errors import FormatError, InputError
+from swarm_env.support.arrays import Floats
+from swarm_env.task.learner import VIEW_VERSION
+
+STATE_FILE, CURVE_FILE, PICTURE_FILE, LOCK_FILE = "state.npz", "curve.csv", "curve.png", ".lock"
+_KIND = "training state"
+
+
+class State(NamedTuple):
+    arrays: Arrays
+    """The networks and the optimiser."""
+    curve: Floats
+    earlier_budgets: list[int]
+    """What --steps was before each time that it was raised."""
+
+
+def check_usable(folder: Path) -> None:
+    """Refuse a folder whose files training might replace."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"--out must be a folder, and {folder} is a file")
+    if not (folder / STATE_FILE).exists() and any(not path.name.startswith(".") for path in folder.glob("*")):
+        raise InputError(
+            f"{folder} is not empty, and has no {STATE_FILE} to resume from. Choose another --out."
+        )
+
+
+def read_state(folder: Path, setup: Setup) -> State | None:
+    """What there is to resume from, if it is the same run. Only --steps may have grown."""
+    path = folder / STATE_FILE
+    if not path.exists():
+        return None
+    metadata, arrays = read_archive(path, _KIND)
+    check_version(path, "learner's view", metadata.get("view_version"), VIEW_VERSION)
+    stored, budgets, curve = (
+        metadata.get("options"),
+        metadata.get("earlier_budgets"),
+        arrays.pop("curve", None),
+    )
+    whole = isinstance(stored, dict) and isinstance(stored.get("steps"), int) and isinstance(budgets, list)
+    if not whole or curve is None or curve.shape[1:] != (len(COLUMNS),) or len(curve) == 0:
+        raise FormatError(f"{path} is damaged: its options or its learning curve are missing")
+    wanted = _identity(setup)
+    for name, value in wanted["options"].items():
+        if value != stored.get(name) and not (name == "steps" and value > stored[name]):
+            raise InputError(
+                f"{folder} holds a run whose {flag(name)} was {stored.get(name)!r}, not {value!r}. Choose "
+                f"another --out, or resume it as it began: {metadata.get('command')}"
+            )
+    if not _agrees(metadata.get("scenario_data"), wanted["scenario_data"]):
+        raise InputError(f"the scenario has changed since the run in {folder} began. Choose another --out.")
+    return State(arrays, curve, budgets + [stored["steps"]] * (setup.options.steps > stored["steps"]))
+
+
+def store(folder: Path, setup: Setup, state: State, actor: tuple[tuple[Floats, Floats], ...]) -> None:
+    """Each file is replaced in one step. The state goes first, since the others can be made from it."""
+    options, last = setup.options, dict(zip(COLUMNS, state.curve[-1].tolist(), strict=True))
+    made = provenance()
+    metadata = {
+        "algorithm": options.algo,
+        "seed": options.seed,
+        "backend": options.backend,
+        "scenario": setup.scenario.name,
+        "residual": options.residual,
+        "residual_parameters": setup.scenario.as_data()["policy"].get(options.residual, {}),
+        "steps": round(last["steps"]),
+        "complete": len(state.curve) >= setup.iterations,
+        "earlier_budgets": state.earlier_budgets,
+        "wall_seconds": round(last["wall_seconds"], 1),
+        "cpu_seconds": round(last["cpu_seconds"], 1),
+        "command": options.command(),
+        "date": made["date"],
+        "hardware": made["hardware"],
+        "versions": made["versions"] | {name: version(name) for name in ("stable-baselines3", "torch")},
+        "view_version": VIEW_VERSION,
+        **_identity(setup),
+    }
+    write_archive(folder / STATE_FILE, _KIND, metadata, {**state.arrays, "curve": state.curve})
+    write_weights(folder / POLICY_FILE, Weights(actor, metadata))
+    write_curve(folder / CURVE_FILE, state.curve)
+
+
+def _identity(setup: Setup) -> dict[str, Any]:
+    """The options and the scenario, as they come back from JSON."""
+    identity = {"options": dataclasses.asdict(setup.options), "scenario_data": setup.scenario.as_data()}
+    return dict(json.loads(json.dumps(identity, default=str)))
+
+
+def _agrees(stored: object, now: object) -> bool:
+    """Whether all that was stored still holds. A later release may have added keys."""
+    if isinstance(stored, dict) and isinstance(now, dict):
+        return all(_agrees(value, now.get(key)) for key, value in stored.items())
+    return stored == now

@@ -1,0 +1,89 @@
+"""A training run, from its options to its folder."""
+
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from swarm_benchmarks.training import folder as files
+from swarm_benchmarks.training.curves import COLUMNS, plot_curves
+from swarm_benchmarks.training.options import Options
+from swarm_benchmarks.training.setup import Setup, make_setup
+from swarm_env.cli.output import progress, say
+from swarm_env.errors import FormatError, InputError
+from swarm_env.support.arrays import Floats
+from swarm_env.support.extras import require
+
+_STORE_SECONDS = 5.0
+_REPORTS = 10
+
+
+def train(options: Options, folder: Path) -> Floats:
+    """Train, or resume what `folder` holds, and return the learning curve.
+
+    A resumed run ends with exactly the weights that it would have had without the break.
+    """
+    setup = make_setup(options)
+    files.check_usable(folder)
+    require("stable_baselines3", "train")
+    with _locked(folder):
+        curve = _train(setup, folder)
+        name = f"{options.algo} on {options.backend}, seed {options.seed}"
+        plot_curves(folder / files.PICTURE_FILE, {name: [curve]})
+    return curve
+
+
+def _train(setup: Setup, folder: Path) -> Floats:
+    resumed = files.read_state(folder, setup)
+    rows, budgets = (resumed.curve.tolist(), resumed.earlier_budgets) if resumed else ([], [])
+    wall_before, cpu_before = rows[-1][1:3] if rows else (0.0, 0.0)
+    wall_zero, cpu_zero = time.monotonic() - wall_before, time.process_time() - cpu_before
+
+    from swarm_benchmarks.training.learner import Learner
+
+    def store() -> float:
+        files.store(folder, setup, files.State(learner.snapshot(), np.array(rows), budgets), learner.actor())
+        return time.monotonic()
+
+    learner, stored_at = Learner(setup), -np.inf
+    with closing(learner.env), progress("training", max(0, setup.iterations - len(rows))) as advance:
+        if resumed is not None:
+            if not learner.restore(resumed.arrays):
+                raise FormatError(
+                    f"{folder / files.STATE_FILE} is damaged: its networks do not fit its options"
+                )
+            say(f"resuming after {rows[-1][0]:,.0f} drone-steps")
+        for iteration in range(len(rows) + 1, setup.iterations + 1):
+            row = learner.improve(iteration)
+            row["steps"] = iteration * setup.rollout_steps
+            row["wall_seconds"], row["cpu_seconds"] = (
+                time.monotonic() - wall_zero,
+                time.process_time() - cpu_zero,
+            )
+            rows.append([row[column] for column in COLUMNS])
+            if time.monotonic() - stored_at > _STORE_SECONDS:
+                stored_at = store()
+            if iteration % max(1, setup.iterations // _REPORTS) == 0:
+                say(
+                    f"{row['steps']:>12,} drone-steps: return {row['episode_return']:.1f} of "
+                    f"{setup.episode_steps}, collisions in {row['collision_share']:.0%} of episodes"
+                )
+            advance()
+        store()
+    return np.array(rows)
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """The system holds the lock, so a killed run leaves none behind."""
+    import filelock
+
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        lock = filelock.FileLock(folder / files.LOCK_FILE).acquire(blocking=False)
+    except filelock.Timeout:
+        raise InputError(f"another run is training in {folder} now") from None
+    with lock:
+        yield

@@ -1,0 +1,74 @@
+"""The true state of the swarm as seen from each drone. Training may use it; a flying policy never does."""
+
+import math
+
+import numpy as np
+
+from swarm_env.geometry.curve import Curve
+from swarm_env.support.arrays import Floats, Floats32, Ints, Vector
+from swarm_env.support.kernels import kernel
+
+PER_OTHER = 8
+"""Columns for another drone: its offset (3), nearness, closing speed, radius, height and relative speed."""
+
+
+def survey_others(state: Floats32, curve: Curve, others: int) -> tuple[Floats32, Floats]:
+    """From `BatchEnv.state()`, each drone's view of its `others` nearest, and its distance to the nearest.
+
+    They are shaped (rows, others × PER_OTHER), nearest first and 0 where there is none, and (rows,).
+    """
+    drones = state.reshape(len(state), -1, 7)
+    rows = drones.shape[0] * drones.shape[1]
+    views, nearest = np.zeros((rows, others * PER_OTHER), dtype=np.float32), np.full(rows, math.inf)
+    order, squares = np.zeros(others + 2, dtype=np.int64), np.zeros(others + 2)
+    _survey(drones, curve.center, curve.radius, order, squares, views, nearest)
+    return views, nearest
+
+
+@kernel
+def _rank(swarm: Floats32, drone: int, order: Ints, squares: Floats) -> int:
+    """Sort the nearest active drones into `order`, whose last place is scratch. Returns how many."""
+    count, own = 0, swarm[drone]
+    for other in range(len(swarm)):
+        if other != drone and swarm[other, 6] > 0.5:
+            x = swarm[other]
+            square, place = (x[0] - own[0]) ** 2 + (x[1] - own[1]) ** 2 + (x[2] - own[2]) ** 2, count
+            while place > 0 and squares[place - 1] > square:
+                order[place], squares[place] = order[place - 1], squares[place - 1]
+                place -= 1
+            order[place], squares[place] = other, square
+            count = min(count + 1, len(order) - 1)
+    return count
+
+
+@kernel
+def _survey(
+    drones: Floats32,
+    center: Vector,
+    radius: float,
+    order: Ints,
+    squares: Floats,
+    views: Floats32,
+    nearest: Floats,
+) -> None:
+    for row in range(len(views)):
+        swarm, drone = drones[row // drones.shape[1]], row % drones.shape[1]
+        own = swarm[drone]
+        count = _rank(swarm, drone, order, squares) if own[6] > 0.5 else 0
+        if count > 0:
+            nearest[row] = math.sqrt(squares[0])
+        # Offsets turn with the drone's bearing from the centre, so that one view serves all round the curve.
+        east, north = own[0] - center[0], own[1] - center[1]
+        scale = 1.0 / math.sqrt(east * east + north * north + 1e-12)
+        for place in range(min(count, views.shape[1] // PER_OTHER)):
+            other, out = swarm[order[place]], views[row, place * PER_OTHER :]
+            x, y, z = other[0] - own[0], other[1] - own[1], other[2] - own[2]
+            u, v, w = other[3] - own[3], other[4] - own[4], other[5] - own[5]
+            distance = math.sqrt(squares[place]) + 1e-9
+            out[0], out[1] = 0.5 * scale * (x * east + y * north), 0.5 * scale * (y * east - x * north)
+            out[2], out[3] = z, 3.0 * max(0.0, 1.0 - distance)
+            out[4] = -(x * u + y * v + z * w) / distance
+            out[5] = math.sqrt((other[0] - center[0]) ** 2 + (other[1] - center[1]) ** 2) - radius
+            out[6], out[7] = other[2] - center[2], 0.5 * math.sqrt(u * u + v * v + w * w)
+            for column in range(PER_OTHER):
+                out[column] /= math.sqrt(1.0 + 0.25 * out[column] ** 2)

@@ -1,0 +1,80 @@
+"""NumPy archives with a JSON header: the container of weight files and of training states. No pickle."""
+
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from swarm_env.errors import FormatError
+from swarm_env.support.files import write_atomically
+
+FORMAT_VERSION = 1
+MAX_BYTES = 256_000_000
+
+Arrays = dict[str, NDArray[Any]]
+
+
+def write_archive(path: Path, kind: str, metadata: Mapping[str, Any], arrays: Arrays) -> None:
+    header = json.dumps({"format": f"swarm-env {kind}", "format_version": FORMAT_VERSION, **metadata})
+    content = io.BytesIO()
+    np.savez(content, allow_pickle=False, metadata=np.array(header.encode()), **arrays)
+    write_atomically(path, content.getvalue())
+
+
+def read_archive(path: Path, kind: str) -> tuple[dict[str, Any], Arrays]:
+    """The header and the arrays, which are all finite floating-point numbers."""
+    refusal = f"{path} is not a swarm-env {kind} file, as `swarm-bench train` writes them"
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+                raise FormatError(f"{path} unpacks to more than {MAX_BYTES // 10**6} MB")
+            metadata = json.loads(_read_array(archive, "metadata.npy").item())
+            if not isinstance(metadata, dict) or metadata.get("format") != f"swarm-env {kind}":
+                raise FormatError(refusal)
+            check_version(path, "format", metadata.get("format_version"), FORMAT_VERSION)
+            names = [name for name in archive.namelist() if name != "metadata.npy"]
+            arrays = {name.removesuffix(".npy"): _read_array(archive, name) for name in names}
+    except FormatError:
+        raise
+    except OSError as error:
+        raise FormatError(f"cannot read {path}: {error.strerror or error}") from None
+    except _DAMAGE:
+        raise FormatError(f"{refusal}, or it is damaged") from None
+    for name, array in arrays.items():
+        if array.dtype.kind != "f" or not np.isfinite(array).all():
+            raise FormatError(f"{path}: {name} must hold finite floating-point numbers")
+    return metadata, arrays
+
+
+def check_version(path: Path, what: str, version: object, newest: int) -> None:
+    if not isinstance(version, int) or version < 1:
+        raise FormatError(f"{path} has no valid {what} version")
+    if version > newest:
+        raise FormatError(
+            f"{path} has {what} version {version}, and this swarm-env reads up to {newest}. "
+            "Upgrade swarm-env."
+        )
+
+
+# What zipfile, NumPy and json raise between them on a file that is something else, or cut short.
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    KeyError,
+    MemoryError,
+    RuntimeError,
+    TypeError,
+    ValueError,
+)
+
+
+def _read_array(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:
+    with archive.open(name) as member:
+        return np.lib.format.read_array(member, allow_pickle=False)
