@@ -1,0 +1,5 @@
+"""The `robust` policy. docs/controllers.md gives its law and why it is stable."""
+
+from swarm_controllers.robust.policy import RobustPolicy
+
+__all__ = ["RobustPolicy"]

@@ -1,0 +1,63 @@
+"""What one drone remembers. Gaps and phase speeds count in the direction of flight."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from swarm_env.support.kernels import inlined
+
+Record: TypeAlias = Any
+"""One row of a structured array, whose fields a kernel reads as attributes."""
+
+AHEAD, BEHIND = 0, 1
+
+MEMORY = np.dtype(
+    [
+        ("clock", "f8"),  # s since it became active; 0 until then
+        ("late", "?"),  # it has seen itself inactive, so it joins a ring that already turns
+        ("merged", "?"),  # it has reached the curve
+        ("heard", "?"),  # a second message has come from either neighbour
+        # The link, by AHEAD and BEHIND.
+        ("message", "f4", 2),  # the last phases received
+        ("neighbor", "f8", 2),  # those phases, carried forward while no news comes
+        ("stale", "f8", 2),  # s without news
+        ("gap", "f8", 2),  # rad, corrected for the delay; negative if the two have changed places
+        ("kept", "f8", 2),  # rad, the gap that it defends
+        ("loss", "f8"),  # recent share of messages lost
+        ("delay", "f8"),  # s, the estimated age of a fresh message
+        ("timing", "f8", 3),  # sums of 1, age and age² over the timing window
+        # The reference: a point in the plane of one phase.
+        ("phase", "f8"),
+        ("speed", "f8"),  # rad/s
+        ("cruise", "f8"),  # the same, smoothed
+        ("slip", "f8"),  # measured phase less `phase`, smoothed
+        ("momentum", "f8"),  # rad/s
+        ("mean_gap", "f8"),
+        ("offset", "f8", 2),  # m from the curve: outward and along the normal
+        ("approach", "f8", 2),  # m/s, the offset's own motion
+        ("lever", "f8"),  # m that the plane advances here per radian
+        ("room", "f8"),  # 0 to 1, smoothed: how freely it may move within its plane
+        ("caution", "f8"),  # 1 to 0: how much margin it asks for
+        ("pace", "f8"),  # the share of the vehicle's nominal ability that it finds
+        # The vehicle's model.
+        ("position", "f8", 3),
+        ("velocity", "f8", 3),
+        ("bias", "f8", 3),  # m: all disturbances, as a shift of the setpoint
+        ("setpoint", "f8", 3),
+        ("trail", "f8", 3),  # how far the vehicle is behind its model, through latency
+        ("surprise", "f8", 3),  # the last measurement less its prediction
+        ("noise", "f8"),  # m, estimated standard deviation on one axis
+        ("variance", "f8"),
+        ("target", "f8", 3),  # where the reference is
+        ("aim", "f8", 3),  # target + horizon × its velocity
+        ("trim", "f8"),  # m, outward: the steady error in the curve's frame
+    ],
+    align=True,
+)
+
+
+@inlined
+def clip(value: float, low: float, high: float) -> float:
+    """`value` within the limits; `high` wins if they cross."""
+    value = value if value > low else low
+    return value if value < high else high

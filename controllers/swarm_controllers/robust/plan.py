@@ -1,0 +1,89 @@
+"""Every constant of the law, worked out once from the curve, the step and the vehicle's profile."""
+
+import math
+
+import numpy as np
+
+from swarm_controllers.robust.response import observer_gains, response_of
+from swarm_env import PolicyContext
+from swarm_env.backends.base import VehicleProfile
+from swarm_env.geometry.curve import Curve
+from swarm_env.support.arrays import Records
+from swarm_env.task.feasibility import demand
+
+_AROUND = np.linspace(0.0, math.tau, 360, endpoint=False)
+# Shares of the vehicle's top rate: the most for cruising, and the most while catching up.
+_CRUISE_SHARE, _SPRINT_SHARE = 0.93, 0.98
+_WALL_MARGIN = 0.25
+
+
+def make_plan(context: PolicyContext) -> Records:
+    """One record of constants, in metres, seconds and radians."""
+    curve, vehicle, dt = context.curve, context.vehicle, context.dt
+    response = response_of(vehicle, dt)
+    needed = demand(curve, VehicleProfile(kind="unlimited", lag=0.0))
+    # A vehicle with no stated limits is asked for no more than the curve and its size make natural.
+    top_speed = vehicle.max_speed or max(
+        2.0 * needed.speed, 1.5 * curve.radius / (1.0 + 4.0 * vehicle.lag), 1.0
+    )
+    top_acceleration = vehicle.max_acceleration or max(
+        4.0 * needed.acceleration, 4.0 * top_speed / (1.0 + 4.0 * vehicle.lag)
+    )
+    limited = VehicleProfile(
+        kind=vehicle.kind,
+        lag=vehicle.lag,
+        max_speed=top_speed,
+        max_acceleration=top_acceleration,
+        limits_per_axis=vehicle.limits_per_axis and vehicle.max_speed is not None,
+    )
+    top_rate = demand(curve, limited).top_rate
+    rate = min(abs(curve.rate), _CRUISE_SHARE * demand(curve, vehicle).top_rate)
+    reaction = max(dt, 0.1) + 0.2 * vehicle.lag + 0.5 * response.latency
+    gain = 0.22 / reaction
+    points = curve.point(_AROUND)
+    low, high = np.array(context.arena.low), np.array(context.arena.high)
+    constants = {
+        "dt": dt,
+        "center": curve.center,
+        "radius": curve.radius,
+        "direction": math.copysign(1.0, curve.rate),
+        "low": low,
+        "high": high,
+        "inner_low": np.clip(points.min(axis=0), low, low + _WALL_MARGIN),
+        "inner_high": np.clip(points.max(axis=0), high - _WALL_MARGIN, high),
+        "rate": rate,
+        "top_rate": max(_SPRINT_SHARE * top_rate, rate / _CRUISE_SHARE),
+        "top_speed": top_speed,
+        "thrust": 0.3 * top_acceleration,
+        "spin_up": max(6.0, 8.0 * rate * curve.radius / top_acceleration),
+        "gain": gain,
+        "timing_start": 18.0 / gain,
+        "timing_end": 24.0 / gain,
+        "clearance": 2.0 * context.safety_radius,
+        "least_gap": _least_gap(curve, 2.0 * context.safety_radius),
+        "max_speed": vehicle.max_speed or math.inf,
+        "max_acceleration": vehicle.max_acceleration or math.inf,
+        "per_axis": vehicle.limits_per_axis,
+        "decay": math.exp(-dt / (2.0 * reaction)),
+        "observer": observer_gains(response, dt),
+        "trail_share": response.latency / (response.latency + dt),
+        **response._asdict(),
+    }
+    layout = np.dtype([(name, "f8", np.shape(value)) for name, value in constants.items()])
+    return np.array([tuple(constants.values())], dtype=layout)
+
+
+def _least_gap(curve: Curve, clearance: float) -> float:
+    """The smallest gap at which two drones on the curve are always `clearance` apart.
+
+    No scenario has an even gap below it.
+    """
+    points = curve.point(_AROUND)
+    low, high = 0.0, math.pi
+    for _ in range(24):
+        gap = 0.5 * (low + high)
+        if np.linalg.norm(curve.point(_AROUND + gap) - points, axis=-1).min() < clearance:
+            low = gap
+        else:
+            high = gap
+    return high

@@ -1,0 +1,86 @@
+"""The policy, and the order of one step: observe → listen → steer → advance → track."""
+
+import math
+
+import numpy as np
+
+from swarm_controllers.robust.link import listen
+from swarm_controllers.robust.memory import MEMORY, Record
+from swarm_controllers.robust.plan import make_plan
+from swarm_controllers.robust.reference import advance, place
+from swarm_controllers.robust.spacing import base_speed, steer
+from swarm_controllers.robust.tracking import observe, track
+from swarm_env import Policy, PolicyContext
+from swarm_env.support.arrays import Floats, Floats32, Records, Vector
+from swarm_env.support.kernels import kernel, over_worlds
+from swarm_env.task.sensing import ACTIVE, LAG, LEAD, OBSERVATION_SIZE, PHASE
+
+_ROW_NS = 100.0
+
+
+class RobustPolicy(Policy):
+    """Spread evenly along the curve at its rate, joining it only where there is room.
+
+    It has no parameters: its gains follow from the curve, the step and the vehicle's profile.
+    """
+
+    def __init__(self, context: PolicyContext) -> None:
+        super().__init__(context)
+        self._plan = make_plan(context)
+        # Compile now, and not at the first step, when real drones would be waiting in the air.
+        self.act(np.zeros((1, OBSERVATION_SIZE)))
+        self.reset()
+
+    def start(self, rows: int) -> None:
+        self._memory = np.zeros(rows, dtype=MEMORY)
+        self._setpoints = np.zeros((rows, 3), dtype=np.float32)
+
+    def compute(self, observations: Floats32) -> Floats32:
+        arrays = (self._plan, self.context.curve.embedding.table, self._memory, observations, self._setpoints)
+        over_worlds(_act, len(observations), _ROW_NS, *arrays)
+        return self._setpoints
+
+
+@kernel
+def _begin(me: Record, plan: Record, table: Floats, position: Vector, phase: float) -> None:
+    place(me, plan, table, position, phase)
+    me.merged = me.heard = False
+    me.speed = me.cruise = me.slip = me.momentum = me.room = me.trim = me.loss = me.delay = 0.0
+    me.approach[0] = me.approach[1] = me.mean_gap = me.noise = me.variance = 0.0
+    me.pace = me.caution = 1.0
+    for axis in range(3):
+        me.position[axis] = me.setpoint[axis] = me.target[axis] = me.aim[axis] = position[axis]
+        me.velocity[axis] = me.bias[axis] = me.trail[axis] = me.surprise[axis] = me.timing[axis] = 0.0
+
+
+@kernel
+def _act(
+    first: int,
+    stop: int,
+    plans: Records,
+    table: Floats,
+    memory: Records,
+    observations: Floats32,
+    setpoints: Floats32,
+) -> None:
+    plan = plans[0]
+    for row in range(first, stop):
+        me, seen = memory[row], observations[row]
+        position = (np.float64(seen[0]), np.float64(seen[1]), np.float64(seen[2]))
+        phase, lead, lag = np.float64(seen[PHASE]), np.float64(seen[LEAD]), np.float64(seen[LAG])
+        if not seen[ACTIVE] > 0.5:
+            me.clock, me.late = 0.0, True
+            for axis in range(3):
+                me.setpoint[axis] = position[axis]
+        elif math.isfinite(position[0] + position[1] + position[2] + phase + lead + lag):
+            if me.clock == 0.0:
+                _begin(me, plan, table, position, phase)
+            else:
+                observe(me, plan, position)
+            base = base_speed(me, plan)
+            speed, room = steer(me, plan, listen(me, plan, phase, lead, lag, base), base)
+            target, velocity = advance(me, plan, table, speed, room)
+            track(me, plan, target, velocity)
+            me.clock += plan.dt
+        for axis in range(3):
+            setpoints[row, axis] = me.setpoint[axis]
