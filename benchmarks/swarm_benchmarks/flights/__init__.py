@@ -1,0 +1,1 @@
+"""Replaying logged flights of real Crazyflies through a backend."""
