@@ -21,6 +21,11 @@ import pytest
 
 from swarm_env import Policy, Scenario, encircle_v0, evaluate, load_run, make_policy
 from swarm_env.backends import Status
+from swarm_env.backends.crazyflie.pilot import Pilot
+from swarm_env.backends.crazyflie.service import abandon
+from swarm_env.backends.crazyflie.session import init_cflib
+from swarm_env.backends.crazyflie.settings import make_plan
+from swarm_env.backends.registry import setup_for
 from swarm_env.emulator.layout import Layout, make_layout
 from swarm_env.emulator.room import Room
 from swarm_env.episodes import record
@@ -349,6 +354,46 @@ def test_drones_that_nobody_steps_land_by_themselves(flown):
     assert "no step came for 1 s" in result.error
 
 
+@flight
+def blocked_link(folder):
+    """A radio's full queue holds cflib's send lock, which UDP never does, so the pilot runs here."""
+
+    def tick_until(done):
+        deadline = time.monotonic() + 30
+        while not done() and time.monotonic() < deadline:
+            pilot.tick()
+            time.sleep(0.1)
+
+    init_cflib()
+    with Room(PAIR) as room:
+        pilot = Pilot(make_plan(setup_for(low_flight(2)), room.fleet, {}), None)
+        pilot.launch([0.6, 0.6], [True, True])
+        unchecked = pilot.halted
+        pilot.check()
+        tick_until(lambda: not pilot.report().busy)
+        pilot.launch([0.6, 0.6], [True, True])
+        tick_until(lambda: not pilot.report().busy)
+        with pilot.drones[0].link.session.cf._send_lock:
+            tick_until(lambda: room.histories()[0].locked)
+            other = room.histories()[1]
+        abandon(pilot)
+        return aftermath(room, other=other, unchecked=unchecked)
+
+
+def test_a_blocked_link_holds_up_no_other(flown):
+    result = flown(blocked_link)
+    assert result.drones[0].locked
+    assert (result.other.outcome, result.other.locked) == ("in the air", False)
+
+
+def test_a_pilot_that_fails_leaves_the_landing_to_the_drones(flown):
+    assert flown(blocked_link).outcomes[1] == "landed"
+
+
+def test_there_is_no_launch_without_checks(flown):
+    assert "checks have not passed" in flown(blocked_link).unchecked
+
+
 def refused_reset(room, drones, **options):
     options = {**room.backend_options, "arm": True, **options}
     env = encircle_v0.parallel_env(low_flight(drones), "crazyflie", backend_options=options)
@@ -376,9 +421,10 @@ def unfit_drones(folder):
     stands |= {"outside": (2.4, 0.0), "crowded": (0.0, 0.0), "crowding": (0.3, 0.0), "fit": (0.0, -1.0)}
     faults = tuple(f"{name}:{k}" for k, name in enumerate(list(UNFIT)[:6]))
     with Room(Layout(stands=stands, faults=faults, mocap=True, auto_arming=False)) as room:
-        robots = {name: {"uri": uri} for name, uri in room.fleet.items()}
+        robots = {name: {"uri": uri, "type": "marked"} for name, uri in room.fleet.items()}
         robots["untracked"]["type"] = "plain"
-        fleet = {"robots": robots, "robot_types": {"plain": {"motion_capture": {"enabled": False}}}}
+        types = {"marked": {}, "plain": {"motion_capture": {"enabled": False}}}
+        fleet = {"robots": robots, "robot_types": types}
         (folder / "fleet.yaml").write_text(json.dumps(fleet))
         error = refused_reset(room, len(stands), fleet=folder / "fleet.yaml", connect_timeout=3)
         return SimpleNamespace(error=error, drones=room.histories())

@@ -98,6 +98,14 @@ def test_whoever_heads_for_the_other_gives_way():
     assert setpoints[0, 0] < 0.1
 
 
+def test_a_wreck_is_flown_over_but_not_landed_on():
+    position = np.array([[0.0, 0.0, 0.0], [0.3, 0.0, 0.45]])
+    wreck = np.array([True, False])
+    scene = flying(position)._replace(steered=~wreck, parked=wreck, doubt=0.4 * wreck)
+    assert make_guard().filter(position, position, scene) == pytest.approx(position)
+    assert make_guard().filter(position, position, scene._replace(goal_height=np.zeros(2)))[1, 0] > 0.6
+
+
 def test_stacked_drones_part_before_they_land():
     position = np.array([[0.0, 0.0, 0.5], [0.0, 0.0, 2.0]])
     setpoints = make_guard().filter(position, position, flying(position)._replace(goal_height=np.zeros(2)))

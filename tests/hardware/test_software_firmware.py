@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from swarm_env.backends.crazyflie.session import init_cflib
 from swarm_env.emulator.faults import Fault, parse_fault
 from swarm_env.emulator.firmware import Firmware
 from swarm_env.emulator.layout import Layout
@@ -159,13 +160,12 @@ def test_a_taken_port_is_named():
 
 
 def test_an_ordinary_cflib_script_flies_a_software_drone():
-    crtp = pytest.importorskip("cflib.crtp")
+    pytest.importorskip("cflib")
     from cflib.crazyflie.log import LogConfig
     from cflib.crazyflie.syncCrazyflie import SyncCrazyflie
     from cflib.crazyflie.syncLogger import SyncLogger
 
-    if not crtp.CLASSES:
-        crtp.init_drivers()
+    init_cflib()
     block = LogConfig("more than one packet holds", 50)
     for name in "x", "y", "z", "vx", "vy", "vz":
         block.add_variable(f"stateEstimate.{name}", "FP16")

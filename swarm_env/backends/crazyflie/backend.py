@@ -154,6 +154,8 @@ class CrazyflieBackend(Backend):
         self._running = False
         if self._closer is not None:
             self._closer()
+        if self.report is not None:
+            self._warn(self.report)  # of a drone that failed on its way down
 
     def _check_plan(self) -> None:
         check_system()

@@ -65,10 +65,11 @@ class Drone:
         return pose
 
     def position(self, now: float) -> Floats:
-        """The last report, carried forward over its age."""
-        state = self.link.state
-        age = min(max(now - state.time, 0.0), 0.5) if self.phase in AIRBORNE else 0.0
-        return np.array(state.position) + age * np.array(state.velocity)
+        """Its last report, carried forward over its age. Motion capture may still see a silent drone."""
+        state, pose = self.link.state, self.pose()
+        if pose and now - pose.seen < _FRESH < now - state.time:
+            return np.array(pose.position)
+        return np.array(state.position) + min(max(now - state.time, 0.0), 0.5) * np.array(state.velocity)
 
     @property
     def armed(self) -> bool:

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import yaml
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, ValidationError
 
 from swarm_env.backends.crazyflie.uris import parse_uri
@@ -62,6 +63,20 @@ def load_fleet(source: FleetLike) -> list[Member]:
         raise FormatError(f"{path}: {error}") from None
 
 
+def fleet_text(uris: Mapping[str, str], stands: Mapping[str, tuple[float, float]]) -> str:
+    """A fleet file for drones that stand on the floor. Both arguments are by name."""
+    robots = {
+        name: {
+            "enabled": True,
+            "uri": uri,
+            "initial_position": [*(round(each, 3) for each in stands[name]), 0.0],
+        }
+        for name, uri in uris.items()
+    }
+    fleet = {"fileversion": NEWEST_FILEVERSION, "robots": robots}
+    return yaml.safe_dump(fleet, sort_keys=False, default_flow_style=None)
+
+
 def _split_uris(text: str) -> list[str]:
     return re.findall(r"[^\s,;]+", text)
 
@@ -115,8 +130,8 @@ def _crazyswarm_members(data: Mapping[Any, Any]) -> list[Member]:
             if difflib.get_close_matches(key.lower(), _ROBOT_KEYS, cutoff=0.8):
                 raise InputError(f"{name}: {unknown_name('key', key, _ROBOT_KEYS)}")
         if _switch(robot, name):
-            if "type" in robot and str(robot["type"]) not in types:
-                raise InputError(f"{name}: {unknown_name('robot type', robot['type'], types)}")
+            if (types or "type" in robot) and str(robot.get("type")) not in types:
+                raise InputError(f"{name}: {unknown_name('robot type', robot.get('type'), types)}")
             kind = _table(types, str(robot.get("type")))
             members.append(_crazyswarm_member(name, robot, kind, _table(data, "all")))
     return members

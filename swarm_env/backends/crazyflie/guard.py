@@ -110,6 +110,8 @@ class Guard:
         closing = -np.einsum("ijk,ik->ij", normal, scene.velocity)
         clearance = np.where(with_parked, _PARKED_CLEARANCE, self._spacing)
         clearance += _PUSH_BACK * np.maximum(clearance - distance, 0.0)
-        clearance += np.add.outer(scene.doubt, scene.doubt) + _BRAKING * np.maximum(closing + closing.T, 0.0)
+        clearance += _BRAKING * np.maximum(closing + closing.T, 0.0)
+        passing_over = with_parked & (np.abs(offset[..., 2]) > _PARKED_CLEARANCE)
+        clearance += np.add.outer(scene.doubt, scene.doubt) * ~passing_over
         np.fill_diagonal(clearance, 0.0)
         return normal, clearance - distance

@@ -203,7 +203,9 @@ def _scene(drones: Sequence[Drone], now: float) -> Scene:
             scene.velocity[index] = drone.link.state.velocity if silence < 0.5 else 0.0
             scene.doubt[index] = min(max(silence - 0.3, 0.0), _MOST_DOUBT)
         elif silence > 1.0:
-            scene.position[index, 2] = drone.floor  # it is no longer where it was last heard of
+            # It has come down somewhere near, and nobody should land on it.
+            scene.position[index, 2] = drone.floor
+            scene.doubt[index] = _MOST_DOUBT + 0.5 * min(math.hypot(*drone.link.state.velocity), 1.0)
         goals = {Phase.CLIMBING: drone.height, Phase.LANDING: drone.floor, Phase.BLIND: drone.floor}
         scene.goal_height[index] = goals.get(drone.phase, scene.position[index, 2])
         # Pushed sideways before it is off the floor, it would tip over.

@@ -95,7 +95,8 @@ class Service:
                     self._pilot.halt("SIGTERM came")
                 elif number[0] == signal.SIGINT and now - self._interrupted > _SAME_INTERRUPT:
                     self._pilot.halt("Ctrl-C was pressed", cut=True)
-                    self._due, notice = now, "Motors cut."
+                    self._pilot.tick()
+                    notice = "Motors cut."
                 elif number[0] == signal.SIGINT and now < self._interrupted:
                     self._pilot.halt("Ctrl-C was pressed")
                     self._interrupted, notice = now, "Landing. Press Ctrl-C again to cut the motors."
@@ -121,7 +122,7 @@ def _connect_mocap(plan: Plan) -> Tracker | None:
         signal.setitimer(signal.ITIMER_REAL, 0.0)
 
 
-def _abandon(pilot: Pilot) -> None:
+def abandon(pilot: Pilot) -> None:
     """After a fault of our own: each drone's planner lands it, which needs nothing more from us."""
     airborne = [drone for drone in pilot.drones if drone.phase in AIRBORNE]
     for drone in airborne:
@@ -155,7 +156,7 @@ def main() -> NoReturn:
         pass
     except Exception:
         if pilot is not None:
-            _abandon(pilot)
+            abandon(pilot)
         traceback.print_exc()
     finally:
         # cflib leaves threads and timers behind that would keep the interpreter from ending.

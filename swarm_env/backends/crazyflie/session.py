@@ -17,8 +17,9 @@ _EMPTY_PACKET = 0xFF
 
 
 def init_cflib() -> None:
-    """Call it once in a process: each call adds the drivers again."""
-    require("cflib.crtp", "crazyflie").init_drivers()
+    crtp = require("cflib.crtp", "crazyflie")
+    if not crtp.CLASSES:  # each call would add the drivers again
+        crtp.init_drivers()
     require("cflib.crazyflie", "crazyflie")
 
 

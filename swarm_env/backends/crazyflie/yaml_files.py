@@ -25,7 +25,7 @@ class _Loader(yaml.SafeLoader):
 def parse_yaml(text: str, path: str | os.PathLike[str]) -> Any:
     """Plain data only: no tag can build an object or run code."""
     try:
-        return yaml.load(text, _Loader)
+        return yaml.load(text.replace("\N{NO-BREAK SPACE}", " "), _Loader)  # as pasted from a web page
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         tab = "'\\t'" in str(error.problem)

@@ -23,13 +23,14 @@ def command(
         bool, typer.Option("--manual-arming", help="Wait to be armed, as brushless drones do.")
     ] = False,
     write_fleet: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A new file for their URIs.")
+        Path | None, typer.Option(metavar="FILE", help="Write their fleet file here.")
     ] = None,
     seconds: Annotated[float | None, typer.Option(min=0.0, metavar="S", help="End after this long.")] = None,
     seed: options.SeedOption = 0,
     settings: options.SetOption = None,
 ) -> None:
     """Run a scenario's drones as software Crazyflies on 127.0.0.1, until Ctrl-C."""
+    from swarm_env.backends.crazyflie.fleet import fleet_text
     from swarm_env.cli.flight_status import history_table, live
     from swarm_env.emulator.layout import make_layout
     from swarm_env.emulator.room import Room
@@ -37,11 +38,10 @@ def command(
     loaded = options.load_scenario(scenario, settings)
     layout = make_layout(loaded, seed, fault or (), mocap=mocap, auto_arming=not manual_arming, port=port)
     with Room(layout) as room:
-        listing = "".join(f"{uri}\n" for uri in room.fleet.values())
         if write_fleet is not None:
             with write_fleet.open("x", encoding="utf-8") as file:
-                file.write(listing)
-        print(listing, end="", flush=True)
+                file.write(fleet_text(room.fleet, layout.stands))
+        print(*room.fleet.values(), sep="\n", flush=True)
         if room.mocap is not None:
             say(f"Fly them with --mocap virtual --mocap-host {room.mocap['hostname']}")
         previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
