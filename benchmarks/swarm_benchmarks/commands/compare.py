@@ -14,8 +14,8 @@ from swarm_env.errors import InputError
 from swarm_env.support.names import unknown_name
 
 _POLICY_HELP = (
-    "A name, paper-tuned, module:name, a checkpoint, or a quoted pattern with one checkpoint per training seed; "
-    "LABEL= may go in front. Repeat it."
+    "A name, paper-tuned, module:name, a checkpoint, or a quoted pattern with one checkpoint per training "
+    "seed; LABEL= may go in front. Repeat it."
 )
 
 

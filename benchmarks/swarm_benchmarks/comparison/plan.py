@@ -79,7 +79,7 @@ def read_case(text: str, backend: str, settings: Sequence[str] = ()) -> Case:
 
 
 def read_contender(text: str) -> Contender:
-    """`POLICY` or `LABEL=POLICY`. A pattern such as `runs/seed*` stands for one checkpoint per training seed."""
+    """`POLICY` or `LABEL=POLICY`. A pattern such as `runs/seed*` gives a checkpoint per training seed."""
     labelled = None if Path(text).exists() else re.fullmatch(r"([^=/\\]+)=(.+)", text)
     name, policy = labelled.groups() if labelled else (text, text)
     if policy == TUNED_PAPER:

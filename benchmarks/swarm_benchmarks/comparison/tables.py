@@ -15,8 +15,8 @@ from swarm_benchmarks.reports import FORMAT_VERSION, markdown_table, markdown_te
 from swarm_env import Metrics
 
 METHOD = (
-    "Interquartile means, with 95% bootstrap intervals over training seeds and starts. Collided and crashed are "
-    "shares of episodes, with exact binomial intervals. ∞: never settled, or nothing to measure."
+    "Interquartile means, with 95% bootstrap intervals over training seeds and starts. Collided and crashed "
+    "are shares of episodes, with exact binomial intervals. ∞: never settled, or nothing to measure."
 )
 
 
