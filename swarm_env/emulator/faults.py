@@ -1,4 +1,4 @@
-"""Things to go wrong, written KIND[=VALUE][:DRONE][@START[-END]]."""
+"""Things to go wrong, written KIND[=VALUE][:DRONE][@START[-END]]. docs/flying.md describes the kinds."""
 
 import math
 import re
@@ -7,17 +7,7 @@ from typing import NamedTuple
 from swarm_env.errors import InputError
 from swarm_env.support.names import unknown_name
 
-KINDS = {
-    "absent": "its port is closed",
-    "silent": "it neither hears nor answers",
-    "mute": "it hears, but its answers are lost",
-    "loss": "this share of packets is lost, each way",
-    "battery": "its battery reads this many volts",
-    "hidden": "motion capture, or its own positioning, no longer sees it",
-    "frozen": "motion capture repeats its last pose",
-    "offset": "its position estimate is off by this many metres along x",
-    "tumble": "it turns over",
-}
+_KINDS = ("absent", "silent", "mute", "loss", "battery", "hidden", "frozen", "offset", "tumble")
 _VALUES = {"loss": (0.2, 1.0), "battery": (3.1, 5.0), "offset": (0.6, 100.0)}
 """The default and the largest value."""
 _NUMBER = r"[0-9]+\.?[0-9]*|\.[0-9]+"
@@ -43,8 +33,8 @@ def parse_fault(text: str, drones: int) -> Fault:
             f"the fault {text!r} must be written KIND[=VALUE][:DRONE][@START[-END]], as in silent:2@10"
         )
     kind, value, drone, start, end = match.groups()
-    if kind not in KINDS:
-        raise InputError(unknown_name("fault", kind, KINDS))
+    if kind not in _KINDS:
+        raise InputError(unknown_name("fault", kind, _KINDS))
     default, largest = _VALUES.get(kind, (0.0, -1.0))
     fault = Fault(
         kind,
