@@ -17,6 +17,7 @@ from swarm_env.backends.bullet.library import (
     Pace,
     check_gui,
     import_pybullet,
+    reporting_failure,
     silenced,
     touches,
 )
@@ -30,10 +31,11 @@ from swarm_env.support.names import unknown_name
 
 _INSTALL = 'pip install "setuptools<82" "git+https://github.com/utiasDSL/gym-pybullet-drones"'
 _PHYSICS = ("pyb", "pyb_gnd", "pyb_drag", "pyb_dw", "pyb_gnd_drag_dw")
+_MOST_WORLDS = 100
 # The rates of the package's own examples, in Hz. They rise a little where dt is no multiple of the period.
 _CONTROL_RATE, _PHYSICS_RATE = 48.0, 240.0
-# DSLPID has no tilt limit, and flips on a far setpoint. We ask it for no more than this, in m/s² per axis.
-_MOST_ACCELERATION = 3.6
+# DSLPID has no tilt limit, and flips on a far setpoint. We keep it to the stock limits, per axis.
+_MOST_SPEED, _MOST_ACCELERATION = 1.1, 3.6
 # DSLPID's horizontal gains in N/m and N s/m, and the CF2X's mass in kg.
 _P, _D, _MASS = 0.4, 0.2, 0.027
 # Columns of the aviary's observation.
@@ -49,6 +51,11 @@ class GymPybulletBackend(SeparateWorlds):
     def __init__(self, setup: BackendSetup, physics: str = "pyb", gui: bool = False) -> None:
         if physics not in _PHYSICS:
             raise InputError(unknown_name("physics", physics, _PHYSICS))
+        if setup.num_worlds > _MOST_WORLDS:
+            raise InputError(
+                f"gym-pybullet-drones takes a Bullet client for each world, so {setup.num_worlds:,} are too "
+                f"many. Use at most {_MOST_WORLDS}, or the quadrotor backend."
+            )
         check_gui(gui, setup.num_worlds)
         self._physics, self._gui = physics, gui
         super().__init__(setup)
@@ -62,6 +69,7 @@ class GymPybulletBackend(SeparateWorlds):
         return VehicleProfile(
             kind="gym-pybullet-drones",
             lag=_D / _P,
+            max_speed=_MOST_SPEED,
             max_acceleration=_MOST_ACCELERATION,
             limits_per_axis=True,
             position_gain=_P / _D,
@@ -90,7 +98,7 @@ def make_aviary(positions: Floats, physics: str = "pyb", **options: Any) -> tupl
             )
         except ModuleNotFoundError as error:
             raise MissingExtraError(
-                f"{error.name} is not installed, and the gym-pybullet-drones backend needs it. Run: {_INSTALL}"
+                f"the gym-pybullet-drones backend needs {error.name}, which is missing. Run: {_INSTALL}"
             ) from error
         aviary = aviaries.CtrlAviary(
             num_drones=len(positions),
@@ -139,6 +147,7 @@ class _World(Backend):
         for drone, position in enumerate(positions[0]):
             self._place(drone, position)
 
+    @reporting_failure()
     def step(self, setpoints: Floats) -> None:
         status = self.status[0]
         present = (status == FLYING) | (status == CRASHED)
@@ -171,11 +180,12 @@ class _World(Backend):
 
     def _control(self, drone: int, setpoint: Floats) -> Any:
         pid, row = self._pids[drone], self._rows[drone]
-        braking, most = pid.D_COEFF_FOR * row[_VELOCITY], _MASS * _MOST_ACCELERATION
-        pull = np.clip(pid.P_COEFF_FOR * (setpoint - row[_POSITION]), braking - most, braking + most)
-        return pid.computeControlFromState(
-            self._control_period, row, row[_POSITION] + pull / pid.P_COEFF_FOR
-        )[0]
+        # The PID's force is P (target − x) − D v: that of a speed loop whose goal is P / D × (target − x).
+        position, velocity, gain = row[_POSITION], row[_VELOCITY], pid.P_COEFF_FOR / pid.D_COEFF_FOR
+        leeway = _MASS * _MOST_ACCELERATION / pid.D_COEFF_FOR
+        goal = (gain * (setpoint - position)).clip(-_MOST_SPEED, _MOST_SPEED)
+        goal = goal.clip(velocity - leeway, velocity + leeway)
+        return pid.computeControlFromState(self._control_period, row, position + goal / gain)[0]
 
     def _mishaps(self) -> Bools:
         x, y = self._rows[:, _ATTITUDE].T[:2]

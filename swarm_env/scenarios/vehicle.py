@@ -48,9 +48,9 @@ class Vehicle(Table):
     """s, the time constant of a motor's thrust. Assumed."""
 
     # The air.
-    drag: Number = Field(default=0.0124, ge=0.0, le=0.2)
+    drag: Number = Field(default=0.0125, ge=0.0, le=0.2)
     """N per m/s of airspeed in the rotors' plane, at hover thrust; it grows with rotor speed. Fitted."""
-    drag_lever: Number = Field(default=0.011, ge=-0.2, le=0.2)
+    drag_lever: Number = Field(default=0.0102, ge=-0.2, le=0.2)
     """m above the centre of mass at which that drag acts, as it pitches a moving drone back. Fitted."""
     axial_drag: Number = Field(default=0.0062, ge=0.0, le=0.2)
     """N per m/s along the rotors' axis. CF2X."""
@@ -62,7 +62,7 @@ class Vehicle(Table):
     """The most that a drone is pushed down by one above it, as a share of that one's thrust. Assumed."""
 
     # Its lags.
-    estimator_lag: Number = Field(default=0.34, ge=0.05, le=1.0)
+    estimator_lag: Number = Field(default=0.337, ge=0.05, le=1.0)
     """s, one over the bandwidth with which the onboard estimate follows motion capture. Fitted."""
     latency: Number = Field(default=0.0, ge=0.0, le=1.0)
     """s, from an action to its arrival on board. It depends on the lab's radio and host."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from swarm_env.backends.base import Backend, BackendSetup, VehicleProfile
 from swarm_env.backends.bullet.coupling import STATE_SIZE, export_states, find_wrenches, import_states
-from swarm_env.backends.bullet.library import check_gui
+from swarm_env.backends.bullet.library import check_gui, reporting_failure
 from swarm_env.backends.bullet.scene import Scene
 from swarm_env.backends.quadrotor import QuadrotorBackend
 from swarm_env.backends.quadrotor.layout import LANES, Mode
@@ -45,6 +45,7 @@ class _World(QuadrotorBackend):
         self._fleet.model["finds_contacts"] = False
         self._states = np.empty((setup.num_drones, STATE_SIZE))
 
+    @reporting_failure()
     def _move(self, setpoints: Floats) -> None:
         fleet, scene, blocks = self._fleet, self._scene, self._fleet.blocks
         present = np.flatnonzero(blocks["mode"] != Mode.ABSENT)
@@ -55,6 +56,6 @@ class _World(QuadrotorBackend):
         for first in ticks[::_TICKS_PER_BULLET_STEP]:
             stop = min(first + _TICKS_PER_BULLET_STEP, ticks.stop)
             find_wrenches(first, stop, present, wrenches, *state)
-            import_states(blocks, present, np.array(scene.step(wrenches, (stop - first) * tick_length)))
+            import_states(blocks, present, scene.step(wrenches, (stop - first) * tick_length))
             for drone in scene.touching():
                 blocks["collided"][divmod(drone, LANES)] = 1

@@ -76,6 +76,15 @@ def _display_opens() -> bool:
     return bool(display)
 
 
+@contextmanager
+def reporting_failure() -> Iterator[None]:
+    """Every call into Bullet fails once its window is closed."""
+    try:
+        yield
+    except import_pybullet().error as error:
+        raise BackendError(f"Bullet has stopped, as it does when its window is closed: {error}") from None
+
+
 def touches(contact: tuple[Any, ...]) -> bool:
     """Whether a point from `getContactPoints` is a touch. Bullet lists near misses too."""
     distance, normal_force = contact[8], contact[9]

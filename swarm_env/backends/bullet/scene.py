@@ -16,6 +16,8 @@ from swarm_env.scenarios.vehicle import GRAVITY
 from swarm_env.support.arrays import Floats
 
 _BASE = -1
+# Metres. The floor reaches far past the arena, since wind can carry a drone out.
+_FLOOR_MARGIN, _FLOOR_HALF_DEPTH = 1000.0, 0.5
 _ZERO, _LEVEL = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0)
 _COLORS = ((0.0, 0.45, 0.7), (0.9, 0.6, 0.0), (0.0, 0.6, 0.45), (0.8, 0.45, 0.65), (0.85, 0.35, 0.0))
 
@@ -45,8 +47,6 @@ class Scene:
     def load(self, states: Floats, present: Sequence[int], heaviness: float) -> None:
         """Stage a world from `states` (drones, 13), so that nothing of the one before it remains."""
         bullet, client = self._bullet, self.client
-        if not bullet.isConnected(client):
-            raise BackendError("Bullet is no longer running; was its window closed?")
         self._present = [self._bodies[drone] for drone in present]
         rows = dict(zip(self._present, states[present].tolist(), strict=True))
         for body in self._bodies:
@@ -63,8 +63,8 @@ class Scene:
                 )
         self._heaviness = heaviness
 
-    def step(self, wrenches: Floats, period: float) -> list[float]:
-        """Move the present drones under (force, its point, torque), each (3, 3) in the world's frame.
+    def step(self, wrenches: Floats, period: float) -> Floats:
+        """Move the present drones, each under a force, its point and a torque in the world's frame.
 
         Returns their new states, end to end.
         """
@@ -84,7 +84,7 @@ class Scene:
             states += position + attitude + velocity + spin
         if self._pace is not None:
             self._pace.wait(period)
-        return states
+        return np.fromiter(states, np.float64, len(states))
 
     def touching(self) -> Iterator[int]:
         """The drones that met the floor or each other in the last step, some of them more than once."""
@@ -98,15 +98,17 @@ class Scene:
         middle, half = 0.5 * (low + high), 0.5 * (high - low)
         look = -1
         if gui:
-            extents, grey = [half[0], half[1], 1e-3], (0.85, 0.85, 0.85, 1.0)
+            extents, grey = [half[0], half[1], _FLOOR_HALF_DEPTH], (0.85, 0.85, 0.85, 1.0)
             look = bullet.createVisualShape(
                 bullet.GEOM_BOX, halfExtents=extents, rgbaColor=grey, physicsClientId=client
             )
             bullet.configureDebugVisualizer(bullet.COV_ENABLE_GUI, 0, physicsClientId=client)
             target = [middle[0], middle[1], low[2] + 0.5 * half[2]]
             bullet.resetDebugVisualizerCamera(1.2 * half[:2].min(), 30.0, -30.0, target, client)
-        shape = bullet.createCollisionShape(bullet.GEOM_PLANE, physicsClientId=client)
-        place = [middle[0], middle[1], floor_of(setup)]
+        # Unlike a plane, a slab costs nothing while no drone is near it.
+        extents = [half[0] + _FLOOR_MARGIN, half[1] + _FLOOR_MARGIN, _FLOOR_HALF_DEPTH]
+        shape = bullet.createCollisionShape(bullet.GEOM_BOX, halfExtents=extents, physicsClientId=client)
+        place = [middle[0], middle[1], floor_of(setup) - _FLOOR_HALF_DEPTH]
         bullet.createMultiBody(0.0, shape, look, place, physicsClientId=client)
 
     def _add_drones(self, setup: BackendSetup, gui: bool) -> list[int]:

@@ -109,14 +109,19 @@ def _running(command: float) -> float:
 @kernel
 def attitude_loop(block: Record, model: Record) -> None:
     """From tilt and collective thrust to the motors: front right, rear right, rear left, front left."""
-    period, command = model.tick, block.command
+    period, angles, command = model.tick, block.angles, block.command
+    # Two short loops keep the processor busier than one long chain of dependent steps.
     for lane in range(LANES):
-        on = 1.0 if block.mode[lane] > OFF else 0.0
         forward, left, up = axes(block, lane)
         flat = math.sqrt(forward[0] * forward[0] + forward[1] * forward[1])
-        roll = _tilt_effort(block, lane, 0, degrees_of(left[2], up[2], flat), period, on)
-        pitch = _tilt_effort(block, lane, 1, degrees_of(-forward[2], flat, 1.0), period, on)
-        yaw = _yaw_effort(block, lane, degrees_of(forward[1], forward[0], flat), period, on)
+        angles[0, lane] = degrees_of(left[2], up[2], flat)
+        angles[1, lane] = degrees_of(-forward[2], flat, 1.0)
+        angles[2, lane] = degrees_of(forward[1], forward[0], flat)
+    for lane in range(LANES):
+        on = 1.0 if block.mode[lane] > OFF else 0.0
+        roll = _tilt_effort(block, lane, 0, angles[0, lane], period, on)
+        pitch = _tilt_effort(block, lane, 1, angles[1, lane], period, on)
+        yaw = _yaw_effort(block, lane, angles[2, lane], period, on)
         # When a motor would pass full command, all give way alike: attitude comes before height.
         first, second = abs(roll + pitch) - yaw, abs(roll - pitch) + yaw
         collective = clip(block.collective[lane], 0.0, FULL_COMMAND - (first if first > second else second))

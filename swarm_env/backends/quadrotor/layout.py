@@ -48,7 +48,7 @@ BLOCK = np.dtype(
         # The firmware. Angles are in degrees, and commands in 65535ths of full thrust.
         ("mode", np.int64, (LANES,)),
         *_rows(setpoint=3, height_integral=1, velocity_integral=3, tilt=2, collective=1),
-        *_rows(angle_integral=3, last_yaw=1, rate_integral=3, last_rate=2, command=4),
+        *_rows(angles=3, angle_integral=3, last_yaw=1, rate_integral=3, last_rate=2, command=4),
         # Newtons from each motor, and the air's velocity and downward push here.
         *_rows(thrust=4, wind=3, downwash=1),
         # All but gravity: the force in the world's frame, and the torque in the body's. Drag's share.

@@ -23,10 +23,11 @@ def dot(a: Vector, b: Vector) -> float:
 @inlined
 def degrees_of(sine: float, cosine: float, length: float) -> float:
     """atan2 of a vector of known length: within 1e-6° up to 45°, 0.03° up to 90°, and rough beyond."""
-    t = sine / (length + cosine + 1e-12)
-    s = t * t
-    # A Padé approximant of the arctangent, applied to the tangent of half the angle.
-    half = t * (945.0 + s * (735.0 + 64.0 * s)) / (945.0 + s * (1050.0 + 225.0 * s))
+    # A Padé approximant of the arctangent at n / d, the tangent of half the angle, with a single division.
+    n, d = sine, length + cosine + 1e-12
+    nn, dd = n * n, d * d
+    above = n * (945.0 * dd * dd + nn * (735.0 * dd + 64.0 * nn))
+    half = above / (d * (945.0 * dd * dd + nn * (1050.0 * dd + 225.0 * nn)))
     return clip(2.0 * DEGREES * half, -180.0, 180.0)
 
 

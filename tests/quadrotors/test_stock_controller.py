@@ -1,0 +1,136 @@
+"""The figures here come from the firmware's own controller code, run on a 29 g body without drag."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
+
+from swarm_env.backends import Status
+from swarm_env.backends.quadrotor import QuadrotorBackend
+from swarm_env.backends.quadrotor.layout import Mode
+from swarm_env.backends.quadrotor.maths import degrees_of
+from swarm_env.scenarios.vehicle import Vehicle
+
+HOME = np.array([[0.0, 0.0, 2.0]])
+NO_DRAG = {"drag": 0.0, "axial_drag": 0.0}
+
+
+@pytest.mark.parametrize("vehicle", [{}, {"mass": 0.04}, {"mass_spread": 0.2, "thrust_spread": 0.2}])
+def test_a_drone_hovers_from_the_first_step(stock_backend, launch, fly, vehicle):
+    starts = [[0.0, 0.0, 2.0], [1.0, 0.0, 0.06]]
+    backend = launch(stock_backend, starts, vehicle=vehicle)
+    assert np.abs(fly(backend, starts, 2.0) - starts).max() < 1e-6
+    assert (backend.status == Status.FLYING).all()
+
+
+def test_hover_takes_the_known_command(make_fleet, fly):
+    fleet = make_fleet(HOME)
+    fleet.write("velocity_integral", 0.0)
+    fly(fleet, HOME, 30.0)
+    assert fleet.read("command") == pytest.approx(38_800, rel=0.002)
+
+
+def test_step_response(stock_backend, launch, fly):
+    backend = launch(stock_backend, HOME, dt=0.01, vehicle=NO_DRAG)
+    x = fly(backend, HOME + np.array([0.3, 0.0, 0.0]), 2.0)[:, 0, 0, 0] / 0.3
+    assert 0.01 * (np.argmax(x >= 0.9) + 1) == pytest.approx(0.75, abs=0.02)
+    assert x.max() == pytest.approx(1.11, abs=0.01)
+
+
+@pytest.mark.parametrize("vehicle", [NO_DRAG, {}])
+def test_speed_for_a_setpoint_kept_ahead(stock_backend, launch, fly, vehicle):
+    leads, speeds = [0.05, 0.1, 0.2, 0.5, 1.0], [0.092, 0.185, 0.369, 0.924, 1.11]
+    backend = launch(stock_backend, [[0.0, y, 2.0] for y in range(5)], vehicle=vehicle)
+    path = fly(backend, lambda _: [[backend.position[0, y, 0] + leads[y], y, 2.0] for y in range(5)], 8.0)
+    assert (path[-1] - path[-21])[0, :, 0] / 2.0 == pytest.approx(speeds, rel=0.015)
+
+
+def test_the_speed_limit_holds_for_each_axis_apart(stock_backend, launch, fly):
+    backend = launch(stock_backend, HOME)
+    fly(backend, [40.0, -40.0, 40.0], 6.0)
+    assert backend.velocity[0, 0] == pytest.approx([1.1, -1.1, 1.1], abs=0.03)
+
+
+def test_tilt_is_limited(make_fleet):
+    fleet, pitches = make_fleet(HOME, dt=0.01, vehicle=NO_DRAG), []
+    fleet.write("velocity", [-10.0, 0.0, 0.0])
+    for _ in range(200):
+        fleet.step(np.array([[[40.0, 0.0, 2.0]]]))
+        pitches.append(Rotation.from_quat(fleet.read("attitude")[0, 0]).as_euler("ZYX", degrees=True)[1])
+    assert 20.0 < max(pitches) < 22.0
+
+
+@pytest.mark.parametrize("latency", [0.0, 0.04, 0.25])
+def test_a_ramp_is_trailed_as_the_profile_says(launch, fly, latency):
+    backend = launch("quadrotor", HOME, vehicle={"latency": latency})
+    x = fly(backend, lambda time: [0.3 * time, 0.0, 2.0], 20.0)[-1, 0, 0, 0]
+    # A setpoint that is held for a step is half a step old on average.
+    lag = QuadrotorBackend.profile(Vehicle(latency=latency)).lag
+    assert 20.0 - x / 0.3 == pytest.approx(lag + 0.05, abs=0.012)
+    assert lag == 0.5 + latency
+
+
+def test_latency_only_shifts_the_flight(launch, fly):
+    def weave(time):
+        return [math.sin(3.0 * time), 0.2, 2.1]
+
+    prompt = fly(launch("quadrotor", HOME), weave, 2.0)
+    late = fly(launch("quadrotor", HOME, vehicle={"latency": 0.3}), weave, 2.3)
+    assert np.allclose(late[:3], HOME, atol=1e-9)
+    assert np.allclose(late[3:], prompt, atol=1e-9)
+
+
+@pytest.mark.parametrize("dt", [0.001, 0.003, 1 / 48, 0.025, 1.0])
+def test_any_dt_flies_the_same_step(stock_backend, launch, fly, dt):
+    seconds, target = round(1.0 / dt) * dt, HOME + 0.3
+    usual = fly(launch("quadrotor", HOME), target, 1.0)[-1]
+    assert np.abs(fly(launch(stock_backend, HOME, dt=dt), target, seconds)[-1] - usual).max() < 0.003
+
+
+@given(st.floats(-40, 40), st.floats(-40, 40), st.floats(-150, 150))
+def test_it_recovers_from_any_moderate_attitude(make_fleet, fly, roll, pitch, yaw):
+    fleet = make_fleet(HOME, dt=1.0)
+    fleet.write("attitude", Rotation.from_euler("ZYX", [yaw, pitch, roll], degrees=True).as_quat())
+    assert np.abs(fly(fleet, HOME, 12.0)[-1] - HOME).max() < 0.03
+    assert Rotation.from_quat(fleet.read("attitude")[0, 0]).magnitude() < math.radians(2.0)
+
+
+@given(st.floats(-90, 90), st.floats(0.1, 1.0))
+def test_the_arctangent(angle, length):
+    sine, cosine = length * math.sin(math.radians(angle)), length * math.cos(math.radians(angle))
+    assert degrees_of.py_func(sine, cosine, length) == pytest.approx(
+        angle, abs=1e-5 if abs(angle) < 45 else 0.03
+    )
+
+
+def test_saturated_motors_stay_within_their_range(make_fleet):
+    fleet, commands = make_fleet(HOME, dt=0.01, vehicle={"mass": 0.045}), []
+    for _ in range(100):
+        fleet.step(np.array([[[5.0, 3.0, 9.0]]]))
+        commands.append(fleet.read("command"))
+    assert np.max(commands) == pytest.approx(65_535)
+    assert fleet.read("thrust").max() <= 0.12
+    assert not fleet.read("tumbled").any()
+
+
+def test_levelling_holds_height_and_lets_go_of_x_and_y(make_fleet, fly):
+    fleet = make_fleet(HOME, Mode.LEVEL, vehicle=NO_DRAG)
+    fleet.write("velocity", [0.5, 0.0, 0.0])
+    assert fly(fleet, [0.0, 1.0, 2.2], 8.0)[-1, 0, 0] == pytest.approx([4.0, 0.0, 2.2], abs=0.01)
+
+
+def test_take_off_landing_and_motors_off(make_fleet, fly):
+    fleet = make_fleet([[0.0, 0.0, 0.0125]], Mode.OFF)
+    assert np.allclose(fly(fleet, [1.0, 0.0, 1.0], 1.0), [0.0, 0.0, 0.0125])
+    fleet.write("mode", Mode.POSITION)
+    assert fly(fleet, [1.0, 0.0, 1.0], 15.0)[-1, 0, 0] == pytest.approx([1.0, 0.0, 1.0], abs=0.02)
+    fly(fleet, lambda time: [1.0, 0.0, 1.0 - 0.2 * time], 8.0)
+    assert fleet.read("position")[0, 0, 2] == 0.0125
+    assert 0.02 < fleet.read("impact")[0, 0] < 0.3
+    fleet.write("mode", Mode.OFF)
+    fly(fleet, HOME, 0.1)
+    for name in ("height_integral", "velocity_integral", "angle_integral", "rate_integral", "command"):
+        assert not fleet.read(name).any()
