@@ -2,20 +2,19 @@
 
 import json
 import pickle
-import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
-from swarm_env import encircle_v0
+from swarm_env import encircle_v0, make_policy
 from swarm_env.backends.crazyflie import backend, remote
 from swarm_env.backends.crazyflie.claims import claim
 from swarm_env.backends.crazyflie.fleet import load_fleet
 from swarm_env.backends.crazyflie.radios import pose_rates, radio_warnings, traffic
 from swarm_env.backends.crazyflie.session import private_cache
 from swarm_env.backends.crazyflie.settings import Mocap
-from swarm_env.errors import BackendError, InputError, ScenarioWarning
+from swarm_env.errors import BackendError, InputError, MissingExtraError, ScenarioWarning
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "crazyflies.yaml"
 FIVE = [f"udp://127.0.0.1:{port}" for port in range(19850, 19855)]
@@ -74,16 +73,11 @@ def test_bad_options_are_named(options, message):
         make_env(**options)
 
 
-def test_without_cflib_there_is_a_profile_and_an_install_command():
-    script = (
-        "import sys; sys.modules['cflib'] = None; import swarm_env\n"
-        "print(swarm_env.make_policy('hover', 'paper-flight', 'crazyflie').context.vehicle.kind)\n"
-        f"options = {{'fleet': {FIVE}}}\n"
-        "swarm_env.encircle_v0.parallel_env('paper-flight', 'crazyflie', backend_options=options)"
-    )
-    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert result.stdout == "crazyflie\n"
-    assert 'pip install ".[crazyflie]"' in result.stderr
+def test_without_cflib_there_is_a_profile_and_an_install_command(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cflib", None)
+    assert make_policy("hover", "paper-flight", "crazyflie").context.vehicle.kind == "crazyflie"
+    with pytest.raises(MissingExtraError, match=r'pip install ".\[crazyflie\]"'):
+        encircle_v0.parallel_env("paper-flight", "crazyflie", backend_options={"fleet": FIVE})
 
 
 def test_poses_are_slowed_to_fit_each_radio():

@@ -120,6 +120,7 @@ class Drone:
         if self.phase not in (Phase.ARMING, *AIRBORNE):
             return
         info, silence = self.link.state.info, now - self.link.state.time
+        low = self.link.state.position[2] < self.floor + _ON_FLOOR
         if info & (Info.TUMBLED | Info.CRASHED):
             self.land(Status.CRASHED, "it tumbled")
             self.cut()
@@ -130,7 +131,7 @@ class Drone:
             self.land(Status.LOST, f"no state from it for {silence:.1f} s")
             if self.phase is Phase.LANDING:
                 self.land_blind()
-        elif self.phase is Phase.FLYING and self.link.state.position[2] < self.floor + _ON_FLOOR:
+        elif self._lasts("floored", self.phase is Phase.FLYING and low, now, _FRESH):
             self.land(Status.CRASHED, "it touched the floor")
         elif fault := self._battery_fault(now) or self._position_fault(now):
             self.land(Status.LOST, fault)

@@ -14,7 +14,7 @@ from swarm_env.backends.crazyflie.settings import Mocap
 from swarm_env.backends.crazyflie.uris import parse_uri
 
 CAPACITY = 300.0
-"""Packets per second that cflib gets through one Crazyradio, as Bitcraze reports it."""
+"""Packets per second through one Crazyradio 2.0 that must be set up anew for each, as cflib does it."""
 COMFORTABLE = 0.8 * CAPACITY
 STREAM_RATE = 10.0
 """The fewest setpoints per second that a flying drone gets, whatever the policy does."""
