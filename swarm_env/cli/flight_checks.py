@@ -14,10 +14,10 @@ from swarm_env.backends.crazyflie.radios import CAPACITY, radio_warnings, traffi
 from swarm_env.backends.crazyflie.settings import Settings
 from swarm_env.scenarios.roster import agent_name, most_flying
 from swarm_env.scenarios.scenario import Scenario
-from swarm_env.task.feasibility import demand, outside_arena, too_fast
+from swarm_env.scenarios.vehicle import GRAVITY
+from swarm_env.task.feasibility import demand, outside_arena
 
 _AROUND = np.linspace(0.0, math.tau, 360, endpoint=False)
-_GRAVITY = 9.81
 
 
 class Finding(NamedTuple):
@@ -53,17 +53,18 @@ def _room(scenario: Scenario, margin: float) -> Finding:
 
 def _motion(scenario: Scenario) -> list[Finding]:
     vehicle = CrazyflieBackend.profile(scenario.vehicle)
-    needed, problem = demand(scenario.curve, vehicle), too_fast(scenario.curve, vehicle)
+    needed = demand(scenario.curve, vehicle)
+    advice = f"It fits at rates under {needed.top_rate:.3g} rad/s."
     speed, acceleration = vehicle.max_speed or math.inf, vehicle.max_acceleration or math.inf
     tilt, most_tilt = (
-        math.degrees(math.atan2(each, _GRAVITY)) for each in (needed.acceleration, acceleration)
+        math.degrees(math.atan2(each, GRAVITY)) for each in (needed.acceleration, acceleration)
     )
     rows = (
         ("speed", needed.speed <= speed, f"the curve needs {needed.speed:.2f} of {speed:.2f} m/s per axis"),
         ("tilt", tilt <= most_tilt, f"the curve needs {tilt:.0f}° of {most_tilt:.0f}°"),
     )
     return [
-        Finding(name, "ok", detail) if fits else Finding(name, "fails", f"{detail}: {problem}")
+        Finding(name, "ok", detail) if fits else Finding(name, "fails", f"{detail}. {advice}")
         for name, fits, detail in rows
     ]
 
