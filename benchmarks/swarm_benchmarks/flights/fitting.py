@@ -32,6 +32,12 @@ def fit(stretches: Sequence[Stretch], vehicle: Vehicle) -> dict[str, float]:
 
     guess, low, high = np.array(list(_PARAMETERS.values())).T
     best = least_squares(
-        residuals, guess, bounds=(low, high), x_scale=guess, diff_step=1e-3, ftol=1e-6, max_nfev=30
+        residuals,
+        guess,
+        bounds=(low, high),
+        x_scale=guess,
+        diff_step=[1e-3] * len(guess),
+        ftol=1e-6,
+        max_nfev=30,
     )
     return {name: float(f"{value:.3g}") for name, value in zip(_PARAMETERS, best.x, strict=True)}

@@ -39,7 +39,7 @@ class Stretch:
 
     @property
     def counted(self) -> Bools:
-        return self.time > self.time[0] + SETTLING + 0.5 * DT
+        return self.time > float(self.time[0]) + SETTLING + 0.5 * DT
 
     def error(self, positions: Floats) -> float:
         """The RMS distance in metres between `positions` (steps, 3) and the real drone's."""

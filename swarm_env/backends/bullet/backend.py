@@ -6,6 +6,7 @@ from swarm_env.backends.base import Backend, BackendSetup, VehicleProfile
 from swarm_env.backends.bullet.coupling import STATE_SIZE, export_states, find_wrenches, import_states
 from swarm_env.backends.bullet.library import check_gui, reporting_failure
 from swarm_env.backends.bullet.scene import Scene
+from swarm_env.backends.bullet.window import Window
 from swarm_env.backends.quadrotor import QuadrotorBackend
 from swarm_env.backends.quadrotor.layout import LANES, Mode
 from swarm_env.backends.separate_worlds import SeparateWorlds
@@ -24,7 +25,8 @@ class BulletBackend(SeparateWorlds):
 
     def __init__(self, setup: BackendSetup, gui: bool = False) -> None:
         check_gui(gui, setup.num_worlds)
-        self._scene = Scene(setup, gui)
+        self._scene = Scene(setup)
+        self._window = Window(setup) if gui else None
         super().__init__(setup)
 
     @classmethod
@@ -33,15 +35,17 @@ class BulletBackend(SeparateWorlds):
 
     def close(self) -> None:
         self._scene.close()
+        if self._window is not None:
+            self._window.close()
 
     def _make_world(self, setup: BackendSetup) -> Backend:
-        return _World(setup, self._scene)
+        return _World(setup, self._scene, self._window)
 
 
 class _World(QuadrotorBackend):
-    def __init__(self, setup: BackendSetup, scene: Scene) -> None:
+    def __init__(self, setup: BackendSetup, scene: Scene, window: Window | None) -> None:
         super().__init__(setup)
-        self._scene = scene
+        self._scene, self._window = scene, window
         self._fleet.model["finds_contacts"] = False
         self._states = np.empty((setup.num_drones, STATE_SIZE))
 
@@ -56,6 +60,10 @@ class _World(QuadrotorBackend):
         for first in ticks[::_TICKS_PER_BULLET_STEP]:
             stop = min(first + _TICKS_PER_BULLET_STEP, ticks.stop)
             find_wrenches(first, stop, present, wrenches, *state)
-            import_states(blocks, present, scene.step(wrenches, (stop - first) * tick_length))
+            period = (stop - first) * tick_length
+            states = scene.step(wrenches, period)
+            import_states(blocks, present, states)
+            if self._window is not None:
+                self._window.show(present.tolist(), states.reshape(-1, STATE_SIZE), period)
             for drone in scene.touching():
                 blocks["collided"][divmod(drone, LANES)] = 1

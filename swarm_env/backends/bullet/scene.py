@@ -3,15 +3,13 @@
 import math
 import weakref
 from collections.abc import Iterator, Sequence
-from contextlib import nullcontext
 from types import ModuleType
 
 import numpy as np
 
 from swarm_env.backends.base import BackendSetup
-from swarm_env.backends.bullet.library import PARKING_DEPTH, Pace, import_pybullet, silenced, touches
+from swarm_env.backends.bullet.library import PARKING_DEPTH, import_pybullet, touches
 from swarm_env.backends.quadrotor.fleet import floor_of
-from swarm_env.errors import BackendError
 from swarm_env.scenarios.vehicle import GRAVITY
 from swarm_env.support.arrays import Floats
 
@@ -19,7 +17,6 @@ _BASE = -1
 # Metres. The floor reaches far past the arena, since wind can carry a drone out.
 _FLOOR_MARGIN, _FLOOR_HALF_DEPTH = 1000.0, 0.5
 _ZERO, _LEVEL = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0)
-_COLORS = ((0.0, 0.45, 0.7), (0.9, 0.6, 0.0), (0.0, 0.6, 0.45), (0.8, 0.45, 0.65), (0.85, 0.35, 0.0))
 
 
 class Scene:
@@ -28,20 +25,19 @@ class Scene:
     The hot calls pass their arguments by position, which PyBullet parses several times faster.
     """
 
-    def __init__(self, setup: BackendSetup, gui: bool) -> None:
+    def __init__(self, setup: BackendSetup) -> None:
         self._bullet = bullet = import_pybullet()
         self._vehicle = setup.vehicle
-        self._pace = Pace() if gui else None
-        self.client = client = _connect(bullet, gui)
-        self.close = weakref.finalize(self, _disconnect, bullet, client, gui)
+        self.client = client = bullet.connect(bullet.DIRECT)
+        self.close = weakref.finalize(self, _disconnect, bullet, client)
         self._parking = floor_of(setup) - PARKING_DEPTH
         self._heaviness = self._period = math.nan
         self._present: list[int] = []
 
         bullet.setGravity(0.0, 0.0, -GRAVITY, physicsClientId=client)
         bullet.setPhysicsEngineParameter(deterministicOverlappingPairs=1, physicsClientId=client)
-        self._add_floor(setup, gui)
-        self._bodies = self._add_drones(setup, gui)
+        self._add_floor(setup)
+        self._bodies = self._add_drones(setup)
         self._drone_of = {body: drone for drone, body in enumerate(self._bodies)}
 
     def load(self, states: Floats, present: Sequence[int], heaviness: float) -> None:
@@ -82,8 +78,6 @@ class Scene:
         for body in self._present:
             (position, attitude), (velocity, spin) = pose_of(body, client), motion_of(body, client)
             states += position + attitude + velocity + spin
-        if self._pace is not None:
-            self._pace.wait(period)
         return np.fromiter(states, np.float64, len(states))
 
     def touching(self) -> Iterator[int]:
@@ -92,26 +86,17 @@ class Scene:
             if touches(contact):
                 yield from (self._drone_of[body] for body in contact[1:3] if body in self._drone_of)
 
-    def _add_floor(self, setup: BackendSetup, gui: bool) -> None:
+    def _add_floor(self, setup: BackendSetup) -> None:
         bullet, client = self._bullet, self.client
         low, high = np.array(setup.arena.low), np.array(setup.arena.high)
         middle, half = 0.5 * (low + high), 0.5 * (high - low)
-        look = -1
-        if gui:
-            extents, grey = [half[0], half[1], _FLOOR_HALF_DEPTH], (0.85, 0.85, 0.85, 1.0)
-            look = bullet.createVisualShape(
-                bullet.GEOM_BOX, halfExtents=extents, rgbaColor=grey, physicsClientId=client
-            )
-            bullet.configureDebugVisualizer(bullet.COV_ENABLE_GUI, 0, physicsClientId=client)
-            target = [middle[0], middle[1], low[2] + 0.5 * half[2]]
-            bullet.resetDebugVisualizerCamera(1.2 * half[:2].min(), 30.0, -30.0, target, client)
         # Unlike a plane, a slab costs nothing while no drone is near it.
         extents = [half[0] + _FLOOR_MARGIN, half[1] + _FLOOR_MARGIN, _FLOOR_HALF_DEPTH]
         shape = bullet.createCollisionShape(bullet.GEOM_BOX, halfExtents=extents, physicsClientId=client)
         place = [middle[0], middle[1], floor_of(setup) - _FLOOR_HALF_DEPTH]
-        bullet.createMultiBody(0.0, shape, look, place, physicsClientId=client)
+        bullet.createMultiBody(0.0, shape, basePosition=place, physicsClientId=client)
 
-    def _add_drones(self, setup: BackendSetup, gui: bool) -> list[int]:
+    def _add_drones(self, setup: BackendSetup) -> list[int]:
         bullet, client, vehicle = self._bullet, self.client, self._vehicle
         shape = bullet.createCollisionShape(
             bullet.GEOM_CYLINDER,
@@ -124,25 +109,10 @@ class Scene:
             place = [float(drone), 0.0, self._parking]
             body = bullet.createMultiBody(vehicle.mass, shape, basePosition=place, physicsClientId=client)
             bullet.changeDynamics(body, _BASE, linearDamping=0.0, angularDamping=0.0, physicsClientId=client)
-            if gui:
-                color = (*_COLORS[drone % len(_COLORS)], 1.0)
-                bullet.changeVisualShape(body, _BASE, rgbaColor=color, physicsClientId=client)
             bodies.append(body)
         return bodies
 
 
-def _connect(bullet: ModuleType, gui: bool) -> int:
-    if not gui:
-        return int(bullet.connect(bullet.DIRECT))
-    try:
-        with silenced():
-            return int(bullet.connect(bullet.GUI))
-    except bullet.error as error:
-        raise BackendError(f"Bullet cannot open its window: {error}") from None
-
-
-def _disconnect(bullet: ModuleType, client: int, gui: bool) -> None:
-    if not bullet.isConnected(client):
-        return
-    with silenced() if gui else nullcontext():
+def _disconnect(bullet: ModuleType, client: int) -> None:
+    if bullet.isConnected(client):
         bullet.disconnect(client)

@@ -63,7 +63,8 @@ class QuadrotorBackend(Backend):
         self._fleet.step(setpoints)
 
     def _only(self, drone: int) -> Bools:
-        return np.arange(self.setup.num_drones) == drone
+        chosen: Bools = np.arange(self.setup.num_drones) == drone
+        return chosen
 
 
 @kernel
