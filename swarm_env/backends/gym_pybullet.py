@@ -29,7 +29,7 @@ from swarm_env.scenarios.vehicle import Vehicle
 from swarm_env.support.arrays import Bools, Floats, Keys
 from swarm_env.support.names import unknown_name
 
-_INSTALL = 'pip install "setuptools<82" "git+https://github.com/utiasDSL/gym-pybullet-drones"'
+_INSTALL = 'pip install "setuptools<82" "git+https://github.com/learnsyslab/gym-pybullet-drones"'
 _PHYSICS = ("pyb", "pyb_gnd", "pyb_drag", "pyb_dw", "pyb_gnd_drag_dw")
 _MOST_WORLDS = 100
 # The rates of the package's own examples, in Hz. They rise a little where dt is no multiple of the period.

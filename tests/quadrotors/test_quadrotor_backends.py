@@ -98,7 +98,7 @@ def test_a_crash_reaches_the_agent(stock_backend):
 
 def test_a_world_depends_on_its_seed_alone_through_gusts_and_crashes(stock_backend, launch, fly):
     vehicle = {"mass_spread": 0.2, "thrust_spread": 0.1, "latency_spread": 0.15}
-    seeds = range(40 if stock_backend == "quadrotor" else 3)
+    seeds = range(123 if stock_backend == "quadrotor" else 3)
     batch, alone = (
         launch(stock_backend, ROW, each, vehicle=vehicle, gust=0.5) for each in (seeds, seeds[-1:])
     )
