@@ -61,6 +61,9 @@ def listen(me: Record, plan: Record, measured: float, lead: float, lag: float, b
     if lead != lag and me.gap[AHEAD] + me.gap[BEHIND] > math.tau + 0.1 * _JUMP:
         me.gap[AHEAD if me.gap[AHEAD] > me.gap[BEHIND] else BEHIND] -= math.tau
 
+    mean = 0.5 * (me.gap[AHEAD] + me.gap[BEHIND])
+    me.quiet = me.quiet + dt if abs(mean - me.mean_gap) < 0.025 * mean else 0.0
+    me.mean_gap += (mean - me.mean_gap) * (1.0 if first else plan.second)
     if me.heard:
         me.loss += (lost - me.loss) * dt / (dt + 3.0)
     elif lost == 1.0 and not me.late:
@@ -102,6 +105,6 @@ def _time_link(me: Record, plan: Record, imbalance: float) -> None:
 @inlined
 def _learn_delay(me: Record, plan: Record, imbalance: float) -> None:
     """The others know the delay, so an imbalance that lasts is the newcomer's to remove."""
-    if me.clock > 12.0 / plan.gain:
+    if me.quiet * plan.gain > 4.0:
         age = clip(-0.5 * imbalance / plan.rate, -0.05, 0.05)
         me.delay = clip(me.delay + 0.5 * plan.gain * age * plan.dt, 0.0, _LONGEST_DELAY)

@@ -10,6 +10,7 @@ Record: TypeAlias = Any
 """One row of a structured array, whose fields a kernel reads as attributes."""
 
 AHEAD, BEHIND = 0, 1
+HARMONICS = 4
 
 MEMORY = np.dtype(
     [
@@ -32,7 +33,8 @@ MEMORY = np.dtype(
         ("cruise", "f8"),  # the same, smoothed
         ("slip", "f8"),  # measured phase less `phase`, smoothed
         ("momentum", "f8"),  # rad/s
-        ("mean_gap", "f8"),
+        ("mean_gap", "f8"),  # rad, smoothed
+        ("quiet", "f8"),  # s since that last changed
         ("offset", "f8", 2),  # m from the curve: outward and along the normal
         ("approach", "f8", 2),  # m/s, the offset's own motion
         ("lever", "f8"),  # m that the plane advances here per radian
@@ -42,15 +44,23 @@ MEMORY = np.dtype(
         # The vehicle's model.
         ("position", "f8", 3),
         ("velocity", "f8", 3),
-        ("bias", "f8", 3),  # m: all disturbances, as a shift of the setpoint
+        ("command", "f8", 3),  # its last setpoint
+        ("climb", "f8"),  # m, its integrator in z
+        ("trail", "f8", 3),  # how far the vehicle is behind it, through latency
+        # Feedback.
+        ("residual", "f8", 3),  # the measured position less the model's
+        ("change", "f8", 3),  # of the residual, over the last step
+        ("variance", "f8"),  # of the position noise on one axis
+        ("noise", "f8"),  # its root
+        ("miss", "f8"),  # m², the residual's recent mean square without the noise
+        ("integral", "f8", 3),
+        ("notch", "f8", (2, 2)),  # the filter's state in x and y
+        ("push", "f8", 3),
         ("setpoint", "f8", 3),
-        ("trail", "f8", 3),  # how far the vehicle is behind its model, through latency
-        ("surprise", "f8", 3),  # the last measurement less its prediction
-        ("noise", "f8"),  # m, estimated standard deviation on one axis
-        ("variance", "f8"),
         ("target", "f8", 3),  # where the reference is
         ("aim", "f8", 3),  # target + horizon × its velocity
-        ("trim", "f8"),  # m, outward: the steady error in the curve's frame
+        ("ripple", "f8", (3, HARMONICS, 2)),  # m, the learned correction by axis, harmonic, cosine and sine
+        ("waves", "f8", (HARMONICS, 2)),  # those cosines and sines at `phase`
     ],
     align=True,
 )

@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
-from swarm_controllers.robust.response import observer_gains, response_of
+from swarm_controllers.robust.memory import HARMONICS
+from swarm_controllers.robust.response import notch_filter, response_of
 from swarm_env import PolicyContext
 from swarm_env.backends.base import VehicleProfile
 from swarm_env.geometry.curve import Curve
+from swarm_env.geometry.lookup import FORWARD, vector_at
 from swarm_env.support.arrays import Records
 from swarm_env.task.feasibility import demand
 
@@ -38,8 +40,10 @@ def make_plan(context: PolicyContext) -> Records:
     )
     top_rate = demand(curve, limited).top_rate
     rate = min(abs(curve.rate), _CRUISE_SHARE * demand(curve, vehicle).top_rate)
-    reaction = max(dt, 0.1) + 0.2 * vehicle.lag + 0.5 * response.latency
+    reaction = max(dt, 0.1) + 0.4 * vehicle.lag + 0.5 * response.latency
     gain = 0.22 / reaction
+    step = response.step
+    lift = step[:, 0, 0] / step[:, 1, 0]
     points = curve.point(_AROUND)
     low, high = np.array(context.arena.low), np.array(context.arena.high)
     constants = {
@@ -57,20 +61,35 @@ def make_plan(context: PolicyContext) -> Records:
         "thrust": 0.3 * top_acceleration,
         "spin_up": max(6.0, 8.0 * rate * curve.radius / top_acceleration),
         "gain": gain,
-        "timing_start": 18.0 / gain,
-        "timing_end": 24.0 / gain,
+        "timing_start": 12.0 / gain,
+        "timing_end": 16.0 / gain,
+        "calm_after": max(18.0, 16.0 / gain),
         "clearance": 2.0 * context.safety_radius,
         "least_gap": _least_gap(curve, 2.0 * context.safety_radius),
         "max_speed": vehicle.max_speed or math.inf,
         "max_acceleration": vehicle.max_acceleration or math.inf,
         "per_axis": vehicle.limits_per_axis,
-        "decay": math.exp(-dt / (2.0 * reaction)),
-        "observer": observer_gains(response, dt),
+        "decay": math.exp(-dt / reaction),
+        "notch": notch_filter(dt),
+        "sag": 1.0,
+        "second": dt / (dt + 1.0),
+        "coast": step[:, 0, 1] + lift * (1.0 - step[:, 1, 1]) + response.horizon,
+        "per_lift": 1.0 / (lift + response.horizon),
+        "per_command": 1.0 / (step[:, 1, 0] + step[:, 1, 2]),
+        "learning": dt * min(0.15 * rate, 0.1) * (rate * np.arange(1, HARMONICS + 1) * reaction < 0.8),
+        "mean_climb": _mean_climb(curve),
         "trail_share": response.latency / (response.latency + dt),
         **response._asdict(),
     }
     layout = np.dtype([(name, "f8", np.shape(value)) for name, value in constants.items()])
     return np.array([tuple(constants.values())], dtype=layout)
+
+
+def _mean_climb(curve: Curve) -> float:
+    """The mean over a lap of the tangent's part along the normal, in radii per radian."""
+    forward = [vector_at(curve.embedding.table, FORWARD, phase) for phase in _AROUND.tolist()]
+    normal = np.cross(curve.point(_AROUND) - curve.center, forward)
+    return float((curve.tangent(_AROUND) * normal).sum(axis=-1).mean() / curve.radius**2)
 
 
 def _least_gap(curve: Curve, clearance: float) -> float:

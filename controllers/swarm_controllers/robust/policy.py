@@ -16,6 +16,7 @@ from swarm_env.support.kernels import kernel, over_worlds
 from swarm_env.task.sensing import ACTIVE, LAG, LEAD, OBSERVATION_SIZE, PHASE
 
 _ROW_NS = 100.0
+_BLANK = np.zeros(1, dtype=MEMORY)
 
 
 class RobustPolicy(Policy):
@@ -36,21 +37,25 @@ class RobustPolicy(Policy):
         self._setpoints = np.zeros((rows, 3), dtype=np.float32)
 
     def compute(self, observations: Floats32) -> Floats32:
-        arrays = (self._plan, self.context.curve.embedding.table, self._memory, observations, self._setpoints)
+        arrays = (
+            self._plan,
+            self.context.curve.embedding.table,
+            _BLANK,
+            self._memory,
+            observations,
+            self._setpoints,
+        )
         over_worlds(_act, len(observations), _ROW_NS, *arrays)
         return self._setpoints
 
 
 @kernel
 def _begin(me: Record, plan: Record, table: Floats, position: Vector, phase: float) -> None:
+    """Start from rest, with a memory that is blank but for `late`."""
     place(me, plan, table, position, phase)
-    me.merged = me.heard = False
-    me.speed = me.cruise = me.slip = me.momentum = me.room = me.trim = me.loss = me.delay = 0.0
-    me.approach[0] = me.approach[1] = me.mean_gap = me.noise = me.variance = 0.0
     me.pace = me.caution = 1.0
     for axis in range(3):
-        me.position[axis] = me.setpoint[axis] = me.target[axis] = me.aim[axis] = position[axis]
-        me.velocity[axis] = me.bias[axis] = me.trail[axis] = me.surprise[axis] = me.timing[axis] = 0.0
+        me.position[axis] = me.command[axis] = me.target[axis] = me.aim[axis] = position[axis]
 
 
 @kernel
@@ -59,6 +64,7 @@ def _act(
     stop: int,
     plans: Records,
     table: Floats,
+    blank: Records,
     memory: Records,
     observations: Floats32,
     setpoints: Floats32,
@@ -69,7 +75,9 @@ def _act(
         position = (np.float64(seen[0]), np.float64(seen[1]), np.float64(seen[2]))
         phase, lead, lag = np.float64(seen[PHASE]), np.float64(seen[LEAD]), np.float64(seen[LAG])
         if not seen[ACTIVE] > 0.5:
-            me.clock, me.late = 0.0, True
+            if me.clock > 0.0:
+                memory[row] = blank[0]
+            me.late = True
             for axis in range(3):
                 me.setpoint[axis] = position[axis]
         elif math.isfinite(position[0] + position[1] + position[2] + phase + lead + lag):

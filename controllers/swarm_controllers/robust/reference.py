@@ -32,7 +32,7 @@ def advance(me: Record, plan: Record, table: Floats, speed: float, room: float) 
     if not me.merged:
         return _approach(me, plan, table, turn, room)
     outward, tangent = vector_at(table, OUTWARD, me.phase), slope_at(table, OUTWARD, me.phase)
-    radius = plan.radius + me.trim
+    radius = plan.radius
     along = radius * plan.direction * speed
     return (
         (radius * outward[0], radius * outward[1], radius * outward[2]),
@@ -66,9 +66,12 @@ def _approach(me: Record, plan: Record, table: Floats, turn: float, room: float)
     waiting = 1.0 - me.room
 
     # The curve climbs through the planes. To move at right angles to them is to undo that climb.
+    # Its mean is left in, or lap after lap would carry a waiting drone to the axis.
     middle = me.phase - 0.5 * turn
     normal = cross(vector_at(table, OUTWARD, middle), vector_at(table, FORWARD, middle))
-    angle = 0.5 * (waited + waiting) * turn * dot(slope_at(table, OUTWARD, middle), normal)
+    angle = (
+        0.5 * (waited + waiting) * turn * (dot(slope_at(table, OUTWARD, middle), normal) - plan.mean_climb)
+    )
     cos, sin = math.cos(angle), math.sin(angle)
     out, up = plan.radius + me.offset[0], me.offset[1]
     out, up = cos * out + sin * up, cos * up - sin * out
@@ -79,7 +82,7 @@ def _approach(me: Record, plan: Record, table: Floats, turn: float, room: float)
     bend = slope_at(table, FORWARD, me.phase)
     me.lever = -out * dot(bend, outward) - up * dot(bend, normal)
     speed = plan.direction * me.speed
-    climb = me.room * speed * dot(slope_at(table, OUTWARD, me.phase), normal)
+    climb = speed * (me.room * dot(slope_at(table, OUTWARD, me.phase), normal) + waiting * plan.mean_climb)
     along, v_out, v_up = speed * me.lever, me.approach[0] - climb * up, me.approach[1] + climb * out
     if abs(me.offset[0]) + abs(up) < 2e-3 and waiting < 1e-3:
         me.merged, me.lever = True, plan.radius

@@ -1,4 +1,4 @@
-"""A vehicle's nominal response as a sampled linear model, and the observer's gains for it."""
+"""A vehicle's nominal response as a sampled linear model, and the feedback that it can bear."""
 
 import math
 from typing import NamedTuple
@@ -9,68 +9,74 @@ from swarm_env.backends.base import VehicleProfile
 from swarm_env.backends.quadrotor.firmware import HEIGHT_I, POSITION_P
 from swarm_env.support.arrays import Floats
 
-NOISE_STEP, NOISE_LEVELS = 0.01, 16
-"""The observer has one set of gains for each `NOISE_STEP` metres of position noise."""
+# 1/s: the stock firmware's vertical acceleration per m/s of error, on a stock airframe.
+_CLIMB_GAIN = 6.3
+# The stock firmware's horizontal loop rings near 5 rad/s, so feedback has a notch there: (rad/s, damping).
+# These minimise the quadrotor model's drift in gusts, while it stays stable with 0.2 s of unknown latency.
+_NOTCH, _ROLL_OFF, _STIFFNESS = (4.9, 0.27), (10.0, 0.6), 1.75
 
 
 class Response(NamedTuple):
-    """On each axis, with e = setpoint + bias − x and Δ the setpoint's change since the last step:
+    """On each axis, with e = setpoint − x and Δ the setpoint's change since the last step:
 
-    (x⁺ − x, v⁺) = step @ (e, v, Δ)
+    (x⁺ − x, v⁺) = step[axis] @ (e, v, Δ)
     """
 
     step: Floats
-    latency: float
-    """s of pure delay before that."""
     horizon: float
     """s. The tracker steers x + horizon × v."""
-    reach: float
+    latency: float = 0.0
+    """s of pure delay before the setpoint acts."""
+    reach: float = math.inf
     """m per axis. A setpoint further away than this makes the vehicle no faster."""
-    height_integral: float
-    """1/s. The vehicle's own integrator adds this share of e to the bias in z."""
-    drift: float
-    """m/√s, how fast the bias is taken to wander."""
+    height_integral: float = 0.0
+    """1/s. The vehicle's own integrator adds e in z to its setpoint at this rate."""
+    integral_gain: float = 0.1
+    """1/s. We do the same with the distance between the model and the vehicle."""
+    stiffness: float = 0.0
+    """Metres of setpoint per metre of that distance, in x and y, through `notch_filter`."""
+    exact: bool = False
+    """Whether the model is the vehicle's own law, so that there is nothing to learn."""
 
 
 def response_of(vehicle: VehicleProfile, dt: float) -> Response:
     """The point mass's own law, a cascade if the profile gives its gains, or else a plain lag."""
     k_x, k_v = vehicle.position_gain, vehicle.velocity_gain
+    integral_gain = 0.15 / (max(vehicle.lag, 0.3) + dt)
     if not (k_x and k_v):
         share = dt / (dt + vehicle.lag)
         step = np.array([[share, 0.0, 0.0], [share / dt, 0.0, 0.0]])
-        return Response(step, 0.0, 0.0, math.inf, 0.0, 0.004)
+        return Response(np.array([step] * 3), horizon=0.0, integral_gain=integral_gain)
     if vehicle.kind == "double-integrator":
         step = np.outer([0.5 * dt * dt, dt], [k_x, -k_v, k_v / dt])
         step[:, 1] += [dt, 1.0]
-        return Response(step, vehicle.lag, 0.5 * dt, math.inf, 0.0, 0.002)
-
-    from scipy.linalg import expm  # slow to import
-
-    # v' = k_v (k_x e − v), on the states (x, v, setpoint).
-    held = expm(dt * np.array([[0.0, 1.0, 0.0], [-k_v * k_x, -k_v, k_v * k_x], [0.0, 0.0, 0.0]]))
+        return Response(np.array([step] * 3), horizon=0.5 * dt, latency=vehicle.lag, exact=True)
+    stock = vehicle.kind == "crazyflie"
     latency = max(0.0, vehicle.lag - 1.0 / k_x)
+    dead_time = latency + 2.0 * max(dt - 0.1, 0.0)
     return Response(
-        step=np.column_stack([held[:2, 2], held[:2, 1], np.zeros(2)]),
+        np.array([_cascade(k_x, each, dt) for each in (k_v, k_v, _CLIMB_GAIN if stock else k_v)]),
+        horizon=max(0.5 * dt, 1.0 / k_v),
         latency=latency,
-        horizon=max(0.5 * dt, 1.5 / k_v),
         reach=(vehicle.max_speed or math.inf) / k_x if vehicle.limits_per_axis else math.inf,
-        height_integral=HEIGHT_I / POSITION_P if vehicle.kind == "crazyflie" else 0.0,
-        drift=0.02 / (1.0 + (latency / 0.2) ** 2),
+        height_integral=HEIGHT_I / POSITION_P if stock else 0.0,
+        integral_gain=integral_gain,
+        stiffness=_STIFFNESS * max(1.0 - dead_time / 0.3, 0.0) if stock else 0.0,
     )
 
 
-def observer_gains(response: Response, dt: float) -> Floats:
-    """Steady Kalman gains for (x, v, bias), shaped (NOISE_LEVELS, 3)."""
-    from scipy.linalg import solve_discrete_are  # slow to import
+def _cascade(k_x: float, k_v: float, dt: float) -> Floats:
+    """v' = k_v (k_x e − v), with the setpoint held for the step."""
+    from scipy.linalg import expm  # slow to import
 
-    (x_e, x_v, _), (v_e, v_v, _) = response.step
-    motion = np.array([[1.0 - x_e, x_v, x_e], [-v_e, v_v, v_e], [0.0, 0.0, 1.0]])
-    seen = np.array([[1.0], [0.0], [0.0]])
-    wander = np.diag([0.0, 0.0, response.drift**2 * dt])
-    gains = np.empty((NOISE_LEVELS, 3))
-    for level in range(NOISE_LEVELS):
-        # Faster sampling must not raise the bandwidth, which unknown latency limits.
-        variance = (NOISE_STEP * (level + 1)) ** 2 * max(1.0, 0.1 / dt)
-        spread = solve_discrete_are(motion.T, seen, wander / variance, np.eye(1))
-        gains[level] = spread[:, 0] / (spread[0, 0] + 1.0)
-    return gains
+    held = expm(dt * np.array([[0.0, 1.0, 0.0], [-k_v * k_x, -k_v, k_v * k_x], [0.0, 0.0, 0.0]]))
+    return np.column_stack([held[:2, 2], held[:2, 1], np.zeros(2)])
+
+
+def notch_filter(dt: float) -> Floats:
+    """The numerator and denominator, shaped (2, 3), of a second-order filter with unit gain at rest."""
+    above, below = (
+        np.poly(np.exp(dt * np.roots([1.0, 2.0 * damping * frequency, frequency**2]))).real
+        for frequency, damping in (_NOTCH, _ROLL_OFF)
+    )
+    return np.array([above * below.sum() / above.sum(), below])

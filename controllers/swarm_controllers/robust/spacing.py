@@ -45,8 +45,12 @@ def steer(me: Record, plan: Record, imbalance: float, base: float) -> tuple[floa
         me.caution = max(me.caution - (0.1 if even else 0.01) * dt, 0.0)
 
     trust = clip(2.0 - max(me.stale[AHEAD], me.stale[BEHIND]) * (1.0 / STALE_LIMIT), 0.0, 1.0)
+    if me.clock > plan.calm_after:
+        # Once the ring has formed, an imbalance within the noise is mostly noise.
+        band = 5.0 * math.sqrt(me.variance + max(me.miss, 0.0)) / plan.radius
+        imbalance -= 0.55 * clip(imbalance, -band, band)
     push = trust * gain * imbalance
-    wanted = base + push + _momentum(me, plan, imbalance, mean)
+    wanted = base + push + _momentum(me, plan, imbalance)
 
     reach = (
         plan.radius if me.merged else max(plan.radius + me.offset[0] + 0.5 * abs(me.offset[1]), plan.radius)
@@ -88,9 +92,8 @@ def _allowance(
 
 
 @inlined
-def _momentum(me: Record, plan: Record, imbalance: float, mean: float) -> float:
+def _momentum(me: Record, plan: Record, imbalance: float) -> float:
     """A leaky integral that damps the longest wave of a ring with this mean gap about critically."""
-    me.mean_gap += (mean - me.mean_gap) * plan.dt / (plan.dt + 1.0)
     gap = max(me.mean_gap, plan.least_gap, 0.02)
     if gap >= _MOMENTUM_GAP or me.delay >= 0.5 * plan.dt or me.loss > 0.1:
         me.momentum = 0.0
