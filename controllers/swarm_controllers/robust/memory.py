@@ -1,13 +1,6 @@
 """What one drone remembers. Gaps and phase speeds count in the direction of flight."""
 
-from typing import Any, TypeAlias
-
 import numpy as np
-
-from swarm_env.support.kernels import inlined
-
-Record: TypeAlias = Any
-"""One row of a structured array, whose fields a kernel reads as attributes."""
 
 AHEAD, BEHIND = 0, 1
 HARMONICS = 4
@@ -17,6 +10,8 @@ MEMORY = np.dtype(
         ("clock", "f8"),  # s since it became active; 0 until then
         ("late", "?"),  # it has seen itself inactive, so it joins a ring that already turns
         ("merged", "?"),  # it has reached the curve
+        ("lossy", "?"),  # it has missed a message since the first silence
+        ("timed", "?"),  # its estimate of the delay is final
         ("heard", "?"),  # a second message has come from either neighbour
         # The link, by AHEAD and BEHIND.
         ("message", "f4", 2),  # the last phases received
@@ -24,13 +19,14 @@ MEMORY = np.dtype(
         ("stale", "f8", 2),  # s without news
         ("gap", "f8", 2),  # rad, corrected for the delay; negative if the two have changed places
         ("kept", "f8", 2),  # rad, the gap that it defends
-        ("loss", "f8"),  # recent share of messages lost
+        ("neighbor_speed", "f8", 2),
+        ("silence", "f8"),  # s for which the first messages stood
         ("delay", "f8"),  # s, the estimated age of a fresh message
-        ("timing", "f8", 3),  # sums of 1, age and age² over the timing window
+        ("fit", "f8", 2),  # its numerator and denominator in least squares
         # The reference: a point in the plane of one phase.
         ("phase", "f8"),
         ("speed", "f8"),  # rad/s
-        ("cruise", "f8"),  # the same, smoothed
+        ("base", "f8"),  # rad/s, the part of it that all drones share
         ("slip", "f8"),  # measured phase less `phase`, smoothed
         ("momentum", "f8"),  # rad/s
         ("mean_gap", "f8"),  # rad, smoothed
@@ -64,10 +60,3 @@ MEMORY = np.dtype(
     ],
     align=True,
 )
-
-
-@inlined
-def clip(value: float, low: float, high: float) -> float:
-    """`value` within the limits; `high` wins if they cross."""
-    value = value if value > low else low
-    return value if value < high else high

@@ -42,7 +42,13 @@ def make_plan(context: PolicyContext) -> Records:
     rate = min(abs(curve.rate), _CRUISE_SHARE * demand(curve, vehicle).top_rate)
     reaction = max(dt, 0.1) + 0.4 * vehicle.lag + 0.5 * response.latency
     gain = 0.22 / reaction
+    least_gap = _least_gap(curve, 2.0 * context.safety_radius)
+    # The more drones the curve can hold, the longer a crowd may take to loosen before the ring turns.
+    hold = min(1.0 / (least_gap * gain), 6.0)
+    spin_up = max(5.0, 6.0 * rate * curve.radius / top_acceleration)
+    least_lever, mean_climb = _plane_motion(curve)
     step = response.step
+    # Whatever the setpoint, x⁺ − x is a multiple of v plus lift × (v⁺ − v).
     lift = step[:, 0, 0] / step[:, 1, 0]
     points = curve.point(_AROUND)
     low, high = np.array(context.arena.low), np.array(context.arena.high)
@@ -59,25 +65,29 @@ def make_plan(context: PolicyContext) -> Records:
         "top_rate": max(_SPRINT_SHARE * top_rate, rate / _CRUISE_SHARE),
         "top_speed": top_speed,
         "thrust": 0.3 * top_acceleration,
-        "spin_up": max(6.0, 8.0 * rate * curve.radius / top_acceleration),
+        "hold": hold,
+        "spin_up": spin_up,
+        "creep": min(max(0.02 * rate, 0.002), rate),
+        "per_dt": 1.0 / dt,
+        "per_radius": 1.0 / curve.radius,
+        "half_second": dt / (dt + 0.5),
+        "least_lever": least_lever,
         "gain": gain,
-        "timing_start": 12.0 / gain,
-        "timing_end": 16.0 / gain,
-        "calm_after": max(18.0, 16.0 / gain),
+        "timing_end": hold + spin_up + 12.0 / gain,
         "clearance": 2.0 * context.safety_radius,
-        "least_gap": _least_gap(curve, 2.0 * context.safety_radius),
+        "least_gap": least_gap,
         "max_speed": vehicle.max_speed or math.inf,
         "max_acceleration": vehicle.max_acceleration or math.inf,
         "per_axis": vehicle.limits_per_axis,
         "decay": math.exp(-dt / reaction),
         "notch": notch_filter(dt),
-        "sag": 1.0,
         "second": dt / (dt + 1.0),
         "coast": step[:, 0, 1] + lift * (1.0 - step[:, 1, 1]) + response.horizon,
         "per_lift": 1.0 / (lift + response.horizon),
         "per_command": 1.0 / (step[:, 1, 0] + step[:, 1, 2]),
+        # Harmonics that come too fast for the vehicle are left alone.
         "learning": dt * min(0.15 * rate, 0.1) * (rate * np.arange(1, HARMONICS + 1) * reaction < 0.8),
-        "mean_climb": _mean_climb(curve),
+        "mean_climb": mean_climb,
         "trail_share": response.latency / (response.latency + dt),
         **response._asdict(),
     }
@@ -85,11 +95,13 @@ def make_plan(context: PolicyContext) -> Records:
     return np.array([tuple(constants.values())], dtype=layout)
 
 
-def _mean_climb(curve: Curve) -> float:
-    """The mean over a lap of the tangent's part along the normal, in radii per radian."""
-    forward = [vector_at(curve.embedding.table, FORWARD, phase) for phase in _AROUND.tolist()]
-    normal = np.cross(curve.point(_AROUND) - curve.center, forward)
-    return float((curve.tangent(_AROUND) * normal).sum(axis=-1).mean() / curve.radius**2)
+def _plane_motion(curve: Curve) -> tuple[float, float]:
+    """The curve's least advance through its planes in m/rad, and its mean climb within them in rad/rad."""
+    forward = np.array([vector_at(curve.embedding.table, FORWARD, phase) for phase in _AROUND.tolist()])
+    normal = np.cross((curve.point(_AROUND) - curve.center) / curve.radius, forward)
+    tangent = curve.tangent(_AROUND)
+    lever, climb = (tangent * forward).sum(axis=-1), (tangent * normal).sum(axis=-1)
+    return max(float(lever.min()), 0.1 * curve.radius), float(climb.mean()) / curve.radius
 
 
 def _least_gap(curve: Curve, clearance: float) -> float:

@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from swarm_controllers.robust.link import listen
-from swarm_controllers.robust.memory import MEMORY, Record
+from swarm_controllers.robust.memory import MEMORY
 from swarm_controllers.robust.plan import make_plan
 from swarm_controllers.robust.reference import advance, place
 from swarm_controllers.robust.spacing import base_speed, steer
 from swarm_controllers.robust.tracking import observe, track
 from swarm_env import Policy, PolicyContext
+from swarm_env.backends.quadrotor.layout import Record
 from swarm_env.support.arrays import Floats, Floats32, Records, Vector
 from swarm_env.support.kernels import kernel, over_worlds
 from swarm_env.task.sensing import ACTIVE, LAG, LEAD, OBSERVATION_SIZE, PHASE
@@ -85,8 +86,8 @@ def _act(
                 _begin(me, plan, table, position, phase)
             else:
                 observe(me, plan, position)
-            base = base_speed(me, plan)
-            speed, room = steer(me, plan, listen(me, plan, phase, lead, lag, base), base)
+            imbalance = listen(me, plan, phase, lead, lag, base_speed(me, plan))
+            speed, room = steer(me, plan, imbalance)
             target, velocity = advance(me, plan, table, speed, room)
             track(me, plan, target, velocity)
             me.clock += plan.dt

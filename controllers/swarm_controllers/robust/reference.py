@@ -6,7 +6,8 @@ waits for room moves only at right angles to its plane. That keeps its distance 
 
 import math
 
-from swarm_controllers.robust.memory import Record, clip
+from swarm_env.backends.quadrotor.layout import Record
+from swarm_env.backends.quadrotor.maths import clip
 from swarm_env.geometry.lookup import FORWARD, OUTWARD, cross, dot, slope_at, vector_at, wrap
 from swarm_env.support.arrays import Floats, Vector
 from swarm_env.support.kernels import inlined, kernel
@@ -28,7 +29,6 @@ def advance(me: Record, plan: Record, table: Floats, speed: float, room: float) 
     turn = plan.direction * 0.5 * (me.speed + speed) * plan.dt
     me.phase = wrap(me.phase + turn)
     me.speed = speed
-    me.cruise += (speed - me.cruise) * plan.dt / (plan.dt + 1.0)
     if not me.merged:
         return _approach(me, plan, table, turn, room)
     outward, tangent = vector_at(table, OUTWARD, me.phase), slope_at(table, OUTWARD, me.phase)

@@ -12,8 +12,8 @@ from swarm_env.support.arrays import Floats
 # 1/s: the stock firmware's vertical acceleration per m/s of error, on a stock airframe.
 _CLIMB_GAIN = 6.3
 # The stock firmware's horizontal loop rings near 5 rad/s, so feedback has a notch there: (rad/s, damping).
-# These minimise the quadrotor model's drift in gusts, while it stays stable with 0.2 s of unknown latency.
-_NOTCH, _ROLL_OFF, _STIFFNESS = (4.9, 0.27), (10.0, 0.6), 1.75
+# They trade the quadrotor model's drift in gusts against stability with 0.2 s of unknown latency.
+_NOTCH, _ROLL_OFF, _STIFFNESS = (4.9, 0.27), (10.0, 0.6), 2.1
 
 
 class Response(NamedTuple):

@@ -6,11 +6,12 @@ few harmonics of the phase it is constant, so it can be averaged out of noise an
 
 import math
 
-from swarm_controllers.robust.memory import HARMONICS, Record
+from swarm_controllers.robust.memory import HARMONICS
+from swarm_env.backends.quadrotor.layout import Record
 from swarm_env.support.arrays import Vector
 from swarm_env.support.kernels import kernel
 
-# The share of the learning rate at which it forgets. That bounds what an error that it cannot remove builds up.
+# As a share of the learning rate. It bounds what an error that cannot be removed builds up.
 _FORGETTING = 0.03
 
 

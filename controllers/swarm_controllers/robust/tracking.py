@@ -6,12 +6,14 @@ noise grows.
 
 import math
 
-from swarm_controllers.robust.memory import Record, clip
 from swarm_controllers.robust.ripple import learn_ripple, ripple_at
+from swarm_env.backends.quadrotor.layout import Record
+from swarm_env.backends.quadrotor.maths import clip
 from swarm_env.support.arrays import Vector
 from swarm_env.support.kernels import inlined, kernel
 
 _LEAST_PACE = 0.1
+_WINDUP = 1.0
 # m: the noise, and the lasting distance from the model, at which the stiffness is halved.
 _SOFTENING_NOISE, _SOFTENING_MISS = 0.005, 0.1
 
@@ -27,7 +29,7 @@ def observe(me: Record, plan: Record, measured: Vector) -> None:
         jitter += (change - me.change[axis]) ** 2
         miss += residual * residual
         me.residual[axis], me.change[axis] = residual, change
-        me.integral[axis] = clip(me.integral[axis] - plan.integral_gain * dt * residual, -plan.sag, plan.sag)
+        me.integral[axis] = clip(me.integral[axis] - plan.integral_gain * dt * residual, -_WINDUP, _WINDUP)
     # A second difference keeps six times the noise's variance on each axis, and hardly any true motion.
     me.variance += (jitter * (1.0 / 18.0) - me.variance) * dt / min(me.clock, 3.0 + dt)
     me.noise = math.sqrt(me.variance)
@@ -40,7 +42,7 @@ def observe(me: Record, plan: Record, measured: Vector) -> None:
         me.pace = max(min(me.pace, abs(me.speed) / plan.top_rate + 0.1) - 0.2 * dt, _LEAST_PACE)
     else:
         me.pace = min(me.pace + 0.02 * dt, 1.0)
-        if me.merged and not plan.exact and me.cruise > 0.5 * plan.rate * me.pace:
+        if me.merged and not plan.exact and me.base == plan.rate and me.speed > 0.5 * plan.rate * me.pace:
             learn_ripple(me, plan, measured)
 
 

@@ -1,0 +1,58 @@
+import importlib.util
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from swarm_benchmarks import controller_suite as suite
+from swarm_benchmarks.reports import markdown_table, write_results
+from swarm_env.cli.output import print_table, progress, say
+from swarm_env.errors import InputError
+from swarm_env.support.names import unknown_name
+
+_MOST_PYBULLET_SEEDS = 20
+
+
+def command(
+    seeds: Annotated[
+        int, typer.Option(min=1, max=1000, help="How many seeds, from 0; at most 20 on pybullet.")
+    ] = 100,
+    scenario: Annotated[list[str] | None, typer.Option(help="Only this scenario; repeatable.")] = None,
+    cost: Annotated[bool, typer.Option(help="Also time act against the environment's step.")] = True,
+    markdown: Annotated[bool, typer.Option(help="Print the tables as Markdown.")] = False,
+    out: Annotated[
+        Path | None, typer.Option(dir_okay=False, help="Write the results to this JSON file.")
+    ] = None,
+) -> None:
+    """Put the paper and robust policies side by side on the benchmark suite."""
+    known = sorted({case.scenario for case in suite.CASES})
+    for name in scenario or ():
+        if name not in known:
+            raise InputError(unknown_name("scenario", name, known))
+    cases = [case for case in suite.CASES if case.scenario in (scenario or known)]
+    if importlib.util.find_spec("pybullet") is None:
+        say('Leaving out the pybullet backend, which needs: pip install "swarm-env[pybullet]"')
+        cases = [case for case in cases if case.backend != "pybullet"]
+    timed = [case for case in cases if cost and case in suite.COST_CASES]
+
+    rows, costs = [], []
+    with progress("controllers", len(cases) * len(suite.POLICIES) + len(timed)) as advance:
+        for case in cases:
+            count = min(seeds, _MOST_PYBULLET_SEEDS) if case.backend == "pybullet" else seeds
+            for policy in suite.POLICIES:
+                rows.append(suite.fly(case, policy, count))
+                advance()
+        for case in timed:
+            costs.append(suite.cost(case))
+            advance()
+
+    tables = [(f"Median (worst) of {seeds} seeds", suite.HEADER, [suite.cells(row) for row in rows])]
+    if costs:
+        tables.append(("CPU time on one thread", suite.COST_HEADER, [suite.cost_cells(row) for row in costs]))
+    for title, header, cells in tables:
+        if markdown:
+            print(markdown_table(header, cells))
+        else:
+            print_table(title, header, cells)
+    if out is not None:
+        write_results(out, {"cases": rows, "cost": costs})
