@@ -145,3 +145,15 @@ def test_the_command_reports_what_evaluate_measures(cli, tmp_path):
     assert stored["cases"][0]["path_error_m"] == pytest.approx(errors, abs=1e-5)
     assert stored["cost"][0]["robust"] > 0
     assert cli("swarm-bench", "controllers", "--scenario", "losy").returncode == 2
+
+
+def test_the_ring_recovers_after_a_drone_is_held_back():
+    policy, env = make_policy("robust", "paper-flight", QUADROTOR), BatchEnv("paper-flight", QUADROTOR, 1)
+    observations = env.reset(seed=7000)[0]
+    for step in range(400):
+        actions = policy.act(observations)
+        if 200 <= step < 220:
+            actions[0, 0] = observations[0, 0, :3]
+        observations = env.step(actions)[0]
+    assert observations[..., 6].all()
+    np.testing.assert_allclose(np.diff(np.sort(observations[0, :, 3])), math.tau / 5, atol=math.radians(3))

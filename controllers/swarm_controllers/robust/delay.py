@@ -69,5 +69,6 @@ def _learn_alone(me: Record, plan: Record, imbalance: float) -> None:
         return
     shortfall = -0.5 * imbalance / plan.rate - whole_delay(me, plan)
     # The ring spreads one drone's error over all of its 2π / gap drones.
-    me.delay = clip(me.delay + 0.5 * plan.gain * plan.dt * shortfall / me.mean_gap, 0.0, _LONGEST)
+    # The estimate may dip under zero, where it rounds to none, or ripple would pump it up.
+    me.delay = clip(me.delay + 0.25 * plan.gain * plan.dt * shortfall / me.mean_gap, -plan.dt, _LONGEST)
     me.timed = calm > 50.0

@@ -9,10 +9,9 @@ from swarm_controllers.robust.memory import MEMORY
 from swarm_controllers.robust.plan import make_plan
 from swarm_controllers.robust.reference import advance, place
 from swarm_controllers.robust.spacing import base_speed, steer
-from swarm_controllers.robust.tracking import observe, track
+from swarm_controllers.robust.tracking import observe, restart_model, track
 from swarm_env import Policy, PolicyContext
-from swarm_env.backends.quadrotor.layout import Record
-from swarm_env.support.arrays import Floats, Floats32, Records, Vector
+from swarm_env.support.arrays import Floats, Floats32, Records
 from swarm_env.support.kernels import kernel, over_worlds
 from swarm_env.task.sensing import ACTIVE, LAG, LEAD, OBSERVATION_SIZE, PHASE
 
@@ -51,15 +50,6 @@ class RobustPolicy(Policy):
 
 
 @kernel
-def _begin(me: Record, plan: Record, table: Floats, position: Vector, phase: float) -> None:
-    """Start from rest, with a memory that is blank but for `late`."""
-    place(me, plan, table, position, phase)
-    me.pace = me.caution = 1.0
-    for axis in range(3):
-        me.position[axis] = me.command[axis] = me.target[axis] = me.aim[axis] = position[axis]
-
-
-@kernel
 def _act(
     first: int,
     stop: int,
@@ -82,10 +72,12 @@ def _act(
             for axis in range(3):
                 me.setpoint[axis] = position[axis]
         elif math.isfinite(position[0] + position[1] + position[2] + phase + lead + lag):
+            # A drone that was held or pushed joins the curve anew, from where it is.
+            if me.clock == 0.0 or observe(me, plan, position):
+                place(me, plan, table, position, phase)
+                restart_model(me, position)
             if me.clock == 0.0:
-                _begin(me, plan, table, position, phase)
-            else:
-                observe(me, plan, position)
+                me.pace = me.caution = 1.0
             imbalance = listen(me, plan, phase, lead, lag, base_speed(me, plan))
             speed, room = steer(me, plan, imbalance)
             target, velocity = advance(me, plan, table, speed, room)

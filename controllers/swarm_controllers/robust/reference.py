@@ -18,7 +18,8 @@ def place(me: Record, plan: Record, table: Floats, position: Vector, phase: floa
     """Put the reference where the drone is, at rest."""
     outward, forward = vector_at(table, OUTWARD, phase), vector_at(table, FORWARD, phase)
     x = (position[0] - plan.center[0], position[1] - plan.center[1], position[2] - plan.center[2])
-    me.phase = phase
+    me.phase, me.merged = phase, False
+    me.speed = me.slip = me.room = me.approach[0] = me.approach[1] = 0.0
     me.offset[0], me.offset[1] = dot(x, outward) - plan.radius, dot(x, cross(outward, forward))
     me.lever = -dot(x, slope_at(table, FORWARD, phase))
 

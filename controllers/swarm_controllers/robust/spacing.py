@@ -53,8 +53,12 @@ def steer(me: Record, plan: Record, imbalance: float) -> tuple[float, float]:
     wanted = base + plan.gain * imbalance + _momentum(me, plan, imbalance)
 
     top, agility = _ability(me, plan)
-    most = base + _allowance(me, plan, AHEAD, defended, agility, per_lever)
-    least = base - _allowance(me, plan, BEHIND, defended, agility, per_lever)
+    frame = base
+    if plan.can_queue:
+        # Gaps are defended in a frame that turns at the base speed, or with a leader that cannot keep it.
+        frame = clip(me.neighbor_speed[AHEAD] + 0.03 * plan.rate + 8.0 * me.noise * per_lever, 0.0, base)
+    most = frame + _allowance(me, plan, AHEAD, defended, agility, per_lever)
+    least = frame - _allowance(me, plan, BEHIND, defended, agility, per_lever)
     trust = clip(2.0 - max(me.stale[AHEAD], me.stale[BEHIND]) * (1.0 / _STALE), 0.0, 1.0) if me.heard else 0.0
     speed = clip(base + trust * (clip(wanted, least, most) - base), -top, top)
     speed = clip(speed, me.speed - agility * dt, me.speed + agility * dt)
@@ -89,7 +93,7 @@ def _allowance(
         return float(plan.gain * min(gap - me.kept[side], 0.0))
     # Both may close at once, each on news that is old, and each must be able to stop.
     spare = gap - defended
-    gain = plan.gain / (1.0 + plan.gain * (me.delay + me.stale[side]))
+    gain = plan.gain / (1.0 + plan.gain * (max(me.delay, 0.0) + me.stale[side]))
     return float(min(gain * spare, math.sqrt(0.7 * agility * spare)))
 
 

@@ -19,8 +19,8 @@ _SOFTENING_NOISE, _SOFTENING_MISS = 0.005, 0.1
 
 
 @inlined
-def observe(me: Record, plan: Record, measured: Vector) -> None:
-    """Compare a measured position with the model's. From that come the feedback, the noise and the pace."""
+def observe(me: Record, plan: Record, measured: Vector) -> bool:
+    """Learn from a measured position. Returns whether the vehicle is too far from its model to go on."""
     dt = plan.dt
     jitter = miss = 0.0
     for axis in range(3):
@@ -39,11 +39,23 @@ def observe(me: Record, plan: Record, measured: Vector) -> None:
 
     tolerance = 0.25 + 2.0 * me.noise
     if me.miss > tolerance * tolerance:
-        me.pace = max(min(me.pace, abs(me.speed) / plan.top_rate + 0.1) - 0.2 * dt, _LEAST_PACE)
+        me.pace = max(me.pace - 0.2 * dt, _LEAST_PACE)
     else:
-        me.pace = min(me.pace + 0.02 * dt, 1.0)
+        me.pace = min(me.pace + 0.05 * dt, 1.0)
         if me.merged and not plan.exact and me.base == plan.rate and me.speed > 0.5 * plan.rate * me.pace:
             learn_ripple(me, plan, measured)
+    return bool(miss > (plan.astray + 6.0 * me.noise) ** 2)
+
+
+@kernel
+def restart_model(me: Record, measured: Vector) -> None:
+    """Put the model where the vehicle is, and ask less of it for a while."""
+    me.pace, me.miss = max(0.85 * me.pace, _LEAST_PACE), 0.0
+    for axis in range(3):
+        me.position[axis] = me.command[axis] = me.target[axis] = me.aim[axis] = measured[axis]
+        me.velocity[axis] = me.trail[axis] = me.residual[axis] = me.change[axis] = 0.0
+        me.integral[axis] = me.push[axis] = 0.0
+    me.notch[0, 0] = me.notch[0, 1] = me.notch[1, 0] = me.notch[1, 1] = 0.0
 
 
 @kernel
