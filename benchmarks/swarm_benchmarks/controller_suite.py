@@ -13,7 +13,7 @@ from swarm_benchmarks.speed.timing import threads
 from swarm_env import BatchEnv, Metrics, Scenario, evaluate, make_policy
 
 POLICIES = ("paper", "robust")
-HEADER = (
+HEADER: tuple[str, ...] = (
     "Case",
     "Policy",
     "Collisions",

@@ -74,4 +74,4 @@ def listen(me: Record, plan: Record, measured: float, lead: float, lag: float, b
     me.quiet = me.quiet + plan.dt if abs(mean - me.mean_gap) < 0.025 * mean else 0.0
     me.mean_gap += (mean - me.mean_gap) * (1.0 if first else plan.second)
     as_received = ahead - behind - 2.0 * moved
-    return as_received + delay_correction(me, plan, as_received)
+    return float(as_received + delay_correction(me, plan, as_received))
