@@ -6,7 +6,7 @@ from typing import Any
 
 from swarm_benchmarks.training.options import Options
 from swarm_env import Scenario
-from swarm_env.backends.registry import backend_class
+from swarm_env.backends.registry import backend_class, make_backend, setup_for
 from swarm_env.cli.options import load_scenario, parse_assignments
 from swarm_env.errors import InputError
 from swarm_env.policies import CHECKPOINT, is_checkpoint, make_policy
@@ -61,4 +61,5 @@ def make_setup(options: Options) -> Setup:
             f"one episode in every world comes to {setup.rollout_steps:,} drone-steps, and at most "
             f"{_MAX_ROLLOUT:,} are kept in memory. Lower --worlds or --episode-seconds."
         )
+    make_backend(options.backend, setup_for(scenario, 1), setup.backend_options).close()
     return setup
