@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase, SubFigure
+from matplotlib.lines import Line2D
 
 from swarm_env.backends.base import CRASHED, LOST
 from swarm_env.records.reading import Run
@@ -25,7 +26,16 @@ def save_figure(run: Run, name: str, path: Path, drone: int | None = None) -> No
     with style.figure(width, height) as figure:
         facts = run.metrics.describe() if name == OVERVIEW else {}
         draw(add_heading(figure, run.scenario.name, charts.caption(run), facts), run, drone)
+        if name != "position":
+            _add_drone_key(figure, run.scenario.roster_size)
         style.save(figure, path)
+
+
+def _add_drone_key(figure: Figure, drones: int) -> None:
+    if 1 < drones <= len(style.PALETTE):
+        dots = [Line2D([], [], color=color, marker="o", linestyle="") for color in style.drone_colors(drones)]
+        names = list(map(agent_name, range(drones)))
+        figure.legend(dots, names, loc="upper right", ncols=4, fontsize=8.0, handlelength=0.8)
 
 
 def _overview(figure: SubFigure, run: Run, drone: int) -> None:
@@ -62,7 +72,7 @@ def _path(figure: Figure | SubFigure, run: Run, drone: int) -> None:
             shown = stage.on_stage(axes, points).T
             axes.scatter(*shown, label=label, depthshade=False, zorder=4, clip_on=False, **look)
     figure.suptitle("Path", x=0.02, ha="left", fontsize=10.5)
-    figure.legend(loc="upper right", ncols=6, columnspacing=1.0, handletextpad=0.4, handlelength=1.5)
+    figure.legend(loc="upper right", ncols=6)
 
 
 def _position(figure: FigureBase, run: Run, drone: int) -> None:

@@ -8,6 +8,8 @@ from matplotlib.figure import Figure, SubFigure
 from swarm_env.viz import style
 
 _MARGIN = 0.15
+_KEY_WIDTH = 3.3
+"""Inches that the name leaves free for a key to the colours."""
 
 
 def add_heading(figure: Figure, name: str, caption: str, facts: Mapping[str, str]) -> SubFigure:
@@ -19,11 +21,10 @@ def add_heading(figure: Figure, name: str, caption: str, facts: Mapping[str, str
         part.set_facecolor("none")
 
     def write(text: str, x: float, down: float, size: float, color: str, weight: str = "normal") -> None:
-        fitted = style.one_line(text, int(105.0 * width / size))
-        figure.text(x / width, 1.0 - down / height, fitted, size=size, color=color, weight=weight)
+        figure.text(x / width, 1.0 - down / height, text, size=size, color=color, weight=weight)
 
-    write(name, _MARGIN, 0.33, 14.0, style.INK, "bold")
-    write(caption, _MARGIN, 0.55, 9.0, style.MUTED)
+    write(style.one_line(name, int(7.5 * (width - _KEY_WIDTH))), _MARGIN, 0.33, 14.0, style.INK, "bold")
+    write(style.one_line(caption, int(14.0 * width)), _MARGIN, 0.55, 9.0, style.MUTED)
     for index, (label, value) in enumerate(facts.items()):
         x = _MARGIN + index * (width - _MARGIN) / len(facts)
         write(value, x, 0.95, 13.0, style.INK)

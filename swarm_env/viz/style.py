@@ -63,6 +63,9 @@ _SETTINGS: dict[str, Any] = {
     "ytick.labelcolor": MUTED,
     "legend.frameon": False,
     "legend.fontsize": 8.5,
+    "legend.columnspacing": 1.0,
+    "legend.handlelength": 1.5,
+    "legend.handletextpad": 0.4,
     "agg.path.chunksize": 20_000,
     "svg.hashsalt": "swarm-env",
     "pdf.fonttype": 42,
@@ -92,9 +95,7 @@ def save(drawn: Figure, path: Path) -> None:
 def add_legend(axes: Axes) -> None:
     """Beside the title, where it hides nothing."""
     if axes.get_legend_handles_labels()[0]:
-        legend = axes.legend(
-            loc="lower right", bbox_to_anchor=(1, 1), ncols=4, borderaxespad=0, columnspacing=1
-        )
+        legend = axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, borderaxespad=0)
         legend.set_in_layout(False)
 
 
