@@ -33,7 +33,7 @@ class DroneVecEnv(VecEnv):
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
         observations, rewards, _, truncations, infos = self.batch.step(self.actions)
         last = infos["final_observation"].reshape(self.num_envs, -1)
-        # Without these two keys, Stable-Baselines3 takes the time limit for a true end and does not bootstrap.
+        # Without these two keys the time limit is taken for a true end, and is not bootstrapped.
         ends = [
             {"terminal_observation": row, "TimeLimit.truncated": True} if ended else {}
             for row, ended in zip(last, truncations.flat, strict=True)

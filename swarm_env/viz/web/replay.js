@@ -51,7 +51,7 @@ class Replay {
       zaxis: axis(2),
       aspectmode: "manual",
       aspectratio: { x: width, y: depth, z: height },
-      camera: { eye: { x: 1.22, y: -1.82, z: 1 }, center: { x: 0, y: 0, z: -0.2 } },
+      camera: { eye: { x: 1.34, y: -2, z: 1.1 }, center: { x: 0, y: 0, z: -0.2 } },
       dragmode: "turntable",
     };
     const layout = { scene, font: FONT, showlegend: false, margin: { l: 0, r: 0, t: 0, b: 0 } };
