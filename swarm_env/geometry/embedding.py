@@ -116,7 +116,7 @@ def _guess_table(table: Floats) -> Floats32:
 def _check_unambiguous(formulas: dict[str, Formula], distortion: float) -> None:
     """Every point of the curve must solve the phase equation at its own phase and at no other."""
     count = _AMBIGUITY_SAMPLES
-    phase = np.arange(count) * (math.tau / count)
+    phase = np.linspace(0.0, math.tau, count, endpoint=False)
     points = _vectors(formulas, phase, distortion)[:, OUTWARD]
     # Trial phases lie halfway between the points, so a point's own solution falls between two of them.
     trials = _vectors(formulas, phase + math.pi / count, distortion)

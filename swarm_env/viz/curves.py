@@ -42,7 +42,7 @@ def save_preview(scenario: Scenario, path: Path) -> None:
     caption = f"{charts.count_drones(drones)} on {_formulas(curve, ',  ')},  s = {curve.distortion:g}"
     with style.figure(11.5, 6.6) as figure:
         body = add_heading(figure, scenario.name, caption, facts)
-        left, right = np.ravel(body.subfigures(1, 2, width_ratios=(1.35, 1.0)))
+        left, right = body.subfigures(1, 2, squeeze=False, width_ratios=(1.35, 1.0)).flat
         axes = stage.add_stage(left, (0.05, 0.1, 0.83, 0.86), stage.extent_of(curve))
         _draw_curve(axes, curve, style.MUTED)
         _draw_swarm(axes, curve, drones)
@@ -66,7 +66,7 @@ def save_gallery(path: Path) -> None:
     """Every named shape, at a radius of 1 m and its own distortion."""
     rows = math.ceil(len(SHAPES) / _GALLERY_COLUMNS)
     with style.figure(3.7 * _GALLERY_COLUMNS, 3.6 * rows, dpi=90.0) as figure:
-        cells: list[SubFigure] = list(np.ravel(figure.subfigures(rows, _GALLERY_COLUMNS)))
+        cells: list[SubFigure] = list(figure.subfigures(rows, _GALLERY_COLUMNS, squeeze=False).flat)
         curves = [Curve(shape=name, center=(0.0, 0.0, 1.0)) for name in SHAPES]
         extent = stage.extent_of(curves[0], *(curve.point(AROUND) for curve in curves))
         for cell, curve, color in zip(cells, curves, style.drone_colors(len(curves)), strict=False):

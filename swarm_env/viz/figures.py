@@ -39,8 +39,8 @@ def _add_drone_key(figure: Figure, drones: int) -> None:
 
 
 def _overview(figure: SubFigure, run: Run, drone: int) -> None:
-    left, right = np.ravel(figure.subfigures(1, 2, width_ratios=(1.0, 1.15)))
-    above, below = np.ravel(left.subfigures(2, 1, height_ratios=(1.5, 1.0)))
+    left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=(1.0, 1.15)).flat
+    above, below = left.subfigures(2, 1, squeeze=False, height_ratios=(1.5, 1.0)).flat
     _path(above, run, drone)
     _position(below, run, drone)
     _stack(right, run, charts.swarm_charts(run))

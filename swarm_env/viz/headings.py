@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 
-import numpy as np
 from matplotlib.figure import Figure, SubFigure
 
 from swarm_env.viz import style
@@ -16,7 +15,7 @@ def add_heading(figure: Figure, name: str, caption: str, facts: Mapping[str, str
     """Fill the top of a figure, and return the rest of it."""
     width, height = figure.get_size_inches()
     depth = 1.3 if facts else 0.68
-    body: SubFigure = np.ravel(figure.subfigures(2, 1, height_ratios=(depth, height - depth)))[1]
+    body: SubFigure = figure.subfigures(2, 1, squeeze=False, height_ratios=(depth, height - depth))[1, 0]
     for part in figure.subfigs:
         part.set_facecolor("none")
 

@@ -70,6 +70,7 @@ class LiveView:
             self._seen.clear()
         if self._seen and self._seen[-1].time[0] == now:
             self._seen.pop()
-        self._seen.append(Track(np.array([now]), *(part[:1].copy() for part in self._task.swarm)))
+        position, velocity, status = self._task.swarm
+        self._seen.append(Track(np.array([now]), position[:1].copy(), velocity[:1].copy(), status[:1].copy()))
         while len(self._seen) > 1 and self._seen[1].time[0] <= now - self._memory:
             self._seen.popleft()

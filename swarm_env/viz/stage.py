@@ -68,7 +68,7 @@ def add_stage(
     figure: Figure | SubFigure, room: tuple[float, float, float, float], extent: Extent, labelled: bool = True
 ) -> Axes3D:
     """A stage that fills `room`: left, bottom, width and height as shares of the figure, without labels."""
-    axes = figure.add_axes(room, projection="3d", computed_zorder=False, facecolor="none")
+    axes: Axes3D = figure.add_axes(room, projection="3d", computed_zorder=False, facecolor="none")
     axes.view_init(elev=27.0, azim=-56.0)
     size = extent.high - extent.low
     axes.set_box_aspect(size)

@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -16,7 +17,7 @@ def command(
     ] = None,
 ) -> None:
     """Put every figure that the paper reports beside ours."""
-    runs = {
+    runs: dict[str, Callable[[], list[reproduction.Figure]]] = {
         f"paper-flight on {flight_backend}": lambda: reproduction.flight(range(seeds), flight_backend),
         "paper-join": lambda: reproduction.insertion(range(seeds)),
         "paper-50": lambda: reproduction.fifty_drones(range(seeds)),

@@ -34,7 +34,7 @@ class LocalProcesses:
         self._busy: dict[Future[Result], tuple[str, ProcessPoolExecutor]] = {}
 
     def run(self, jobs: Mapping[str, Job]) -> Iterator[tuple[str, Result]]:
-        waiting, died_once = list(reversed(jobs)), set()
+        waiting, died_once = list(jobs)[::-1], set()
         while waiting or self._busy:
             while waiting and self._idle:
                 key, worker = waiting.pop(), self._idle.pop()

@@ -45,11 +45,9 @@ def read_state(folder: Path, setup: Setup) -> State | None:
         return None
     metadata, arrays = read_archive(path, _KIND)
     check_version(path, "learner's view", metadata.get("view_version"), VIEW_VERSION)
-    stored, budgets, curve = (
-        metadata.get("options"),
-        metadata.get("earlier_budgets"),
-        arrays.pop("curve", None),
-    )
+    stored: Any = metadata.get("options")
+    budgets: Any = metadata.get("earlier_budgets")
+    curve = arrays.pop("curve", None)
     whole = isinstance(stored, dict) and isinstance(stored.get("steps"), int) and isinstance(budgets, list)
     if not whole or curve is None or curve.shape[1:] != (len(COLUMNS),) or len(curve) == 0:
         raise FormatError(f"{path} is damaged: its options or its learning curve are missing")

@@ -58,6 +58,7 @@ class Bootstrap(BaseCallback):
     def _on_step(self) -> bool:
         cut_short, rows = self._env.cut_short
         if len(cut_short):
+            assert isinstance(self.model.policy, SharedPolicy)
             with torch.no_grad():
                 values = self.model.policy.predict_values(torch.from_numpy(rows))
             self.locals["rewards"][cut_short] += self._discount * values.numpy().ravel()
