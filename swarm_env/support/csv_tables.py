@@ -14,6 +14,7 @@ from swarm_env.support.files import read_text
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 20
+_NUMBER = re.compile(r"\s*[-+]?\d")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
@@ -23,11 +24,11 @@ def read_columns(
     """The columns of the first of `layouts` that the file's header has in full, by lower-case name.
 
     An empty cell in one of them is an error. With `others`, further columns of numbers come too, with NaN
-    for an empty cell. `drop_cut_row` is for a file whose writer may have been killed: its last row counts
-    only if it has its last cell and its line end, since a cut number looks like any other.
+    for an empty cell. `drop_cut_row` is for a file whose writer may have been killed: a last row that may
+    have been cut is left out.
     """
     lines = read_text(path).split("\n")
-    if drop_cut_row:
+    if drop_cut_row and not _ends_whole(lines):
         lines.pop()
         if not lines:
             raise FormatError(f"{path} was cut off before its first row")
@@ -51,10 +52,19 @@ def read_columns(
         try:
             columns[name] = _numbers(cells, required=name in layout)
         except _BadCell as bad:
-            if name in layout:
+            # A further column of words is somebody's notes. One of spoilt numbers must not vanish.
+            if name in layout or 2 * sum(bool(_NUMBER.match(cell)) for cell in cells) > len(cells):
                 place = f"{path}, line {rows[bad.row][0]}, column {name}"
                 raise FormatError(f"{place}: {cells[bad.row]!r} {bad.reason}") from None
     return columns
+
+
+def _ends_whole(lines: list[str]) -> bool:
+    """A cut number looks like any other, so a row with no line end needs the decimals of the row before."""
+    if len(lines) < 2 or any(lines[-1].count(each) != lines[-2].count(each) for each in _DELIMITERS):
+        return False
+    before, last = (re.search(r"\.\d+$", line) for line in lines[-2:])
+    return before is not None and last is not None and len(last[0]) >= len(before[0])
 
 
 def _plain_table(lines: list[str], delimiter: str, width: int) -> Floats | None:

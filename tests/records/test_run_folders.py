@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from swarm_env import load_run
@@ -68,12 +68,12 @@ def test_a_trajectory_that_a_spreadsheet_saved_reads_the_same(tmp_path, name):
 
 
 @given(st.integers(0, (SAMPLE / "trajectory.csv").stat().st_size))
+@example((SAMPLE / "trajectory.csv").stat().st_size - 1)
+@example((SAMPLE / "trajectory.csv").stat().st_size - 2)
 def test_a_run_that_was_killed_at_any_byte_opens_with_its_whole_steps(tmp_path, size):
-    content = (SAMPLE / "trajectory.csv").read_bytes()[:size]
-    folder, samples = (
-        changed(tmp_path, content, complete=False, metrics=None),
-        (content.count(b"\n") - 1) // 3,
-    )
+    whole = (SAMPLE / "trajectory.csv").read_bytes()
+    folder = changed(tmp_path, whole[:size], complete=False, metrics=None)
+    samples = (whole[: size + 1].count(b"\n") - 1) // 3
     if samples < 1:
         with pytest.raises(FormatError):
             load_run(folder)
@@ -97,6 +97,7 @@ def test_metrics_that_were_never_stored_are_worked_out(tmp_path):
         ([row[:3] + row[4:] for row in ROWS], {}, "no column named x"),
         ([*ROWS[:2], [*ROWS[2][:3], "#VALUE!", *ROWS[2][4:]], *ROWS[3:]], {}, "line 3, column x"),
         ([*ROWS[:2], ["0.0", "7", *ROWS[2][2:]], *ROWS[3:]], {}, "7 is no drone"),
+        ([ROWS[0], *([*row[:-1], f"{row[-1]} m/s"] for row in ROWS[1:])], {}, "line 2, column speed_m_s"),
     ],
 )
 def test_damage_is_named(tmp_path, rows, header, cause):
