@@ -61,8 +61,8 @@ def test_it_meets_the_suites_targets(name, backend, settling, gap, path, rate):
 @example(drones=2, shape="paper", direction=1, arc=math.pi, neighbors="fixed", seed=0)
 @example(drones=200, shape="fig1d", direction=-1, arc=math.pi, neighbors="nearest", seed=0)
 def test_any_swarm_spreads_out_without_collision(drones, shape, direction, arc, neighbors, seed):
-    # Two and a half metres of curve for each drone, so a half circle holds them all.
-    radius = max(2.0, 0.4 * drones)
+    # In a half circle, each drone has 0.94 m of the curve.
+    radius = max(2.0, 0.3 * drones)
     scenario = Scenario.from_data(
         {
             "drones": drones,
@@ -78,6 +78,11 @@ def test_any_swarm_spreads_out_without_collision(drones, shape, direction, arc, 
         }
     )
     assert_formed(evaluate("robust", scenario, POINT, [seed]), gap=0.1 * 360 / drones, path=0.05, rate=0.01)
+
+
+@pytest.mark.parametrize("drones", [8, 9])
+def test_a_crowded_ring_waits_for_drones_that_are_slow_outside_it(drones):
+    assert_formed(fly("paper-flight", QUADROTOR, drones=drones, duration=120.0), gap=2, path=0.04)
 
 
 @pytest.mark.parametrize(("name", "backend"), [("paper-join", POINT), ("lossy", QUADROTOR)])

@@ -29,6 +29,7 @@ MEMORY = np.dtype(
         ("base", "f8"),  # rad/s, the part of it that all drones share
         ("slip", "f8"),  # measured phase less `phase`, smoothed
         ("momentum", "f8"),  # rad/s
+        ("queuing", "f8"),  # rad/s by which a slow leader holds it back, smoothed
         ("mean_gap", "f8"),  # rad, smoothed
         ("quiet", "f8"),  # s since that last changed
         ("offset", "f8", 2),  # m from the curve: outward and along the normal

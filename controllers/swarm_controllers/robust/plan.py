@@ -76,7 +76,7 @@ def make_plan(context: PolicyContext) -> Records:
         "timing_end": hold + spin_up + 12.0 / gain,
         "clearance": 2.0 * context.safety_radius,
         # In a fast, dense ring, braking for a leader would grow from drone to drone into a pile-up.
-        "can_queue": rate / gain < 3.0 * least_gap,
+        "can_queue": rate / gain < 2.3 * least_gap,
         "astray": 0.4 + 0.2 * rate * curve.radius,
         "least_gap": least_gap,
         "max_speed": vehicle.max_speed or math.inf,

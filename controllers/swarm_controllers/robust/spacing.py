@@ -42,9 +42,8 @@ def steer(me: Record, plan: Record, imbalance: float) -> tuple[float, float]:
     defended = _wanted_gap(me, plan, unit, _DEFENDED)
     if nearest > 1.1 * full:
         me.caution = min(me.caution + 0.02 * dt, 1.0)
-    elif me.clock > 0.5 * plan.hold:
-        even = nearest > plan.least_gap and abs(me.gap[AHEAD] - me.gap[BEHIND]) < 0.2 * nearest
-        me.caution = max(me.caution - (0.2 if even else 0.04) * (me.caution + 0.05) * dt, 0.0)
+    else:
+        me.caution = max(me.caution - 0.2 * (me.caution + 0.05) * dt, 0.0)
 
     if me.clock > plan.timing_end:
         # Once the ring has formed, an imbalance within the noise is mostly noise.
@@ -56,9 +55,17 @@ def steer(me: Record, plan: Record, imbalance: float) -> tuple[float, float]:
     frame = base
     if plan.can_queue:
         # Gaps are defended in a frame that turns at the base speed, or with a leader that cannot keep it.
-        frame = clip(me.neighbor_speed[AHEAD] + 0.03 * plan.rate + 8.0 * me.noise * per_lever, 0.0, base)
+        frame = clip(me.neighbor_speed[AHEAD] + 0.015 * plan.rate + 8.0 * me.noise * per_lever, 0.0, base)
+    if me.clock > plan.hold and (me.timed or me.silence == 0.0):
+        # Close behind a slow leader it takes that pace. Pressing on would leave the leader no room to join.
+        close = clip(12.0 - 10.0 * me.gap[AHEAD] / (_FULL_ROOM * unit + 1e-12), 0.0, 1.0)
+        me.queuing += (close * (base - frame) - me.queuing) * plan.second
+        wanted -= me.queuing
     most = frame + _allowance(me, plan, AHEAD, defended, agility, per_lever)
     least = frame - _allowance(me, plan, BEHIND, defended, agility, per_lever)
+    if least > most:
+        # Squeezed from both sides. Always giving way to one would send a jam around the ring.
+        least = most = 0.5 * (least + most)
     trust = clip(2.0 - max(me.stale[AHEAD], me.stale[BEHIND]) * (1.0 / _STALE), 0.0, 1.0) if me.heard else 0.0
     speed = clip(base + trust * (clip(wanted, least, most) - base), -top, top)
     speed = clip(speed, me.speed - agility * dt, me.speed + agility * dt)
