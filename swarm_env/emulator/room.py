@@ -80,15 +80,6 @@ class Room:
     def backend_options(self) -> dict[str, Any]:
         return {"fleet": self.fleet, **({"mocap": self.mocap} if self.mocap else {})}
 
-    def inject(self, fault: str) -> None:
-        """Add a fault. Its times count from now."""
-        parsed = parse_fault(fault, len(self.drones))
-        with self._lock:
-            now = self._ticks * TICK - self._first_motor
-            self._faults.append(
-                parsed._replace(start=parsed.start + now, end=parsed.end + now) if now >= 0 else parsed
-            )
-
     def histories(self) -> list[History]:
         with self._lock:
             return self._logbook.histories()

@@ -18,6 +18,7 @@ import numpy as np
 
 from swarm_env.support.arrays import Floats, Floats32, Vector
 from swarm_env.support.kernels import inlined, kernel
+from swarm_env.support.maths import dot
 
 OUTWARD, FORWARD = 0, 1
 """Indices of the two vectors in a table, and of the two solutions (nearest point, phase) in `guesses`."""
@@ -72,16 +73,6 @@ def slope_at(table: Floats, vector: int, phase: float) -> Vector:
         scale * (c[1, 1] + t * (2.0 * c[1, 2] + t * 3.0 * c[1, 3])),
         scale * (c[2, 1] + t * (2.0 * c[2, 2] + t * 3.0 * c[2, 3])),
     )
-
-
-@inlined
-def cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
-@inlined
-def dot(a: Vector, b: Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
 @inlined
@@ -212,17 +203,6 @@ def _refine(table: Floats, vector: int, x: Vector, phase: float) -> float:
 
 
 @inlined
-def phase_of(table: Floats, guesses: Floats32, x: Vector) -> float:
-    """The phase, in [0, 2π), of a position given from the curve's centre.
-
-    Near the axis the paper's equation can have several solutions or none. Then the phase is the solution
-    nearest to the position, or else that of the nearest point of the curve. At the centre it is 0.
-    """
-    cell, u, v = _cell_of(x)
-    return wrap_positive(_refine(table, FORWARD, x, _guess(guesses, FORWARD, cell, u, v)))
-
-
-@inlined
 def _from(center: Vector, position: Floats) -> Vector:
     return position[0] - center[0], position[1] - center[1], position[2] - center[2]
 
@@ -238,6 +218,9 @@ def locate(
     distances: Floats,
 ) -> None:
     """Write the phase of each of `positions` (n, 3) and, unless `distances` is empty, its path error.
+
+    Near the axis the paper's equation can have several solutions or none. Then the phase is the solution
+    nearest to the position, or else that of the nearest point of the curve. At the centre it is 0.
 
     Each stage is a long chain of dependent operations. In a loop of its own, the processor overlaps several.
     """

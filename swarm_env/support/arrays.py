@@ -13,4 +13,6 @@ Keys: TypeAlias = NDArray[np.uint64]
 Statuses: TypeAlias = NDArray[np.int8]
 Records: TypeAlias = NDArray[Any]
 """A structured array: many named values that cost a kernel call a single argument."""
+Record: TypeAlias = Any
+"""One element of it; kernels read its fields as attributes."""
 Vector: TypeAlias = tuple[float, float, float]

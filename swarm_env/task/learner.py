@@ -18,9 +18,10 @@ import numpy as np
 
 from swarm_env.backends.base import VehicleProfile
 from swarm_env.geometry.curve import Curve
-from swarm_env.geometry.lookup import FORWARD, OUTWARD, cross, dot, vector_at, wrap, wrap_positive
+from swarm_env.geometry.lookup import FORWARD, OUTWARD, vector_at, wrap, wrap_positive
 from swarm_env.support.arrays import Floats, Floats32, Vector
 from swarm_env.support.kernels import inlined, kernel
+from swarm_env.support.maths import cross, dot, within
 from swarm_env.task.course import Course, course_of
 from swarm_env.task.sensing import ACTIVE, LAG, LEAD, PHASE
 
@@ -85,11 +86,6 @@ def _squash(value: float) -> float:
     return value / math.sqrt(1.0 + value * value)
 
 
-@inlined
-def _clip(value: float, limit: float) -> float:
-    return min(max(value, -limit), limit)
-
-
 @kernel
 def _frame(table: Floats, phase: float) -> tuple[Vector, Vector, Vector]:
     forward, outward = vector_at(table, FORWARD, phase), vector_at(table, OUTWARD, phase)
@@ -147,14 +143,14 @@ def _describe(course: Course, leash: float, observations: Floats32, rows: Floats
         outside, above, ahead, behind = memory[1] - course.radius, memory[2], memory[3], memory[4]
         out[0], out[1] = _squash(outside / 0.15), _squash(outside)
         out[2], out[3] = _squash(above / 0.15), _squash(above / 0.5)
-        out[4], out[5] = 2.0 * _clip(ahead / _ROOMY - 0.5, 0.5), 2.0 * _clip(ahead / 0.4 - 0.5, 0.5)
-        out[6], out[7] = 2.0 * _clip(behind / _ROOMY - 0.5, 0.5), 2.0 * _clip(behind / 0.4 - 0.5, 0.5)
+        out[4], out[5] = 2.0 * within(ahead / _ROOMY - 0.5, 0.5), 2.0 * within(ahead / 0.4 - 0.5, 0.5)
+        out[6], out[7] = 2.0 * within(behind / _ROOMY - 0.5, 0.5), 2.0 * within(behind / 0.4 - 0.5, 0.5)
         out[8], out[9] = _squash((ahead - behind) / 0.4), _squash((ahead - behind) / 2.0)
         for column in range(_RATES):
             out[10 + column] = _squash(memory[_RATES + column] / 0.7)
         for axis in range(3):
             slack = memory[_ANCHOR + axis] - memory[axis]
-            slack = _clip(along * wrap(slack) if axis == 0 else slack, leash)
+            slack = within(along * wrap(slack) if axis == 0 else slack, leash)
             memory[_ANCHOR + axis] = memory[axis] + (slack / along if axis == 0 else slack)
             out[15 + axis] = slack / leash
             out[18 + axis] = memory[_ACTION + axis]
@@ -164,7 +160,7 @@ def _describe(course: Course, leash: float, observations: Floats32, rows: Floats
 @inlined
 def _take(actions: Floats, memory: Floats) -> Vector:
     for axis in range(3):
-        memory[_ACTION + axis] = _clip(actions[axis], 1.0) if memory[_ACTIVE] > 0.0 else 0.0
+        memory[_ACTION + axis] = within(actions[axis], 1.0) if memory[_ACTIVE] > 0.0 else 0.0
     return memory[_ACTION], memory[_ACTION + 1], memory[_ACTION + 2]
 
 

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swarm_env.geometry.lookup import dot
 from swarm_env.support.arrays import Bools, Floats, Ints, Vector
 from swarm_env.support.kernels import inlined, kernel
+from swarm_env.support.maths import dot
 
 _FEW_DRONES = 12
 _MOST_CHORDS = 16

@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from swarm_env.errors import InputError, ScenarioError
-from swarm_env.geometry.lookup import FORWARD, OUTWARD, cross, vector_at
+from swarm_env.geometry.lookup import FORWARD, OUTWARD, vector_at
 from swarm_env.scenarios.roster import agent_name
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Floats, Keys, Vector
 from swarm_env.support.kernels import kernel
+from swarm_env.support.maths import cross
 from swarm_env.support.streams import uniform
 from swarm_env.task.course import Course, course_of
 

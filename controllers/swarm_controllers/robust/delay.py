@@ -6,9 +6,9 @@ delay, the ring still evens out, only more slowly, and then what is left at each
 """
 
 from swarm_controllers.robust.memory import AHEAD, BEHIND
-from swarm_env.backends.quadrotor.layout import Record
-from swarm_env.backends.quadrotor.maths import clip
+from swarm_env.support.arrays import Record
 from swarm_env.support.kernels import inlined, kernel
+from swarm_env.support.maths import clip
 
 _LONGEST = 3.0
 

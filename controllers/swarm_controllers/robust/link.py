@@ -4,10 +4,10 @@ import math
 
 from swarm_controllers.robust.delay import count_silence, delay_correction, whole_delay
 from swarm_controllers.robust.memory import AHEAD, BEHIND
-from swarm_env.backends.quadrotor.layout import Record
-from swarm_env.backends.quadrotor.maths import clip
 from swarm_env.geometry.lookup import wrap, wrap_positive
+from swarm_env.support.arrays import Record
 from swarm_env.support.kernels import inlined
+from swarm_env.support.maths import clip
 
 # rad. A neighbour that seems to jump further than this is another drone.
 _JUMP = 0.4

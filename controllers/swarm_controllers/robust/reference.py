@@ -6,11 +6,10 @@ waits for room moves only at right angles to its plane. That keeps its distance 
 
 import math
 
-from swarm_env.backends.quadrotor.layout import Record
-from swarm_env.backends.quadrotor.maths import clip
-from swarm_env.geometry.lookup import FORWARD, OUTWARD, cross, dot, slope_at, vector_at, wrap
-from swarm_env.support.arrays import Floats, Vector
+from swarm_env.geometry.lookup import FORWARD, OUTWARD, slope_at, vector_at, wrap
+from swarm_env.support.arrays import Floats, Record, Vector
 from swarm_env.support.kernels import inlined, kernel
+from swarm_env.support.maths import clip, cross, dot
 
 
 @kernel

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from swarm_env.backends.base import VehicleProfile
-from swarm_env.backends.quadrotor.firmware import HEIGHT_I, POSITION_P
 from swarm_env.support.arrays import Floats
 
 # 1/s: the stock firmware's vertical acceleration per m/s of error, on a stock airframe.
 _CLIMB_GAIN = 6.3
+# 1/s²: the integral gain of its height loop.
+_HEIGHT_INTEGRAL = 0.5
 # The stock firmware's horizontal loop rings near 5 rad/s, so feedback has a notch there: (rad/s, damping).
 # They trade the quadrotor model's drift in gusts against stability with 0.2 s of unknown latency.
 _NOTCH, _ROLL_OFF, _STIFFNESS = (4.9, 0.27), (10.0, 0.6), 2.1
@@ -59,7 +60,7 @@ def response_of(vehicle: VehicleProfile, dt: float) -> Response:
         horizon=max(0.5 * dt, 1.0 / k_v),
         latency=latency,
         reach=(vehicle.max_speed or math.inf) / k_x if vehicle.limits_per_axis else math.inf,
-        height_integral=HEIGHT_I / POSITION_P if stock else 0.0,
+        height_integral=_HEIGHT_INTEGRAL / k_x if stock else 0.0,
         integral_gain=integral_gain,
         stiffness=_STIFFNESS * max(1.0 - dead_time / 0.3, 0.0) if stock else 0.0,
     )

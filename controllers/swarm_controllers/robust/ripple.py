@@ -7,8 +7,7 @@ few harmonics of the phase it is constant, so it can be averaged out of noise an
 import math
 
 from swarm_controllers.robust.memory import HARMONICS
-from swarm_env.backends.quadrotor.layout import Record
-from swarm_env.support.arrays import Vector
+from swarm_env.support.arrays import Record, Vector
 from swarm_env.support.kernels import kernel
 
 # As a share of the learning rate. It bounds what an error that cannot be removed builds up.

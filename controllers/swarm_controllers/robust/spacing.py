@@ -3,9 +3,9 @@
 import math
 
 from swarm_controllers.robust.memory import AHEAD, BEHIND
-from swarm_env.backends.quadrotor.layout import Record
-from swarm_env.backends.quadrotor.maths import clip
+from swarm_env.support.arrays import Record
 from swarm_env.support.kernels import inlined
+from swarm_env.support.maths import clip
 
 # In clearances: the gaps at which room begins, which a drone defends, and at which room is complete.
 _SOME_ROOM, _DEFENDED, _FULL_ROOM = 1.12, 1.25, 1.38

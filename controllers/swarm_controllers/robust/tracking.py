@@ -7,10 +7,9 @@ noise grows.
 import math
 
 from swarm_controllers.robust.ripple import learn_ripple, ripple_at
-from swarm_env.backends.quadrotor.layout import Record
-from swarm_env.backends.quadrotor.maths import clip
-from swarm_env.support.arrays import Vector
+from swarm_env.support.arrays import Record, Vector
 from swarm_env.support.kernels import inlined, kernel
+from swarm_env.support.maths import clip
 
 _LEAST_PACE = 0.1
 _WINDUP = 1.0

@@ -1,10 +1,11 @@
 """Passing states and forces between Bullet and a fleet of one world."""
 
 from swarm_env.backends.quadrotor.layout import LANES
-from swarm_env.backends.quadrotor.maths import axes, dot
+from swarm_env.backends.quadrotor.maths import axes
 from swarm_env.backends.quadrotor.stepping import advance
 from swarm_env.support.arrays import Floats, Ints, Keys, Records
 from swarm_env.support.kernels import kernel
+from swarm_env.support.maths import dot
 
 STATE_SIZE = 13
 

@@ -3,10 +3,12 @@
 import math
 
 from swarm_env.backends.quadrotor.firmware import FULL_COMMAND
-from swarm_env.backends.quadrotor.layout import ABSENT, LANES, Record
-from swarm_env.backends.quadrotor.maths import axes, clip, dot, total_thrust
+from swarm_env.backends.quadrotor.layout import ABSENT, LANES
+from swarm_env.backends.quadrotor.maths import axes, total_thrust
 from swarm_env.scenarios.vehicle import GRAVITY
+from swarm_env.support.arrays import Record
 from swarm_env.support.kernels import inlined, kernel
+from swarm_env.support.maths import clip, dot
 
 # The ground effect's formula has no bound at the floor. gym-pybullet-drones stops it at this gain too.
 _MOST_CUSHION = 4.0 / 15.0

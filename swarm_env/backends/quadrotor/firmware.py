@@ -7,10 +7,12 @@ is nose down and accelerates along +x.
 
 import math
 
-from swarm_env.backends.quadrotor.layout import LANES, OFF, POSITION, Record
-from swarm_env.backends.quadrotor.maths import DEGREES, axes, clip, degrees_of
+from swarm_env.backends.quadrotor.layout import LANES, OFF, POSITION
+from swarm_env.backends.quadrotor.maths import DEGREES, axes, degrees_of
 from swarm_env.scenarios.vehicle import GRAVITY
+from swarm_env.support.arrays import Record
 from swarm_env.support.kernels import inlined, kernel
+from swarm_env.support.maths import clip, within
 
 POSITION_PERIOD, ATTITUDE_PERIOD = 0.01, 0.002
 
@@ -32,16 +34,11 @@ _STALL_COMMAND = FULL_COMMAND * 0.0128 / 0.12
 
 
 @inlined
-def _within(value: float, limit: float) -> float:
-    return clip(value, -limit, limit)
-
-
-@inlined
 def _pi(
     error: float, p: float, i: float, integrals: Record, lane: int, period: float, windup: float
 ) -> float:
     """A PI term, whose integral is held within `windup`. A `windup` of zero clears it."""
-    integral = _within(integrals[lane] + error * period, windup)
+    integral = within(integrals[lane] + error * period, windup)
     integrals[lane] = integral
     return p * error + i * integral
 
@@ -62,17 +59,17 @@ def position_loop(block: Record, model: Record) -> None:
         vx = velocity[0, lane] + block.velocity_error[0, lane]
         vy = velocity[1, lane] + block.velocity_error[1, lane]
 
-        ahead = _within(POSITION_P * (cos * dx + sin * dy), SPEED_LIMIT) - (cos * vx + sin * vy)
-        left = _within(POSITION_P * (cos * dy - sin * dx), SPEED_LIMIT) - (cos * vy - sin * vx)
+        ahead = within(POSITION_P * (cos * dx + sin * dy), SPEED_LIMIT) - (cos * vx + sin * vy)
+        left = within(POSITION_P * (cos * dy - sin * dx), SPEED_LIMIT) - (cos * vy - sin * vx)
         pitch = _pi(steering * ahead, VELOCITY_P, VELOCITY_I, integral[0], lane, period, windup)
         roll = -_pi(steering * left, VELOCITY_P, VELOCITY_I, integral[1], lane, period, windup)
         # The attitude loop makes the estimated tilt follow, so the true tilt is off by the estimate's error.
         ex, ey = DEGREES / GRAVITY * block.tilt_error[0, lane], DEGREES / GRAVITY * block.tilt_error[1, lane]
-        block.tilt[0, lane] = steering * _within(roll, TILT_LIMIT) + (cos * ey - sin * ex)
-        block.tilt[1, lane] = steering * _within(pitch, TILT_LIMIT) - (cos * ex + sin * ey)
+        block.tilt[0, lane] = steering * within(roll, TILT_LIMIT) + (cos * ey - sin * ex)
+        block.tilt[1, lane] = steering * within(pitch, TILT_LIMIT) - (cos * ex + sin * ey)
 
         dz = setpoint[2, lane] - position[2, lane]
-        climb = _within(
+        climb = within(
             _pi(dz, POSITION_P, HEIGHT_I, block.height_integral, lane, period, windup), SPEED_LIMIT
         )
         push = _pi(climb - velocity[2, lane], VELOCITY_P, CLIMB_I, integral[2], lane, period, windup)
@@ -88,7 +85,7 @@ def _tilt_effort(block: Record, lane: int, axis: int, angle: float, period: floa
     effort = _pi(wanted - rate, _RATE_P, _RATE_I, block.rate_integral[axis], lane, period, on * _RATE_WINDUP)
     effort -= _RATE_D / period * (rate - block.last_rate[axis, lane])
     block.last_rate[axis, lane] = rate
-    return 0.5 * _within(effort, _INT16)
+    return 0.5 * within(effort, _INT16)
 
 
 @inlined
@@ -98,7 +95,7 @@ def _yaw_effort(block: Record, lane: int, yaw: float, period: float, on: float) 
     block.last_yaw[lane] = yaw
     error = wanted - DEGREES * block.spin[2, lane]
     effort = _pi(error, _YAW_RATE_P, _YAW_RATE_I, block.rate_integral[2], lane, period, on * _YAW_RATE_WINDUP)
-    return _within(effort, _INT16)
+    return within(effort, _INT16)
 
 
 @inlined

@@ -6,14 +6,10 @@ Such a loop must stay free of calls to the maths library, `sqrt` apart.
 """
 
 import enum
-from typing import Any, TypeAlias
 
 import numpy as np
 
 LANES = 8
-
-Record: TypeAlias = Any
-"""One element of a structured array; kernels read its fields as attributes."""
 
 
 class Mode(enum.IntEnum):

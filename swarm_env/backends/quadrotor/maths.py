@@ -2,22 +2,11 @@
 
 import math
 
-from swarm_env.backends.quadrotor.layout import Record
-from swarm_env.support.arrays import Vector
+from swarm_env.support.arrays import Record, Vector
 from swarm_env.support.kernels import inlined
+from swarm_env.support.maths import clip
 
 DEGREES = 180.0 / math.pi
-
-
-@inlined
-def clip(value: float, low: float, high: float) -> float:
-    value = value if value > low else low
-    return value if value < high else high
-
-
-@inlined
-def dot(a: Vector, b: Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
 @inlined

@@ -1,8 +1,8 @@
 """What the drones of one world do to each other: downwash and contact."""
 
-from swarm_env.backends.quadrotor.layout import ABSENT, LANES, Record
+from swarm_env.backends.quadrotor.layout import ABSENT, LANES
 from swarm_env.backends.quadrotor.maths import total_thrust
-from swarm_env.support.arrays import Ints, Records
+from swarm_env.support.arrays import Ints, Record, Records
 from swarm_env.support.kernels import inlined, kernel
 
 # The wake is a cone. It widens by this much per metre of depth, as a round turbulent jet roughly does.

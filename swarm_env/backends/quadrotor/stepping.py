@@ -5,10 +5,10 @@ import math
 from swarm_env.backends.quadrotor.dynamics import exert, integrate
 from swarm_env.backends.quadrotor.estimator import estimate
 from swarm_env.backends.quadrotor.firmware import attitude_loop, position_loop
-from swarm_env.backends.quadrotor.layout import LANES, OFF, Record
+from swarm_env.backends.quadrotor.layout import LANES, OFF
 from swarm_env.backends.quadrotor.maths import axes
 from swarm_env.backends.quadrotor.neighbours import interact
-from swarm_env.support.arrays import Floats, Ints, Keys, Records
+from swarm_env.support.arrays import Floats, Ints, Keys, Record, Records
 from swarm_env.support.kernels import inlined, kernel
 from swarm_env.support.streams import normal_pair
 
