@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 DEMO := runs/demo-$(shell date +%Y%m%d-%H%M%S)
 
+# The large installs skip compiling, so Python has to keep the bytecode that it makes.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint
 
 demo: .venv/.core
@@ -22,7 +25,7 @@ lint: .venv/.dev
 	$(PYTHON) -m venv $(@D)
 
 .venv/.core: pyproject.toml | .venv/pyvenv.cfg
-	$(BIN)/pip install --quiet --no-compile -e .
+	$(BIN)/pip install --quiet -e .
 	touch $@
 
 .venv/.dev: pyproject.toml | .venv/pyvenv.cfg

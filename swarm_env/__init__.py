@@ -1,6 +1,6 @@
 """Drone swarms that spread evenly along closed 3D curves, as a PettingZoo environment.
 
-The stable interface is what this module, `encircle_v0`, `backends`, `emulator`, `errors` and `testing` export.
+docs/architecture.md says which names are stable.
 """
 
 import importlib.metadata

@@ -12,7 +12,6 @@ from swarm_env.backends.base import CRASHED, LOST
 from swarm_env.backends.crazyflie import CrazyflieBackend
 from swarm_env.backends.crazyflie.fleet import load_fleet
 from swarm_env.backends.crazyflie.settings import VIRTUAL_MOCAP, read_mocap_file, read_settings
-from swarm_env.cli import options
 from swarm_env.cli.flight_checks import Finding, check_flight
 from swarm_env.cli.flight_status import fleet_table, history_table, live
 from swarm_env.cli.output import messages, print_metrics, say
@@ -45,10 +44,10 @@ def backend_options_from(given: dict[str, Any], mocap: str | None, host: str | N
 class Flight:
     """`fly` and `rehearse` return the exit code."""
 
-    def __init__(self, scenario: Scenario, policy: str, seed: int, out: Path | None, as_json: bool) -> None:
+    def __init__(self, scenario: Scenario, policy: str, seed: int, folder: Path, as_json: bool) -> None:
         self._scenario, self._policy_name, self._seed, self._as_json = scenario, policy, seed, as_json
         self._policy = make_policy(policy, scenario, BACKEND)
-        self._folder = out or options.new_folder(scenario.name, Path(policy).name)
+        self._folder = folder
         check_free(self._folder)
 
     def fly(self, fleet: str, given: Mapping[str, Any], confirmed: bool) -> int:

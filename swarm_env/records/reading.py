@@ -5,6 +5,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
@@ -29,6 +30,7 @@ class Run:
     scenario: Scenario
     policy: str
     backend: str
+    backend_options: Mapping[str, Any]
     seed: int
     versions: Mapping[str, str]
     complete: bool
@@ -74,6 +76,7 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
         scenario=scenario,
         policy=header.policy,
         backend=header.backend,
+        backend_options=header.backend_options,
         seed=header.seed,
         versions=header.versions,
         complete=header.complete,

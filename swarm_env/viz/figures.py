@@ -35,7 +35,9 @@ def _add_drone_key(figure: Figure, drones: int) -> None:
     if 1 < drones <= len(style.PALETTE):
         dots = [Line2D([], [], color=color, marker="o", linestyle="") for color in style.drone_colors(drones)]
         names = list(map(agent_name, range(drones)))
-        figure.legend(dots, names, loc="upper right", ncols=4, fontsize=8.0, handlelength=0.8)
+        figure.legend(
+            dots, names, loc="upper right", ncols=math.ceil(drones / 2), fontsize=8.0, handlelength=0.8
+        )
 
 
 def _overview(figure: SubFigure, run: Run, drone: int) -> None:

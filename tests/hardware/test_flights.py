@@ -56,7 +56,7 @@ def flight(function):
 def flown(tmp_path_factory):
     """Gives the result of a flight, by its function."""
     # Compiling holds the GIL, which would stop the software drones of this process.
-    for policy in "paper", "robust":
+    for policy in "paper", "robust", "mappo":
         evaluate(policy, Scenario.load("paper-flight", duration=0.2), "quadrotor")
     Scenario.load("paper-flight").curve.phase([1.0, 0.0, 1.0])
     with ThreadPoolExecutor(6) as pool:
@@ -78,11 +78,11 @@ def aftermath(room, **more):
     return SimpleNamespace(drones=drones, outcomes=[each.outcome for each in drones], **more)
 
 
-def fly_with_faults(folder, scenario, faults, mocap=False, **options):
+def fly_with_faults(folder, scenario, faults, mocap=False, policy="paper", **options):
     with Room(make_layout(scenario, 0, faults, mocap=mocap)) as room:
         task = Task(scenario, "crazyflie", backend_options={**room.backend_options, "arm": True, **options})
-        writer = RunWriter(folder / "run", scenario, "paper", "crazyflie", 0)
-        record(task, make_policy("paper", scenario, "crazyflie"), 0, writer)
+        writer = RunWriter(folder / "run", scenario, policy, "crazyflie", 0)
+        record(task, make_policy(policy, scenario, "crazyflie"), 0, writer)
         faults = [drone.fault for drone in task.backend.report.drones]
         return aftermath(room, run=load_run(folder / "run"), faults=faults)
 
@@ -148,7 +148,7 @@ def test_a_flight_is_stored_with_battery_link_age_and_timing(flown):
     for name in "link_age", "lateness", "setpoint_delay":
         assert 0 < np.median(telemetry[name]) < 0.2
     assert telemetry["clock"][-1, 0] > PAPER_SECONDS - 0.01
-    assert "arm" not in json.loads((run.folder / "run.json").read_text())["backend_options"]
+    assert run.backend_options.keys() == {"fleet"}  # and not the opt-in
 
 
 @flight
@@ -249,6 +249,18 @@ def test_a_fifth_of_all_packets_may_be_lost_from_the_first(flown):
     result = flown(packet_loss)
     assert (result.outcomes, bool(result.run.active.all())) == (["landed"] * 3, True)
     assert result.run.metrics.path_error_m < 0.1
+
+
+@flight
+def learned_flight(folder):
+    return fly_with_faults(folder, Scenario.load("paper-flight", duration=15), [], policy="mappo")
+
+
+def test_a_shipped_learned_policy_flies(flown):
+    result = flown(learned_flight)
+    assert (result.outcomes, result.run.metrics.collisions) == (["landed"] * 5, 0)
+    assert result.run.metrics.path_error_m < 0.1
+    assert result.run.metrics.gap_error_deg < 0.2 * 72
 
 
 class Raises(Policy):

@@ -34,7 +34,7 @@ SUITES = {
     "quick": [
         ("paper-flight", "double-integrator"),
         ("paper-flight", "quadrotor"),
-        (_HELD_OUT[0], "quadrotor"),
+        (_HELD_OUT[1], "quadrotor"),
         (_HELD_OUT[2], "quadrotor"),
     ],
     "leaderboard": [

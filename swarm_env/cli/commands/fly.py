@@ -1,3 +1,4 @@
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -33,7 +34,8 @@ def command(
         raise InputError("--fault goes with --virtual, or with `swarm-env emulate`")
     loaded = options.load_scenario(scenario, settings)
     given = backend_options_from(options.parse_assignments(backend_option), mocap, mocap_host)
-    flight = Flight(loaded, policy, seed, out, as_json)
+    folder = out or options.new_folder(loaded.name, Path(policy).name, *["virtual"] * virtual)
+    flight = Flight(loaded, policy, seed, folder, as_json)
     if virtual:
         raise typer.Exit(flight.rehearse(fleet, given, fault or ()))
     assert fleet is not None
