@@ -37,7 +37,7 @@ class BatchedDrones(EnvBase):
         return TensorDict({OBSERVATION: self.batch.reset()[0]}, self.batch_size)
 
     def _step(self, tensordict: TensorDict) -> TensorDict:
-        _, rewards, terminations, truncations, infos = self.batch.step(tensordict[ACTION].numpy())
+        _, rewards, terminations, truncations, infos = self.batch.step(tensordict[ACTION].detach().numpy())
         # The time limit sets "done" and not "terminated", so values are bootstrapped across it.
         columns = {REWARD: rewards, "terminated": terminations, "done": truncations}
         outcome = {key: column[..., None] for key, column in columns.items()}
@@ -55,6 +55,8 @@ def make_actor_and_loss(features: int) -> tuple[ProbabilisticActor, ClipPPOLoss]
         out_keys=[ACTION],
         distribution_class=TanhNormal,
         return_log_prob=True,
+        # `rollout`, unlike a collector, would not explore without this, and nothing would be learned.
+        default_interaction_type=ExplorationType.RANDOM,
     )
     critic = TensorDictModule(critic, [OBSERVATION], [VALUE])
     loss = ClipPPOLoss(actor, critic, entropy_bonus=False, normalize_advantage=True)

@@ -152,6 +152,18 @@ def test_a_flight_is_stored_with_battery_link_age_and_timing(flown):
 
 
 @flight
+def example(folder):
+    process = start_program(folder, Path(__file__).parents[2] / "examples" / "virtual_flight.py")
+    return finish(process)
+
+
+def test_the_example_lands_all_though_a_link_is_lost(flown):
+    output, messages = flown(example)
+    assert output.count("'landed'") == 5, messages
+    assert "gave up" in messages
+
+
+@flight
 def conformance(folder):
     stands = {"a": (-1, 0), "b": (0, 0), "c": (1, 0)}
     with Room(Layout(stands=stands, mocap=True, auto_arming=False)) as room:

@@ -6,10 +6,10 @@ from swarm_env import BatchEnv
 
 def test_stable_baselines3_learns_across_episode_ends(example):
     pytest.importorskip("stable_baselines3")
-    model, before, after = example("train_sb3.py").main(episodes=5, worlds=16, steps=40)
-    assert [episode["l"] for episode in model.ep_info_buffer] == [40] * 100
-    assert model.num_timesteps == 5 * 40 * 80
-    assert after > before
+    model, before, after = example("train_sb3.py").main(episodes=10, worlds=24, steps=60)
+    assert [episode["l"] for episode in model.ep_info_buffer] == [60] * 100
+    assert model.num_timesteps == 10 * 60 * 120
+    assert after > 1.2 * before
 
 
 def test_stable_baselines3_is_told_of_the_time_limit(example):
@@ -36,8 +36,8 @@ class TestTorchRL:
         return example("train_torchrl.py")
 
     def test_it_learns_across_episode_ends(self, script):
-        before, after = script.main(episodes=4, worlds=16, steps=30)
-        assert after > before
+        before, after = script.main(episodes=12, worlds=24, steps=60)
+        assert after > 1.2 * before
 
     def test_both_environments_truncate_twice(self, script):
         from torchrl.envs.utils import check_env_specs
