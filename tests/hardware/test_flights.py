@@ -364,7 +364,9 @@ def abandoned(folder):
         with closing(encircle_v0.parallel_env(low_flight(2), "crazyflie", backend_options=options)) as env:
             observations, _ = env.reset(seed=0)
             deadline = time.monotonic() + 30
-            while any(each.motors_on for each in room.histories()) and time.monotonic() < deadline:
+            while time.monotonic() < deadline and any(
+                each.motors_on or each.airborne for each in room.histories()
+            ):
                 time.sleep(0.2)
             outcomes = [each.outcome for each in room.histories()]
             with pytest.raises(BackendError) as caught:

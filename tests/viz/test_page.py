@@ -89,7 +89,10 @@ def test_dragging_turns_both_views_and_scrubbing_keeps_the_turn(page):
     x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
     page.mouse.move(x, y)
     page.mouse.down()
-    page.mouse.move(x + 120, y, steps=4)
+    for shift in 30, 60, 90, 120, 121, 122:
+        page.mouse.move(x + shift, y)
+        # Plotly's camera follows the mouse only as frames are drawn.
+        page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
     page.mouse.up()
     for sample in 5, 6:
         page.locator("#scrub").fill(str(sample))
