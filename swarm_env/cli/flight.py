@@ -22,6 +22,7 @@ from swarm_env.policies import make_policy
 from swarm_env.records.layout import HEADER_FILE
 from swarm_env.records.writing import RunWriter, check_free
 from swarm_env.scenarios.scenario import Scenario
+from swarm_env.support.extras import require
 from swarm_env.task.core import Task
 from swarm_env.task.metrics import MetricsTracker
 from swarm_env.task.starts import draw_starts
@@ -64,6 +65,7 @@ class Flight:
             given["mocap"] = {**kept, "type": VIRTUAL_MOCAP, "hostname": "127.0.0.1:0"}
         for failure in _failures(check_flight(self._scenario, members, read_settings(given))):
             say(f"warning: real drones would not take off. {failure}", style="yellow")
+        require("cflib", "crazyflie")
         with VirtualFleet(self._scenario, self._seed, faults, mocap="mocap" in given, like=fleet) as drones:
             virtual = drones.backend_options
             if "mocap" in given:

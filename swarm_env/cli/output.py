@@ -4,7 +4,7 @@ import dataclasses
 import json
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 from rich import box
@@ -56,7 +56,9 @@ def progress(description: str, total: int) -> Iterator[Callable[[], None]]:
     """Gives a function to call as each of `total` pieces is done. Off a terminal, it logs now and then."""
     label = TextColumn("{task.description}", markup=False)
     columns = (label, *Progress.get_default_columns()[1:])
-    with Progress(*columns, console=messages, transient=True, disable=not messages.is_terminal) as bar:
+    bar = Progress(*columns, console=messages, transient=True, disable=not messages.is_terminal)
+    # Older versions of rich print an empty line as they stop a disabled bar.
+    with nullcontext() if bar.disable else bar:
         task, done, reported = bar.add_task(description, total=total), 0, time.monotonic()
 
         def advance() -> None:

@@ -74,7 +74,7 @@ def command(
         entries = sweep.Sweep(folder, executor).run(planned)
     summarised = summary.summarise(planned, entries)
     store(folder, entries, summarised, baseline, time.monotonic() - began)
-    for table in tables.tables(summarised, baseline, intervals=False):
+    for table in tables.tables(summarised, baseline, brief=True):
         print_table(*table)
     print(
         f"Interquartile means of {seeds} starts. Every interval, the raw rows and the plots are in {folder}"

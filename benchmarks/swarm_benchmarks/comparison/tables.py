@@ -4,12 +4,12 @@ import csv
 import dataclasses
 import io
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from swarm_benchmarks.comparison.plan import Case
 from swarm_benchmarks.comparison.statistics import Estimate
-from swarm_benchmarks.comparison.summary import COLUMNS, Summary
+from swarm_benchmarks.comparison.summary import COLUMNS, Standing, Summary
 from swarm_benchmarks.comparison.sweep import Entry
 from swarm_benchmarks.reports import FORMAT_VERSION, markdown_table, markdown_text
 from swarm_env import Metrics
@@ -18,6 +18,13 @@ METHOD = (
     "Interquartile means, with 95% bootstrap intervals over training seeds and starts. Collided and crashed "
     "are shares of episodes, with exact binomial intervals. ∞: never settled, or nothing to measure."
 )
+_BRIEF = {
+    "episode_return": "Return",
+    "gap_error_deg": "Gap °",
+    "settling_time_s": "Settle s",
+    "path_error_m": "Path m",
+    "rate": "Rate",
+}
 
 
 class Table(NamedTuple):
@@ -42,15 +49,15 @@ def raw_rows(entries: Sequence[Entry]) -> str:
     return text.getvalue()
 
 
-def tables(summary: Summary, baseline: str, intervals: bool = True) -> Iterator[Table]:
-    """Each case, then all cases together, then the failures. Return always comes with its interval."""
+def tables(summary: Summary, baseline: str, brief: bool = False) -> Iterator[Table]:
+    """Each case, then all cases together, then the failures. Brief ones fit a terminal of 80 columns."""
     for case in summary.plan.cases:
-        yield _case_table(summary, case, baseline, intervals)
+        yield _brief_table(summary, case) if brief else _case_table(summary, case, baseline)
     names = summary.complete()
     if names:
         overall = {name: summary.overall(name) for name in names}
         names.sort(key=lambda name: -overall[name].value)
-        others = names if intervals else [name for name in names if name == baseline]
+        others = [name for name in names if name == baseline] if brief else names
         rows = [
             [
                 name,
@@ -75,38 +82,57 @@ def markdown(summary: Summary, baseline: str) -> str:
     return "\n".join(parts)
 
 
-def _case_table(summary: Summary, case: Case, baseline: str, intervals: bool) -> Table:
+def _case_table(summary: Summary, case: Case, baseline: str) -> Table:
     header = ["Policy", "Runs", *(column.title for column in COLUMNS.values()), "Collided", "Crashed"]
     header.append(f"P(beats {baseline})")
+
+    def row(name: str, standing: Standing) -> list[str]:
+        settings = _settings(standing.parameters)
+        return [
+            f"{name} ({settings})" if settings else name,
+            str(standing.runs),
+            *(_show(standing.estimates[metric], column.form) for metric, column in COLUMNS.items()),
+            *(_show(share, "{:.0%}") for share in (standing.collided, standing.crashed)),
+            _odds(summary, name, baseline, [case]) if (case.title, baseline) in summary.standings else "",
+        ]
+
+    return _by_contender(summary, case, header, row)
+
+
+def _brief_table(summary: Summary, case: Case) -> Table:
+    def row(name: str, standing: Standing) -> list[str]:
+        return [
+            name,
+            *(_number(standing.estimates[metric].value, COLUMNS[metric].form) for metric in _BRIEF),
+            *(f"{share.value:.0%}" for share in (standing.collided, standing.crashed)),
+        ]
+
+    return _by_contender(summary, case, ["Policy", *_BRIEF.values(), "Collided", "Crashed"], row)
+
+
+def _by_contender(
+    summary: Summary, case: Case, header: list[str], row: Callable[[str, Standing], list[str]]
+) -> Table:
     rows = []
-    for contender in summary.plan.contenders:
-        standing = summary.standings.get((case.title, contender.name))
-        if standing is None:
-            rows.append([contender.name, "failed", *[""] * (len(header) - 2)])
-            continue
-        settings = _settings(standing.parameters) if intervals else ""
-        row = [f"{contender.name} ({settings})" if settings else contender.name, str(standing.runs)]
-        for name, column in COLUMNS.items():
-            row.append(_show(standing.estimates[name], column.form, intervals or name == "episode_return"))
-        row += [_show(share, "{:.0%}", intervals) for share in (standing.collided, standing.crashed)]
-        has_baseline = (case.title, baseline) in summary.standings
-        rows.append(
-            [*row, _odds(summary, contender.name, baseline, [case], intervals) if has_baseline else ""]
-        )
+    for name in (contender.name for contender in summary.plan.contenders):
+        standing = summary.standings.get((case.title, name))
+        rows.append(row(name, standing) if standing else [name, "failed", *[""] * (len(header) - 2)])
     return Table(case.title, header, rows)
 
 
-def _odds(summary: Summary, name: str, other: str, cases: Sequence[Case], interval: bool = True) -> str:
-    return "" if name == other else _show(summary.improvement(name, other, cases), "{:.2f}", interval)
+def _odds(summary: Summary, name: str, other: str, cases: Sequence[Case]) -> str:
+    return "" if name == other else _show(summary.improvement(name, other, cases), "{:.2f}")
 
 
 def _settings(parameters: dict[str, object]) -> str:
     return " ".join(f"{name}={value}" for name, value in parameters.items())
 
 
-def _show(estimate: Estimate, form: str, interval: bool = True) -> str:
+def _show(estimate: Estimate, form: str) -> str:
+    value, low, high = (_number(each, form) for each in estimate)
+    return f"{value} ({low} to {high})" if low != high else value
+
+
+def _number(value: float, form: str) -> str:
     # Rounding a tiny negative number would print as -0.00.
-    value, low, high = (
-        "∞" if math.isinf(each) else form.replace(":", ":z").format(each) for each in estimate
-    )
-    return f"{value} ({low} to {high})" if interval and low != high else value
+    return "∞" if math.isinf(value) else form.replace(":", ":z").format(value)
