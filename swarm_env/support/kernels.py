@@ -65,7 +65,7 @@ def over_worlds(run: Callable[..., object], num_worlds: int, world_ns: float, *a
     """
     shares = min(num_worlds, int(num_worlds * world_ns / _LEAST_SHARE_NS))
     if shares > 1:
-        shares = min(shares, numba.get_num_threads())
+        shares = min(shares, _threads())
     if shares <= 1:
         run(0, num_worlds, *arguments)
         return
@@ -78,6 +78,15 @@ def over_worlds(run: Callable[..., object], num_worlds: int, world_ns: float, *a
     except BaseException:
         wait(others)
         raise
+
+
+def _threads() -> int:
+    # Asking Numba before it has started its pool would start it, which resets torch's number of threads.
+    try:
+        numba.threading_layer()  # type: ignore[attr-defined]
+    except ValueError:
+        return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    return int(numba.get_num_threads())
 
 
 @functools.cache

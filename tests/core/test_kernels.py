@@ -31,3 +31,13 @@ def test_threaded_stepping_survives_a_fork():
     child.start()
     child.join(60)
     assert child.exitcode == 0
+
+
+def test_threaded_stepping_leaves_torchs_threads_alone():
+    pytest.importorskip("torch")
+    code = (
+        "import torch, swarm_env; torch.set_num_threads(1); torch.get_num_threads()\n"
+        "env = swarm_env.BatchEnv('paper-flight', num_worlds=1024)\n"
+        "env.step(env.reset(seed=0)[0][..., :3]); print(torch.get_num_threads())"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "1"
