@@ -65,9 +65,8 @@ class Flight:
             given["mocap"] = {**kept, "type": VIRTUAL_MOCAP, "hostname": "127.0.0.1:0"}
         for failure in _failures(check_flight(self._scenario, members, read_settings(given))):
             say(f"warning: real drones would not take off. {failure}", style="yellow")
-        drones = VirtualFleet(self._scenario, self._seed, faults, mocap="mocap" in given, like=fleet)
-        require("cflib", "crazyflie")
-        with drones:
+        with VirtualFleet(self._scenario, self._seed, faults, mocap="mocap" in given, like=fleet) as drones:
+            require("cflib", "crazyflie")
             virtual = drones.backend_options
             if "mocap" in given:
                 virtual["mocap"] = {**given["mocap"], **virtual["mocap"]}
