@@ -80,9 +80,10 @@ def test_any_swarm_spreads_out_without_collision(drones, shape, direction, arc, 
     assert_formed(evaluate("robust", scenario, POINT, [seed]), gap=0.1 * 360 / drones, path=0.05, rate=0.01)
 
 
-@pytest.mark.parametrize("drones", [8, 9])
-def test_a_crowded_ring_waits_for_drones_that_are_slow_outside_it(drones):
-    assert_formed(fly("paper-flight", QUADROTOR, drones=drones, duration=120.0), gap=2, path=0.04)
+# Nine drones are so close that they can take over a minute to reach the rate.
+@pytest.mark.parametrize(("drones", "duration"), [(8, 60.0), (9, 120.0)])
+def test_a_crowded_ring_waits_for_drones_that_are_slow_outside_it(drones, duration):
+    assert_formed(fly("paper-flight", QUADROTOR, drones=drones, duration=duration), gap=2, path=0.04)
 
 
 @pytest.mark.parametrize(("name", "backend"), [("paper-join", POINT), ("lossy", QUADROTOR)])

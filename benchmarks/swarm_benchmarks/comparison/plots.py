@@ -48,9 +48,7 @@ def plot_cases(summary: Summary, path: Path) -> None:
             standings = [summary.standings.get((case.title, name)) for name in names]
             for metric, axes in zip(_PANELS, panels, strict=True):
                 if metric in _LOGARITHMIC:
-                    axes.set_xscale(
-                        "symlog", linthresh=0.001 if metric == "path_error_m" else 0.1, linscale=1.0
-                    )
+                    axes.set_xscale("symlog", linthresh=0.001 if metric == "path_error_m" else 0.1)
                     axes.xaxis.set_major_formatter("{x:g}")
                 _draw(axes, names, [each.estimates[metric] if each else "failed" for each in standings])
                 axes.set_xlabel(COLUMNS[metric].title)

@@ -20,6 +20,12 @@ def whole_delay(me: Record, plan: Record) -> float:
 
 
 @inlined
+def timing_link(me: Record) -> bool:
+    """Whether it has seen a delay that it does not yet correct for. The ring then runs slow on purpose."""
+    return bool(me.silence > 0.0 and not me.timed)
+
+
+@inlined
 def count_silence(me: Record, plan: Record) -> None:
     """The first phases stand until the next have crossed the link. That silence bounds the delay."""
     if me.heard:

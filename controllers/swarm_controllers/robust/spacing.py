@@ -2,10 +2,11 @@
 
 import math
 
+from swarm_controllers.robust.delay import timing_link
 from swarm_controllers.robust.memory import AHEAD, BEHIND
 from swarm_env.support.arrays import Record
 from swarm_env.support.kernels import inlined
-from swarm_env.support.maths import clip
+from swarm_env.support.maths import clip, within
 
 # In clearances: the gaps at which room begins, which a drone defends, and at which room is complete.
 _SOME_ROOM, _DEFENDED, _FULL_ROOM = 1.12, 1.25, 1.38
@@ -48,7 +49,7 @@ def steer(me: Record, plan: Record, imbalance: float) -> tuple[float, float]:
     if me.clock > plan.timing_end:
         # Once the ring has formed, an imbalance within the noise is mostly noise.
         band = 5.0 * math.sqrt(me.variance + max(me.miss, 0.0)) * plan.per_radius
-        imbalance -= 0.55 * clip(imbalance, -band, band)
+        imbalance -= 0.55 * within(imbalance, band)
     wanted = base + plan.gain * imbalance + _momentum(me, plan, imbalance)
 
     top, agility = _ability(me, plan)
@@ -56,7 +57,7 @@ def steer(me: Record, plan: Record, imbalance: float) -> tuple[float, float]:
     if plan.can_queue:
         # Gaps are defended in a frame that turns at the base speed, or with a leader that cannot keep it.
         frame = clip(me.neighbor_speed[AHEAD] + 0.015 * plan.rate + 8.0 * me.noise * per_lever, 0.0, base)
-    if me.clock > plan.hold and (me.timed or me.silence == 0.0):
+    if me.clock > plan.hold and not timing_link(me):
         # Close behind a slow leader it takes that pace. Pressing on would leave the leader no room to join.
         close = clip(12.0 - 10.0 * me.gap[AHEAD] / (_FULL_ROOM * unit + 1e-12), 0.0, 1.0)
         me.queuing += (close * (base - frame) - me.queuing) * plan.second
@@ -67,7 +68,7 @@ def steer(me: Record, plan: Record, imbalance: float) -> tuple[float, float]:
         # Squeezed from both sides. Always giving way to one would send a jam around the ring.
         least = most = 0.5 * (least + most)
     trust = clip(2.0 - max(me.stale[AHEAD], me.stale[BEHIND]) * (1.0 / _STALE), 0.0, 1.0) if me.heard else 0.0
-    speed = clip(base + trust * (clip(wanted, least, most) - base), -top, top)
+    speed = within(base + trust * (clip(wanted, least, most) - base), top)
     speed = clip(speed, me.speed - agility * dt, me.speed + agility * dt)
     # Momentum that cannot be spent is dropped, so it never winds up against a limit.
     if (wanted - speed) * me.momentum > 0.0:
@@ -109,7 +110,7 @@ def _momentum(me: Record, plan: Record, imbalance: float) -> float:
     """A leaky integral that damps the longest wave of a ring with this mean gap about critically."""
     gap = max(me.mean_gap, plan.least_gap, 0.02)
     slow_link = me.delay * plan.gain > 0.25 or max(me.stale[AHEAD], me.stale[BEHIND]) * plan.gain > 1.0
-    if gap >= _MOMENTUM_GAP or slow_link or (me.silence > 0.0 and not me.timed):
+    if gap >= _MOMENTUM_GAP or slow_link or timing_link(me):
         me.momentum = 0.0
     else:
         stiffness = plan.gain * (1.0 - gap * (1.0 / _MOMENTUM_GAP))

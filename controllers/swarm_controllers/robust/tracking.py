@@ -9,7 +9,7 @@ import math
 from swarm_controllers.robust.ripple import learn_ripple, ripple_at
 from swarm_env.support.arrays import Record, Vector
 from swarm_env.support.kernels import inlined, kernel
-from swarm_env.support.maths import clip
+from swarm_env.support.maths import clip, within
 
 _LEAST_PACE = 0.1
 _WINDUP = 1.0
@@ -28,7 +28,7 @@ def observe(me: Record, plan: Record, measured: Vector) -> bool:
         jitter += (change - me.change[axis]) ** 2
         miss += residual * residual
         me.residual[axis], me.change[axis] = residual, change
-        me.integral[axis] = clip(me.integral[axis] - plan.integral_gain * dt * residual, -_WINDUP, _WINDUP)
+        me.integral[axis] = within(me.integral[axis] - plan.integral_gain * dt * residual, _WINDUP)
     # A second difference keeps six times the noise's variance on each axis, and hardly any true motion.
     me.variance += (jitter * (1.0 / 18.0) - me.variance) * dt / min(me.clock, 3.0 + dt)
     me.noise = math.sqrt(me.variance)
@@ -89,7 +89,7 @@ def _wanted_change(
 def _limited(plan: Record, vector: Vector, limit: float) -> Vector:
     x, y, z = vector
     if plan.per_axis:
-        return clip(x, -limit, limit), clip(y, -limit, limit), clip(z, -limit, limit)
+        return within(x, limit), within(y, limit), within(z, limit)
     square = x * x + y * y + z * z
     scale = 1.0 if square <= limit * limit else limit / math.sqrt(square)
     return scale * x, scale * y, scale * z

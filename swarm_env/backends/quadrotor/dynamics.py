@@ -8,7 +8,7 @@ from swarm_env.backends.quadrotor.maths import axes, total_thrust
 from swarm_env.scenarios.vehicle import GRAVITY
 from swarm_env.support.arrays import Record
 from swarm_env.support.kernels import inlined, kernel
-from swarm_env.support.maths import clip, dot
+from swarm_env.support.maths import clip, dot, within
 
 # The ground effect's formula has no bound at the floor. gym-pybullet-drones stops it at this gain too.
 _MOST_CUSHION = 4.0 / 15.0
@@ -94,9 +94,9 @@ def integrate(block: Record, model: Record) -> None:
         position[1, lane] += free * h * vy
         position[2, lane] = rest if grounded else height
         velocity[0, lane], velocity[1, lane], velocity[2, lane] = free * vx, free * vy, free * vz
-        spin[0, lane] = p = free * clip(p, -_MOST_SPIN, _MOST_SPIN)
-        spin[1, lane] = q = free * clip(q, -_MOST_SPIN, _MOST_SPIN)
-        spin[2, lane] = r = free * clip(r, -_MOST_SPIN, _MOST_SPIN)
+        spin[0, lane] = p = free * within(p, _MOST_SPIN)
+        spin[1, lane] = q = free * within(q, _MOST_SPIN)
+        spin[2, lane] = r = free * within(r, _MOST_SPIN)
 
         x, y, z, w = attitude[0, lane], attitude[1, lane], attitude[2, lane], attitude[3, lane]
         x, y, z, w = (

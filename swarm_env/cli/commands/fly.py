@@ -34,7 +34,8 @@ def command(
         raise InputError("--fault goes with --virtual, or with `swarm-env emulate`")
     loaded = options.load_scenario(scenario, settings)
     given = backend_options_from(options.parse_assignments(backend_option), mocap, mocap_host)
-    folder = out or options.new_folder(loaded.name, Path(policy).name, *["virtual"] * virtual)
+    label = Path(policy).name + ("-virtual" if virtual else "")
+    folder = out or options.new_folder(loaded.name, label)
     flight = Flight(loaded, policy, seed, folder, as_json)
     if virtual:
         raise typer.Exit(flight.rehearse(fleet, given, fault or ()))
