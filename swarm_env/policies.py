@@ -16,7 +16,7 @@ from swarm_env.backends.registry import DEFAULT_BACKEND, BackendLike, backend_cl
 from swarm_env.errors import InputError
 from swarm_env.geometry.curve import Curve
 from swarm_env.scenarios.scenario import Scenario
-from swarm_env.scenarios.tables import Box
+from swarm_env.scenarios.sections import Box
 from swarm_env.support import plugins
 from swarm_env.support.arrays import Floats32
 from swarm_env.task.actions import ACTION_SIZE

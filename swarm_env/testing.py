@@ -12,7 +12,7 @@ from swarm_env.envs.batch import BatchEnv
 from swarm_env.envs.parallel import ScenarioLike
 from swarm_env.policies import Policy, make_policy
 from swarm_env.scenarios.scenario import Scenario
-from swarm_env.scenarios.tables import Box
+from swarm_env.scenarios.sections import Box
 from swarm_env.scenarios.vehicle import Vehicle
 from swarm_env.support.arrays import Floats
 

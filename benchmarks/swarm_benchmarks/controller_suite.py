@@ -14,7 +14,7 @@ from swarm_env import BatchEnv, Metrics, Scenario, evaluate, make_policy
 
 POLICIES = ("paper", "robust")
 HEADER: tuple[str, ...] = (
-    "Case",
+    "SuiteCase",
     "Policy",
     "Collisions",
     "Settling (s)",
@@ -23,11 +23,11 @@ HEADER: tuple[str, ...] = (
     "Rate (%)",
     "Nearest (m)",
 )
-COST_HEADER = ("Case", "Worlds", "Step (ns per drone)", *(f"{name}: act / step" for name in POLICIES))
+COST_HEADER = ("SuiteCase", "Worlds", "Step (ns per drone)", *(f"{name}: act / step" for name in POLICIES))
 _COST_DRONES = 5000
 
 
-class Case(NamedTuple):
+class SuiteCase(NamedTuple):
     scenario: str
     backend: str
 
@@ -37,19 +37,23 @@ class Case(NamedTuple):
 
 
 CASES = (
-    Case("paper-50", "double-integrator"),
-    Case("scatter-50", "double-integrator"),
-    Case("paper-join", "double-integrator"),
-    Case("paper-flight", "quadrotor"),
-    Case("paper-flight", "pybullet"),
-    Case("lossy", "quadrotor"),
-    Case("churn", "quadrotor"),
-    Case("gusty", "quadrotor"),
+    SuiteCase("paper-50", "double-integrator"),
+    SuiteCase("scatter-50", "double-integrator"),
+    SuiteCase("paper-join", "double-integrator"),
+    SuiteCase("paper-flight", "quadrotor"),
+    SuiteCase("paper-flight", "pybullet"),
+    SuiteCase("lossy", "quadrotor"),
+    SuiteCase("churn", "quadrotor"),
+    SuiteCase("gusty", "quadrotor"),
 )
-COST_CASES = (Case("scatter-50", "double-integrator"), Case("paper-join", "double-integrator"), CASES[3])
+COST_CASES = (
+    SuiteCase("scatter-50", "double-integrator"),
+    SuiteCase("paper-join", "double-integrator"),
+    CASES[3],
+)
 
 
-def fly(case: Case, policy: str, seeds: int) -> dict[str, Any]:
+def fly(case: SuiteCase, policy: str, seeds: int) -> dict[str, Any]:
     """One row of the table, with the worst and the median of each metric as data."""
     metrics = evaluate(policy, case.scenario, case.backend, range(seeds))
     return {**case._asdict(), "policy": policy, "seeds": seeds, **summarise(metrics)}
@@ -79,7 +83,7 @@ def cells(row: dict[str, Any]) -> list[str]:
     slowest, _, fastest = ("n/a" if value is None else f"{100 * value:.1f}" for value in row["rate"])
     nearest = row["least_separation_m"][0]
     return [
-        Case(row["scenario"], row["backend"]).name,
+        SuiteCase(row["scenario"], row["backend"]).name,
         row["policy"],
         f"{row['collisions']}" + (f", {row['crashes']} crashed" if row["crashes"] else ""),
         pair("settling_time_s", 1, "never"),
@@ -90,7 +94,7 @@ def cells(row: dict[str, Any]) -> list[str]:
     ]
 
 
-def cost(case: Case) -> dict[str, Any]:
+def cost(case: SuiteCase) -> dict[str, Any]:
     """The CPU time of `act` over that of `step`, on one thread, over a whole episode of a batch."""
     scenario = Scenario.load(case.scenario)
     worlds = _COST_DRONES // scenario.roster_size
@@ -113,5 +117,5 @@ def cost(case: Case) -> dict[str, Any]:
 
 
 def cost_cells(row: dict[str, Any]) -> list[str]:
-    name = Case(row["scenario"], row["backend"]).name
+    name = SuiteCase(row["scenario"], row["backend"]).name
     return [name, str(row["worlds"]), str(row["step_ns"]), *(f"{row[each]:.2f}" for each in POLICIES)]

@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from swarm_env.scenarios.tables import Box
+from swarm_env.scenarios.sections import Box
 from swarm_env.scenarios.vehicle import Vehicle
 from swarm_env.support.arrays import Bools, Floats, Keys, Statuses, Vector
 

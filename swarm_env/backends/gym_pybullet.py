@@ -21,7 +21,7 @@ from swarm_env.backends.bullet.library import (
     silenced,
     touches,
 )
-from swarm_env.backends.quadrotor.fleet import floor_of
+from swarm_env.backends.quadrotor.simulation import floor_of
 from swarm_env.backends.quadrotor.stepping import TUMBLED_BELOW
 from swarm_env.backends.separate_worlds import SeparateWorlds
 from swarm_env.errors import InputError, MissingExtraError, ScenarioWarning
@@ -77,7 +77,7 @@ class GymPybulletBackend(SeparateWorlds):
         )
 
     def _make_world(self, setup: BackendSetup) -> Backend:
-        return _World(setup, self._physics, self._gui)
+        return _AviaryWorld(setup, self._physics, self._gui)
 
 
 @contextlib.contextmanager
@@ -116,7 +116,7 @@ def _close(aviary: Any) -> None:
             aviary.close()
 
 
-class _World(Backend):
+class _AviaryWorld(Backend):
     def __init__(self, setup: BackendSetup, physics: str, gui: bool) -> None:
         super().__init__(setup)
         self._controls_per_step = math.ceil(setup.dt * _CONTROL_RATE - 1e-9)

@@ -19,7 +19,7 @@ from swarm_env.emulator import VirtualFleet
 from swarm_env.episodes import record
 from swarm_env.errors import InputError
 from swarm_env.policies import make_policy
-from swarm_env.records.layout import HEADER_FILE
+from swarm_env.records.schema import HEADER_FILE
 from swarm_env.records.writing import RunWriter, check_free
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.extras import require

@@ -3,11 +3,11 @@
 import numpy as np
 
 from swarm_env.backends.base import BackendSetup
-from swarm_env.backends.quadrotor.fleet import Fleet
-from swarm_env.backends.quadrotor.layout import Mode
+from swarm_env.backends.quadrotor.blocks import Mode
+from swarm_env.backends.quadrotor.simulation import Simulation
 from swarm_env.backends.quadrotor.stepping import TUMBLED_BELOW
-from swarm_env.emulator.layout import Layout
-from swarm_env.scenarios.tables import Box
+from swarm_env.emulator.room_setup import RoomSetup
+from swarm_env.scenarios.sections import Box
 from swarm_env.support.arrays import Bools, Floats, Ints
 
 TICK = 0.01
@@ -17,7 +17,7 @@ _UPSIDE_DOWN = (1.0, 0.0, 0.0, 0.0)
 
 
 class Bodies:
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: RoomSetup) -> None:
         count, air = len(layout.stands), layout.air
         setup = BackendSetup(
             num_worlds=1,
@@ -33,20 +33,23 @@ class Bodies:
         self.position: Floats = np.array([(x, y, self.rest_height) for x, y in layout.stands.values()])
         self.velocity: Floats = np.zeros_like(self.position)
         self._modes: Ints = np.full(count, Mode.OFF)
-        self._fleet = Fleet(setup)
-        self._fleet.reset(self.position[None], Mode.OFF, np.array([layout.seed], dtype=np.uint64))
+        self._simulation = Simulation(setup)
+        self._simulation.reset(self.position[None], Mode.OFF, np.array([layout.seed], dtype=np.uint64))
         self.advance(self._modes, self.position)  # it compiles
 
     def advance(self, modes: Ints, setpoints: Floats) -> None:
         if (modes != self._modes).any():
             self._modes = modes
-            self._fleet.write("mode", modes)
-        self._fleet.step(setpoints[None])
-        self.position, self.velocity = self._fleet.read("position")[0], self._fleet.read("velocity")[0]
+            self._simulation.write("mode", modes)
+        self._simulation.step(setpoints[None])
+        self.position, self.velocity = (
+            self._simulation.read("position")[0],
+            self._simulation.read("velocity")[0],
+        )
 
     def attitudes(self) -> Floats:
         """Quaternions, as x, y, z, w."""
-        attitudes: Floats = self._fleet.read("attitude")[0]
+        attitudes: Floats = self._simulation.read("attitude")[0]
         return attitudes
 
     def overturned(self) -> Bools:
@@ -55,9 +58,9 @@ class Bodies:
         return overturned
 
     def crashed(self) -> Bools:
-        read = self._fleet.read
+        read = self._simulation.read
         crashed: Bools = (read("impact") > _HARD_LANDING) | (read("collided") > 0) | (read("tumbled") > 0)
         return crashed.ravel()
 
     def overturn(self, drone: int) -> None:
-        self._fleet.write("attitude", _UPSIDE_DOWN, np.arange(len(self.position)) == drone)
+        self._simulation.write("attitude", _UPSIDE_DOWN, np.arange(len(self.position)) == drone)

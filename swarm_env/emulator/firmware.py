@@ -4,9 +4,9 @@ import math
 import struct
 
 from swarm_env.backends.crazyflie.readings import Info, Power
-from swarm_env.emulator import tables
+from swarm_env.emulator import toc
 from swarm_env.emulator.commander import Commander
-from swarm_env.emulator.estimator import Estimator
+from swarm_env.emulator.kalman import Estimator
 from swarm_env.emulator.supervisor import Supervisor
 from swarm_env.support.arrays import Vector
 
@@ -26,8 +26,8 @@ def _packet(port: int, channel: int, payload: bytes) -> bytes:
 class Firmware:
     def __init__(self, position: Vector, on_board_positioning: bool, auto_arming: bool) -> None:
         self.supervisor, self.commander = Supervisor(auto_arming), Commander()
-        self.estimator, self.log = Estimator(position), tables.Log()
-        self.parameters = tables.Parameters(
+        self.estimator, self.log = Estimator(position), toc.Log()
+        self.parameters = toc.Parameters(
             {
                 "stabilizer.estimator": _KALMAN if on_board_positioning else _COMPLEMENTARY,
                 "stabilizer.controller": 1,
@@ -100,7 +100,7 @@ class Firmware:
             case 4, 0 if data[0] == 1:
                 return b"\x01\x00"  # no memories
             case 2 | 5, 0:
-                return tables.contents(tables.LOG_TYPES if port == 5 else tables.PARAMETER_TYPES, data)
+                return toc.contents(toc.LOG_TYPES if port == 5 else toc.PARAMETER_TYPES, data)
             case 2, 1:
                 return self.parameters.read(data)
             case 2, 2:
@@ -169,7 +169,7 @@ class Firmware:
         power = Power.LOW if self.now - self._last_high > _LOW_AFTER else Power.BATTERY
         variances = [self.estimator.variance] * 3 + [min(self.estimator.variance, 1.0)] * 3
         values = (*self.estimate, *velocity, *variances, self._info(), self.voltage, power)
-        return dict(zip(tables.LOG_TYPES, values, strict=True))
+        return dict(zip(toc.LOG_TYPES, values, strict=True))
 
 
 def _vector(form: str, data: bytes) -> Vector:

@@ -11,13 +11,13 @@ from typing import Any, Self
 import numpy as np
 
 from swarm_env.backends.crazyflie.settings import VIRTUAL_MOCAP
-from swarm_env.backends.quadrotor.layout import Mode
+from swarm_env.backends.quadrotor.blocks import Mode
 from swarm_env.emulator.bodies import TICK, Bodies
 from swarm_env.emulator.faults import parse_fault
 from swarm_env.emulator.firmware import Firmware
 from swarm_env.emulator.history import History, Logbook
-from swarm_env.emulator.layout import Layout
 from swarm_env.emulator.ports import HOST, Port
+from swarm_env.emulator.room_setup import RoomSetup
 from swarm_env.emulator.supervisor import Stage
 from swarm_env.errors import BackendError
 
@@ -30,7 +30,7 @@ _MOCAP_NOISE = 1e-4
 class Room:
     """It runs while it is entered as a context."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: RoomSetup) -> None:
         self._names, count = list(layout.stands), len(layout.stands)
         self._faults = [parse_fault(text, count) for text in layout.faults]
         self._bodies = Bodies(layout)

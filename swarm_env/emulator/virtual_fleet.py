@@ -8,7 +8,7 @@ from typing import Any, Self
 from swarm_env.backends.crazyflie.channel import Child
 from swarm_env.backends.crazyflie.fleet import FleetLike
 from swarm_env.emulator.history import History
-from swarm_env.emulator.layout import make_layout
+from swarm_env.emulator.room_setup import make_room_setup
 from swarm_env.errors import BackendError
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.checks import whole_number
@@ -35,8 +35,8 @@ class VirtualFleet:
         like: FleetLike | None = None,
     ) -> None:
         seed = whole_number("seed", seed, 0, MAX_SEED)
-        layout = make_layout(Scenario.load(scenario), seed, faults, mocap=mocap, like=like)
-        self._child = Child(f"{__package__}.service")
+        layout = make_room_setup(Scenario.load(scenario), seed, faults, mocap=mocap, like=like)
+        self._child = Child(f"{__package__}.process")
         self._closer = weakref.finalize(self, self._child.end, 2.0)
         self._options: dict[str, Any] = self._ask({"layout": layout.model_dump()}, _START_LIMIT)
 

@@ -14,7 +14,7 @@ from swarm_env.geometry.shapes import SHAPES, Deformation, as_formula
 from swarm_env.support.arrays import Floats
 from swarm_env.support.kernels import kernel
 from swarm_env.support.names import unknown_name
-from swarm_env.support.tables import Number, Point, Table
+from swarm_env.support.validation import Number, Point, Table
 
 MAX_RADIUS = 100_000.0
 _STORED_SAMPLES = 2048

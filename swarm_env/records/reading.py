@@ -12,14 +12,14 @@ from pydantic import ValidationError
 
 from swarm_env.backends.base import FLYING, Status
 from swarm_env.errors import FormatError
-from swarm_env.records import layout
+from swarm_env.records import schema
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Bools, Floats, Statuses
 from swarm_env.support.csv_tables import read_columns
 from swarm_env.support.files import read_text
-from swarm_env.support.tables import explain
+from swarm_env.support.validation import explain
+from swarm_env.task.ground_truth import Swarm
 from swarm_env.task.metrics import Metrics, MetricsTracker
-from swarm_env.task.survey import Swarm
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -54,14 +54,14 @@ class Run:
 def load_run(folder: str | os.PathLike[str]) -> Run:
     """Open a run folder, also one whose run was killed."""
     folder = Path(folder)
-    if folder.name in (layout.HEADER_FILE, layout.TRAJECTORY_FILE):
+    if folder.name in (schema.HEADER_FILE, schema.TRAJECTORY_FILE):
         folder = folder.parent
     header = _read_header(folder)
-    scenario = Scenario.from_data(header.scenario, f"in {folder / layout.HEADER_FILE}")
-    columns = _read_samples(folder / layout.TRAJECTORY_FILE, scenario, header.complete)
+    scenario = Scenario.from_data(header.scenario, f"in {folder / schema.HEADER_FILE}")
+    columns = _read_samples(folder / schema.TRAJECTORY_FILE, scenario, header.complete)
     position, velocity, setpoint = (
         np.stack([columns[name] for name in names], axis=-1)
-        for names in (layout.POSITION, layout.VELOCITY, layout.SETPOINT)
+        for names in (schema.POSITION, schema.VELOCITY, schema.SETPOINT)
     )
     status, metrics = columns["status"].astype(np.int8), header.metrics
     if metrics is None:
@@ -87,33 +87,33 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
         velocity=velocity,
         setpoint=setpoint,
         reward=columns["reward"],
-        telemetry={name: values for name, values in columns.items() if name not in layout.COLUMNS},
+        telemetry={name: values for name, values in columns.items() if name not in schema.COLUMNS},
     )
 
 
-def _read_header(folder: Path) -> layout.Header:
-    path = folder / layout.HEADER_FILE
+def _read_header(folder: Path) -> schema.Header:
+    path = folder / schema.HEADER_FILE
     if not path.is_file():
-        raise FormatError(f"{folder} is not a run folder: it has no {layout.HEADER_FILE}")
+        raise FormatError(f"{folder} is not a run folder: it has no {schema.HEADER_FILE}")
     try:
         data = json.loads(read_text(path))
     except (json.JSONDecodeError, RecursionError) as error:
         raise FormatError(f"{path} is not valid JSON: {error}") from None
     version = data.get("format_version") if isinstance(data, dict) else None
-    if isinstance(version, int) and version > layout.FORMAT_VERSION:
+    if isinstance(version, int) and version > schema.FORMAT_VERSION:
         raise FormatError(
-            f"{path} has format version {version}, and this swarm-env reads up to {layout.FORMAT_VERSION}. "
+            f"{path} has format version {version}, and this swarm-env reads up to {schema.FORMAT_VERSION}. "
             "Upgrade swarm-env."
         )
     try:
-        return layout.Header.model_validate(data)
+        return schema.Header.model_validate(data)
     except ValidationError as error:
         raise FormatError(f"{path}: {explain(error)}") from None
 
 
 def _read_samples(path: Path, scenario: Scenario, complete: bool) -> dict[str, Floats]:
     """Every column as (samples, drones), whatever the order of the rows."""
-    columns = read_columns(path, [layout.COLUMNS], others=True, drop_cut_row=not complete)
+    columns = read_columns(path, [schema.COLUMNS], others=True, drop_cut_row=not complete)
     drones, time = scenario.roster_size, columns["time"]
     step = np.rint(time / scenario.dt)
     checks = {

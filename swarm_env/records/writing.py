@@ -12,12 +12,12 @@ from typing import Any, TextIO
 import numpy as np
 
 from swarm_env.errors import InputError
-from swarm_env.records.layout import COLUMNS, FORMAT_VERSION, HEADER_FILE, TRAJECTORY_FILE, Header
+from swarm_env.records.schema import COLUMNS, FORMAT_VERSION, HEADER_FILE, TRAJECTORY_FILE, Header
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Floats, Floats32
 from swarm_env.support.files import write_atomically
+from swarm_env.task.ground_truth import Swarm
 from swarm_env.task.metrics import Metrics
-from swarm_env.task.survey import Swarm
 
 _PACKAGES = ("numpy", "scipy", "numba", "gymnasium", "pettingzoo", "pybullet", "cflib", "torch")
 

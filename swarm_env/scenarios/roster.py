@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from swarm_env.scenarios.tables import Event
+from swarm_env.scenarios.sections import Event
 
 
 class Change(NamedTuple):

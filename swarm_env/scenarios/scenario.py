@@ -13,11 +13,11 @@ from swarm_env.errors import CurveError, ScenarioError
 from swarm_env.geometry.curve import Curve
 from swarm_env.scenarios import sources
 from swarm_env.scenarios.roster import Change, agent_name, most_flying, schedule, steps_in
-from swarm_env.scenarios.tables import Box, Event, Faults, Frozen, Reward, Start
+from swarm_env.scenarios.sections import Box, Event, Faults, Frozen, Reward, Start
 from swarm_env.scenarios.vehicle import Vehicle
 from swarm_env.support import plugins
 from swarm_env.support.names import unknown_name
-from swarm_env.support.tables import Number, Table, Whole, explain
+from swarm_env.support.validation import Number, Table, Whole, explain
 
 FORMAT_VERSION = 1
 MAX_DRONES = 20_000

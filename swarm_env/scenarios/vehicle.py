@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from swarm_env.support.tables import Number, Point, Table
+from swarm_env.support.validation import Number, Point, Table
 
 GRAVITY = 9.81
 

@@ -1,4 +1,4 @@
-"""One step of the task: actions → backend → events → survey → sensing → reward."""
+"""One step of the task: actions → backend → events → ground truth → sensing → reward."""
 
 import secrets
 import warnings
@@ -19,19 +19,26 @@ from swarm_env.support.checks import whole_number
 from swarm_env.support.kernels import kernel, over_worlds
 from swarm_env.support.streams import derive
 from swarm_env.task.actions import ACTION_SIZE, clip_setpoints, read_actions
-from swarm_env.task.course import Course, course_of
+from swarm_env.task.curve_table import CurveTable, tabulate
 from swarm_env.task.feasibility import outside_arena, too_fast
+from swarm_env.task.ground_truth import (
+    GroundTruth,
+    Swarm,
+    make_ground_truth,
+    measure_phases,
+    measure_separation,
+    remember_motion,
+)
 from swarm_env.task.learner import LearnerView
 from swarm_env.task.proximity import Pairs, Workspace, make_pairs, make_workspace
 from swarm_env.task.reward import CLEAR_RADII, INFO_KEYS, Scoring, make_scoring, score
-from swarm_env.task.sensing import OBSERVATION_SIZE, Senses, check_link_size, make_senses, sense
+from swarm_env.task.sensing import OBSERVATION_SIZE, Sensors, check_link_size, make_sensors, sense
 from swarm_env.task.starts import draw_starts
-from swarm_env.task.survey import Survey, Swarm, make_survey, remember_motion, survey_curve, survey_separation
 
 MAX_SEED = 2**63 - 1
 
 # The purposes for which an episode's key is split.
-_NEXT_EPISODE, _STARTS, _SENSES, _BACKEND = range(4)
+_NEXT_EPISODE, _STARTS, _SENSORS, _BACKEND = range(4)
 # Worlds go through all stages a block at a time, while their arrays are still in the cache.
 _BLOCK_DRONES = 256
 
@@ -72,14 +79,14 @@ class Task:
         self._max_steps = scenario.steps
         self._running = self._closed = False
         self._keys: Keys | None = None
-        self._course = course_of(scenario.curve, scenario.dt)
+        self._curve_table = tabulate(scenario.curve, scenario.dt)
         self._changes: dict[int, list[Change]] = defaultdict(list)
         for change in scenario.changes:
             self._changes[change.step].append(change)
         self._reach = np.full(setup.num_worlds, CLEAR_RADII * scenario.safety_radius)
         self._no_pairs = make_pairs(0)
         self._workspaces: dict[int, Workspace] = {}
-        self._survey = make_survey(*self.shape)
+        self._truth = make_ground_truth(*self.shape)
         self._view: LearnerView | None = None
 
     @property
@@ -96,12 +103,12 @@ class Task:
 
     @property
     def time(self) -> float:
-        return self.steps * self._course.dt
+        return self.steps * self._curve_table.dt
 
     @property
     def active(self) -> Bools:
         """(worlds, drones) Who was told, in the last observation, that it is active."""
-        return self._survey.flying
+        return self._truth.flying
 
     @property
     def swarm(self) -> Swarm:
@@ -165,8 +172,8 @@ class Task:
     def _begin(self, keys: Keys) -> Outcome:
         self.steps = 0
         self.setpoints[:] = self.backend.position
-        self._survey = make_survey(*self.shape)
-        self._senses = make_senses(self.scenario, self._survey, derive(keys, _SENSES))
+        self._truth = make_ground_truth(*self.shape)
+        self._sensors = make_sensors(self.scenario, self._truth, derive(keys, _SENSORS))
         self._scoring = make_scoring(self.scenario, self.shape[0])
         if self.normalized:
             self._view = LearnerView(self.scenario.curve, self.scenario.dt, self.vehicle, self.active.size)
@@ -198,10 +205,10 @@ class Task:
             first,
             stop,
             self.steps,
-            self._course,
+            self._curve_table,
             swarm,
-            self._survey,
-            self._senses,
+            self._truth,
+            self._sensors,
             self._scoring,
             self._workspaces[first],
             self._reach,
@@ -216,10 +223,10 @@ def _assess_worlds(
     first: int,
     stop: int,
     step: int,
-    course: Course,
+    curve_table: CurveTable,
     swarm: Swarm,
-    survey: Survey,
-    senses: Senses,
+    truth: GroundTruth,
+    sensors: Sensors,
     scoring: Scoring,
     work: Workspace,
     reach: Floats,
@@ -230,8 +237,8 @@ def _assess_worlds(
     block = max(1, _BLOCK_DRONES // swarm.status.shape[1])
     for start in range(first, stop, block):
         end = min(start + block, stop)
-        survey_curve(start, end, course, swarm, survey, work.keys)
-        survey_separation(start, end, course.dt, swarm, survey, work, reach, 0.0, pairs)
-        remember_motion(start, end, swarm, survey)
-        sense(start, end, step, course, swarm, survey, senses, work.keys, outcome.observations)
-        score(start, end, swarm, survey, scoring, setpoints, outcome.rewards, outcome.infos)
+        measure_phases(start, end, curve_table, swarm, truth, work.keys)
+        measure_separation(start, end, curve_table.dt, swarm, truth, work, reach, 0.0, pairs)
+        remember_motion(start, end, swarm, truth)
+        sense(start, end, step, curve_table, swarm, truth, sensors, work.keys, outcome.observations)
+        score(start, end, swarm, truth, scoring, setpoints, outcome.rewards, outcome.infos)

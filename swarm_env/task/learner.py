@@ -22,7 +22,7 @@ from swarm_env.geometry.lookup import FORWARD, OUTWARD, vector_at, wrap, wrap_po
 from swarm_env.support.arrays import Floats, Floats32, Vector
 from swarm_env.support.kernels import inlined, kernel
 from swarm_env.support.maths import cross, dot, within
-from swarm_env.task.course import Course, course_of
+from swarm_env.task.curve_table import CurveTable, tabulate
 from swarm_env.task.sensing import ACTIVE, LAG, LEAD, PHASE
 
 VIEW_VERSION = 1
@@ -53,7 +53,7 @@ class LearnerView:
     """Translates for `rows` drones. Call `features` and `setpoints` in turn, once per step."""
 
     def __init__(self, curve: Curve, dt: float, vehicle: VehicleProfile, rows: int) -> None:
-        self._course = course_of(curve, dt)
+        self._curve_table = tabulate(curve, dt)
         self._handling = _Handling(
             lag=float(vehicle.lag),
             response=1.0 / vehicle.velocity_gain if vehicle.velocity_gain else 0.0,
@@ -65,19 +65,19 @@ class LearnerView:
     def features(self, observations: Floats32) -> Floats32:
         """Raw observations (rows, 7) to features (rows, FEATURE_SIZE) in [−1, 1]; all 0 while inactive."""
         features = np.zeros((len(self._memory), FEATURE_SIZE), dtype=np.float32)
-        _describe(self._course, self._handling.leash, observations, self._memory, features)
+        _describe(self._curve_table, self._handling.leash, observations, self._memory, features)
         return features
 
     def setpoints(self, actions: Floats) -> Floats:
         """Actions (rows, 3), clipped to [−1, 1], to setpoints (rows, 3) in world metres."""
         setpoints = np.empty((len(self._memory), 3))
-        _aim(self._course, self._handling, actions, self._memory, setpoints)
+        _aim(self._curve_table, self._handling, actions, self._memory, setpoints)
         return setpoints
 
     def corrections(self, actions: Floats) -> Floats:
         """In place of `setpoints`: actions to shifts (rows, 3) of another policy's setpoints, in metres."""
         shifts = np.empty((len(self._memory), 3))
-        _shift(self._course, actions, self._memory, shifts)
+        _shift(self._curve_table, actions, self._memory, shifts)
         return shifts
 
 
@@ -106,41 +106,49 @@ def _gaps(direction: float, phase: float, observation: Floats32) -> tuple[float,
 
 
 @inlined
-def _remember(course: Course, observation: Floats32, memory: Floats) -> None:
+def _remember(curve_table: CurveTable, observation: Floats32, memory: Floats) -> None:
     """Update one active row's measurements, rates and age."""
-    phase, direction = float(np.float64(observation[PHASE])), math.copysign(1.0, course.rate)
-    _, outward, normal = _frame(course.table, phase)
-    center = course.center
+    phase, direction = float(np.float64(observation[PHASE])), math.copysign(1.0, curve_table.rate)
+    _, outward, normal = _frame(curve_table.table, phase)
+    center = curve_table.center
     x = (observation[0] - center[0], observation[1] - center[1], observation[2] - center[2])
     ahead, behind = _gaps(direction, phase, observation)
-    measured = (phase, dot(x, outward), dot(x, normal), course.radius * ahead, course.radius * behind)
+    measured = (
+        phase,
+        dot(x, outward),
+        dot(x, normal),
+        curve_table.radius * ahead,
+        curve_table.radius * behind,
+    )
     if memory[_ACTIVE] == 0.0:
         for column in range(_MEMORY_SIZE):
             memory[column] = measured[column] if column < _RATES else 0.0
         for axis in range(3):
             memory[_ANCHOR + axis] = measured[axis]
-        memory[_RATES], memory[_ACTIVE] = -course.radius * abs(course.rate), 1.0
+        memory[_RATES], memory[_ACTIVE] = -curve_table.radius * abs(curve_table.rate), 1.0
         return
-    share = course.dt / (course.dt + _SMOOTHING_SECONDS)
+    share = curve_table.dt / (curve_table.dt + _SMOOTHING_SECONDS)
     for column in range(_RATES):
         change = measured[column] - memory[column]
         if column == 0:
-            change = direction * course.radius * (wrap(change) - course.rate * course.dt)
-        memory[_RATES + column] += share * (change / course.dt - memory[_RATES + column])
+            change = direction * curve_table.radius * (wrap(change) - curve_table.rate * curve_table.dt)
+        memory[_RATES + column] += share * (change / curve_table.dt - memory[_RATES + column])
         memory[column] = measured[column]
-    memory[_AGE] += course.dt
+    memory[_AGE] += curve_table.dt
 
 
 @kernel
-def _describe(course: Course, leash: float, observations: Floats32, rows: Floats, features: Floats32) -> None:
-    along = math.copysign(course.radius, course.rate)
+def _describe(
+    curve_table: CurveTable, leash: float, observations: Floats32, rows: Floats, features: Floats32
+) -> None:
+    along = math.copysign(curve_table.radius, curve_table.rate)
     for row in range(len(observations)):
         memory, out = rows[row], features[row]
         if not observations[row, ACTIVE] > 0.5:
             memory[_ACTIVE] = 0.0
             continue
-        _remember(course, observations[row], memory)
-        outside, above, ahead, behind = memory[1] - course.radius, memory[2], memory[3], memory[4]
+        _remember(curve_table, observations[row], memory)
+        outside, above, ahead, behind = memory[1] - curve_table.radius, memory[2], memory[3], memory[4]
         out[0], out[1] = _squash(outside / 0.15), _squash(outside)
         out[2], out[3] = _squash(above / 0.15), _squash(above / 0.5)
         out[4], out[5] = 2.0 * within(ahead / _ROOMY - 0.5, 0.5), 2.0 * within(ahead / 0.4 - 0.5, 0.5)
@@ -177,33 +185,35 @@ def _place(table: Floats, anchor: Vector, velocity: Vector, seconds: float) -> V
 
 
 @kernel
-def _aim(course: Course, handling: _Handling, actions: Floats, rows: Floats, setpoints: Floats) -> None:
-    dt, lead = course.dt, handling.lag / course.dt
+def _aim(
+    curve_table: CurveTable, handling: _Handling, actions: Floats, rows: Floats, setpoints: Floats
+) -> None:
+    dt, lead = curve_table.dt, handling.lag / curve_table.dt
     for row in range(len(actions)):
         memory = rows[row]
         along, out, up = _take(actions[row], memory)
-        rate = course.rate + along * math.copysign(_FULL_SPEED, course.rate) / course.radius
+        rate = curve_table.rate + along * math.copysign(_FULL_SPEED, curve_table.rate) / curve_table.radius
         anchor = (memory[_ANCHOR], memory[_ANCHOR + 1], memory[_ANCHOR + 2])
         # Outside the curve, a vehicle with a top speed is asked for the curve's speed and not for its rate.
-        if handling.speed_limited and anchor[1] > course.radius:
-            rate *= course.radius / anchor[1]
+        if handling.speed_limited and anchor[1] > curve_table.radius:
+            rate *= curve_table.radius / anchor[1]
         velocity = (rate, _FULL_SPEED * out, _FULL_SPEED * up)
-        target = early = late = _place(course.table, anchor, velocity, dt)
+        target = early = late = _place(curve_table.table, anchor, velocity, dt)
         if lead > 0.0:
-            early = _place(course.table, anchor, velocity, handling.response)
-            late = _place(course.table, anchor, velocity, handling.response + dt)
+            early = _place(curve_table.table, anchor, velocity, handling.response)
+            late = _place(curve_table.table, anchor, velocity, handling.response + dt)
         for axis in range(3):
-            setpoints[row, axis] = course.center[axis] + target[axis] + lead * (late[axis] - early[axis])
+            setpoints[row, axis] = curve_table.center[axis] + target[axis] + lead * (late[axis] - early[axis])
             memory[_ANCHOR + axis] += dt * velocity[axis]
 
 
 @kernel
-def _shift(course: Course, actions: Floats, rows: Floats, shifts: Floats) -> None:
+def _shift(curve_table: CurveTable, actions: Floats, rows: Floats, shifts: Floats) -> None:
     for row in range(len(actions)):
         memory = rows[row]
         along, out, up = _take(actions[row], memory)
-        along *= math.copysign(1.0, course.rate)
-        forward, outward, normal = _frame(course.table, memory[0])
+        along *= math.copysign(1.0, curve_table.rate)
+        forward, outward, normal = _frame(curve_table.table, memory[0])
         for axis in range(3):
             shifts[row, axis] = _FULL_CORRECTION * (
                 along * forward[axis] + out * outward[axis] + up * normal[axis]

@@ -8,9 +8,15 @@ import numpy as np
 from swarm_env.backends.base import CRASHED
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Floats, Floats32
-from swarm_env.task.course import course_of
+from swarm_env.task.curve_table import tabulate
+from swarm_env.task.ground_truth import (
+    Swarm,
+    make_ground_truth,
+    measure_phases,
+    measure_separation,
+    remember_motion,
+)
 from swarm_env.task.proximity import make_pairs, make_workspace
-from swarm_env.task.survey import Swarm, make_survey, remember_motion, survey_curve, survey_separation
 
 SETTLED_SHARE = 0.2
 
@@ -59,8 +65,8 @@ class MetricsTracker:
 
     def __init__(self, scenario: Scenario, worlds: int = 1) -> None:
         self._scenario = scenario
-        self._course = course_of(scenario.curve, scenario.dt)
-        self._survey = make_survey(worlds, scenario.roster_size)
+        self._curve_table = tabulate(scenario.curve, scenario.dt)
+        self._truth = make_ground_truth(worlds, scenario.roster_size)
         self._work = make_workspace(scenario.roster_size)
         self._pairs = make_pairs(1024)
         self._collided: set[tuple[int, int, int]] = set()
@@ -70,42 +76,42 @@ class MetricsTracker:
         self._series: list[Floats] = []
 
     def update(self, swarm: Swarm, rewards: Floats | Floats32) -> None:
-        survey, worlds = self._survey, len(self._least)
-        survey_curve(0, worlds, self._course, swarm, survey, self._work.keys)
+        truth, worlds = self._truth, len(self._least)
+        measure_phases(0, worlds, self._curve_table, swarm, truth, self._work.keys)
         self._track_separation(swarm)
-        remember_motion(0, worlds, swarm, survey)
+        remember_motion(0, worlds, swarm, truth)
         self._returns += rewards.mean(axis=1, dtype=np.float64)
         self._crashes = (swarm.status == CRASHED).sum(axis=1)
-        moved = survey.flying & survey.flew_before
-        even_gap = math.tau / np.maximum(survey.in_air, 1)
-        gap_error = np.abs(survey.gap_above - even_gap[:, None]).max(axis=1, where=survey.flying, initial=0.0)
+        moved = truth.flying & truth.flew_before
+        even_gap = math.tau / np.maximum(truth.in_air, 1)
+        gap_error = np.abs(truth.gap_above - even_gap[:, None]).max(axis=1, where=truth.flying, initial=0.0)
         path_sum, rate_sum = (
-            survey.path_error.sum(axis=1, where=survey.flying),
-            survey.rate.sum(axis=1, where=moved),
+            truth.path_error.sum(axis=1, where=truth.flying),
+            truth.rate.sum(axis=1, where=moved),
         )
-        self._series.append(np.array([gap_error, survey.in_air, path_sum, rate_sum, moved.sum(axis=1)]))
+        self._series.append(np.array([gap_error, truth.in_air, path_sum, rate_sum, moved.sum(axis=1)]))
 
     def _track_separation(self, swarm: Swarm) -> None:
-        survey, limit = self._survey, 2.0 * self._scenario.safety_radius
+        truth, limit = self._truth, 2.0 * self._scenario.safety_radius
         # Only a distance under the least so far is news. Any two flying drones bound the very first one.
         rows = np.arange(len(self._least))
-        if survey.order.shape[1] > 1:
-            some = swarm.position[rows, survey.order[:, 0]] - swarm.position[rows, survey.order[:, 1]]
-            bound = np.where(survey.in_air > 1, 1.001 * np.linalg.norm(some, axis=-1) + 1e-9, math.inf)
+        if truth.order.shape[1] > 1:
+            some = swarm.position[rows, truth.order[:, 0]] - swarm.position[rows, truth.order[:, 1]]
+            bound = np.where(truth.in_air > 1, 1.001 * np.linalg.norm(some, axis=-1) + 1e-9, math.inf)
         else:
             bound = self._least
         reach = np.maximum(np.minimum(self._least, bound), limit)
         while True:
             self._pairs.found[0] = 0
-            survey_separation(
-                0, len(rows), self._course.dt, swarm, survey, self._work, reach, limit, self._pairs
+            measure_separation(
+                0, len(rows), self._curve_table.dt, swarm, truth, self._work, reach, limit, self._pairs
             )
             found = int(self._pairs.found[0])
             if found <= len(self._pairs.rows):
                 break
             self._pairs = make_pairs(2 * found)
         self._collided.update(map(tuple, self._pairs.rows[:found].tolist()))
-        self._least = np.minimum(self._least, survey.nearest.min(axis=1))
+        self._least = np.minimum(self._least, truth.nearest.min(axis=1))
 
     def results(self) -> list[Metrics]:
         """The metrics of each world, were the run to end now."""
@@ -120,7 +126,7 @@ class MetricsTracker:
             flown = count[steady].sum()
             unsettled = np.flatnonzero((gap_error * count >= SETTLED_SHARE * math.tau) | (count == 0))
             settled_at = max(since, int(unsettled.max(initial=-1)) + 1)
-            settling_time = round((settled_at - since) * self._course.dt, 9)
+            settling_time = round((settled_at - since) * self._curve_table.dt, 9)
             results.append(
                 Metrics(
                     gap_error_deg=math.degrees(gap_error[steady].max()) if flown else None,

@@ -21,7 +21,7 @@ from swarm_env.backends.base import CRASHED
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Floats, Floats32
 from swarm_env.support.kernels import kernel
-from swarm_env.task.survey import Survey, Swarm
+from swarm_env.task.ground_truth import GroundTruth, Swarm
 
 INFO_KEYS = ("active", "crashed", "collided", "path_error_m", "gap_error_deg", "rate")
 CLEAR_RADII = 2.5
@@ -55,7 +55,7 @@ def score(
     first: int,
     stop: int,
     swarm: Swarm,
-    survey: Survey,
+    truth: GroundTruth,
     scoring: Scoring,
     setpoints: Floats,
     rewards: Floats32,
@@ -65,20 +65,20 @@ def score(
     per_square = 1.0 / scoring.scale**2
     contact, clear = 2.0 * scoring.safety_radius, CLEAR_RADII * scoring.safety_radius
     for world in range(first, stop):
-        even_gap = math.tau / max(survey.in_air[world], 1)
+        even_gap = math.tau / max(truth.in_air[world], 1)
         for drone in range(swarm.status.shape[1]):
-            flying = survey.flying[world, drone]
-            above, below = survey.gap_above[world, drone], survey.gap_below[world, drone]
-            nearest, path_error = survey.nearest[world, drone], survey.path_error[world, drone]
+            flying = truth.flying[world, drone]
+            above, below = truth.gap_above[world, drone], truth.gap_below[world, drone]
+            nearest, path_error = truth.nearest[world, drone], truth.path_error[world, drone]
             past = scoring.past_setpoints[world, drone]
             reward = 0.0
-            if flying and survey.flew_before[world, drone]:
+            if flying and truth.flew_before[world, drone]:
                 roughness = 0.0
                 for axis in range(3):
                     setpoint = setpoints[world, drone, axis]
                     roughness += (setpoint - 2.0 * past[0, axis] + past[1, axis]) ** 2
                     past[1, axis], past[0, axis] = past[0, axis], setpoint
-                reward = max(0.0, 1.0 - abs(survey.rate[world, drone] - 1.0)) * (
+                reward = max(0.0, 1.0 - abs(truth.rate[world, drone] - 1.0)) * (
                     scoring.path / (1.0 + path_error * path_error * per_square)
                     + scoring.spacing * min(above, below) / max(above, below, 1e-300)
                     + scoring.smoothness / (1.0 + roughness * per_square)
@@ -95,4 +95,4 @@ def score(
             infos[2, world, drone] = nearest < contact
             infos[3, world, drone] = path_error if flying else 0.0
             infos[4, world, drone] = math.degrees(gap_error) if flying else 0.0
-            infos[5, world, drone] = survey.rate[world, drone] if flying else 0.0
+            infos[5, world, drone] = truth.rate[world, drone] if flying else 0.0

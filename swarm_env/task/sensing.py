@@ -12,9 +12,9 @@ from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Floats, Floats32, Ints, Keys, Vector
 from swarm_env.support.kernels import inlined, kernel
 from swarm_env.support.streams import normal_pair, uniform
-from swarm_env.task.course import Course
-from swarm_env.task.ring import sort_ring
-from swarm_env.task.survey import Survey, Swarm
+from swarm_env.task.curve_table import CurveTable
+from swarm_env.task.ground_truth import GroundTruth, Swarm
+from swarm_env.task.phase_order import sort_ring
 
 PHASE, LEAD, LAG, ACTIVE = 3, 4, 5, 6
 """Columns of an observation; the first three are x, y and z."""
@@ -24,7 +24,7 @@ MAX_MESSAGES_IN_FLIGHT = 200_000_000
 _LAST_PHASE = float(np.nextafter(np.float32(math.tau), np.float32(0.0)))
 
 
-class Senses(NamedTuple):
+class Sensors(NamedTuple):
     noise: float
     loss: float
     fixed_neighbors: bool
@@ -57,12 +57,12 @@ def check_link_size(scenario: Scenario, worlds: int) -> None:
         raise InputError(f"worlds × drones × steps of delay may be at most {MAX_MESSAGES_IN_FLIGHT:,}")
 
 
-def make_senses(scenario: Scenario, survey: Survey, streams: Keys) -> Senses:
-    worlds, drones = survey.phase.shape
+def make_sensors(scenario: Scenario, truth: GroundTruth, streams: Keys) -> Sensors:
+    worlds, drones = truth.phase.shape
     faults = scenario.faults
     low, high = sensed_range(scenario)
     noisy = faults.position_noise > 0.0
-    return Senses(
+    return Sensors(
         noise=faults.position_noise,
         loss=faults.loss,
         fixed_neighbors=scenario.neighbors == "fixed",
@@ -71,8 +71,8 @@ def make_senses(scenario: Scenario, survey: Survey, streams: Keys) -> Senses:
         streams=streams,
         # Without noise the truth is the measurement, and is not worked out twice.
         position=np.zeros((worlds, drones if noisy else 0, 3)),
-        phase=survey.phase.copy() if noisy else survey.phase,
-        order=survey.order.copy() if noisy else survey.order,
+        phase=truth.phase.copy() if noisy else truth.phase,
+        order=truth.order.copy() if noisy else truth.order,
         neighbors=np.zeros((worlds, drones, 2), dtype=np.int64),
         sent=np.zeros((worlds, steps_in(faults.delay, scenario.dt) + 1, drones), dtype=np.float32),
         received=np.zeros((worlds, drones, 2), dtype=np.float32),
@@ -80,63 +80,71 @@ def make_senses(scenario: Scenario, survey: Survey, streams: Keys) -> Senses:
 
 
 @inlined
-def _add_noise(world: int, course: Course, swarm: Swarm, senses: Senses) -> None:
-    true, measured, phase = swarm.position[world], senses.position[world], senses.phase[world]
+def _add_noise(world: int, curve_table: CurveTable, swarm: Swarm, sensors: Sensors) -> None:
+    true, measured, phase = swarm.position[world], sensors.position[world], sensors.phase[world]
     spare = 0.0
     for drone in range(len(true)):
-        dx, dy = normal_pair(senses.streams, world)
+        dx, dy = normal_pair(sensors.streams, world)
         dz = spare
         if drone % 2 == 0:
-            dz, spare = normal_pair(senses.streams, world)
+            dz, spare = normal_pair(sensors.streams, world)
         for axis, error in enumerate((dx, dy, dz)):
-            measured[drone, axis] = true[drone, axis] + senses.noise * error
-    locate(course.table, course.guesses, course.center, course.radius, measured, phase, phase[:0])
+            measured[drone, axis] = true[drone, axis] + sensors.noise * error
+    locate(
+        curve_table.table,
+        curve_table.guesses,
+        curve_table.center,
+        curve_table.radius,
+        measured,
+        phase,
+        phase[:0],
+    )
 
 
 @inlined
-def _report(world: int, position: Floats, senses: Senses, observations: Floats32) -> None:
+def _report(world: int, position: Floats, sensors: Sensors, observations: Floats32) -> None:
     for drone in range(len(position)):
         observation = observations[world, drone]
-        observation[0] = min(max(position[drone, 0], senses.low[0]), senses.high[0])
-        observation[1] = min(max(position[drone, 1], senses.low[1]), senses.high[1])
-        observation[2] = min(max(position[drone, 2], senses.low[2]), senses.high[2])
+        observation[0] = min(max(position[drone, 0], sensors.low[0]), sensors.high[0])
+        observation[1] = min(max(position[drone, 1], sensors.low[1]), sensors.high[1])
+        observation[2] = min(max(position[drone, 2], sensors.low[2]), sensors.high[2])
         # Rounding to float32 must not carry a phase up to 2π.
-        observation[PHASE] = min(senses.phase[world, drone], _LAST_PHASE)
+        observation[PHASE] = min(sensors.phase[world, drone], _LAST_PHASE)
 
 
 @inlined
-def _assign_neighbors(world: int, course: Course, survey: Survey, senses: Senses) -> None:
-    order, count = senses.order[world], survey.in_air[world]
-    lead = 0 if course.rate > 0.0 else 1
+def _assign_neighbors(world: int, curve_table: CurveTable, truth: GroundTruth, sensors: Sensors) -> None:
+    order, count = sensors.order[world], truth.in_air[world]
+    lead = 0 if curve_table.rate > 0.0 else 1
     for place in range(count):
         above = order[place + 1 if place + 1 < count else 0]
-        senses.neighbors[world, order[place], lead] = above
-        senses.neighbors[world, above, 1 - lead] = order[place]
+        sensors.neighbors[world, order[place], lead] = above
+        sensors.neighbors[world, above, 1 - lead] = order[place]
 
 
 @inlined
-def _exchange(world: int, step: int, survey: Survey, senses: Senses, observations: Floats32) -> None:
-    sent, slots = senses.sent[world], senses.sent.shape[1]
+def _exchange(world: int, step: int, truth: GroundTruth, sensors: Sensors, observations: Floats32) -> None:
+    sent, slots = sensors.sent[world], sensors.sent.shape[1]
     newest, due = (step % slots, (step + 1) % slots) if slots > 1 else (0, 0)
     for drone in range(sent.shape[1]):
         sent[newest, drone] = observations[world, drone, PHASE]
-        if survey.flying[world, drone] and not survey.flew_before[world, drone]:
+        if truth.flying[world, drone] and not truth.flew_before[world, drone]:
             for slot in range(slots):
                 sent[slot, drone] = observations[world, drone, PHASE]
     for drone in range(sent.shape[1]):
-        observation, received = observations[world, drone], senses.received[world, drone]
-        lead, lag = senses.neighbors[world, drone, 0], senses.neighbors[world, drone, 1]
+        observation, received = observations[world, drone], sensors.received[world, drone]
+        lead, lag = sensors.neighbors[world, drone, 0], sensors.neighbors[world, drone, 1]
         lead_lost = lag_lost = False
-        if senses.loss > 0.0:
+        if sensors.loss > 0.0:
             # Every drone draws twice, whatever it does, so each policy meets the same faults.
-            lead_lost = uniform(senses.streams, world) < senses.loss
-            lag_lost = uniform(senses.streams, world) < senses.loss
+            lead_lost = uniform(sensors.streams, world) < sensors.loss
+            lag_lost = uniform(sensors.streams, world) < sensors.loss
             lag_lost = lead_lost if lead == lag else lag_lost
-        flying = survey.flying[world, drone]
+        flying = truth.flying[world, drone]
         if not flying or lead == drone:
             received[0] = received[1] = observation[PHASE]
         else:
-            first_contact = not survey.flew_before[world, drone]
+            first_contact = not truth.flew_before[world, drone]
             if first_contact or not lead_lost:
                 received[0] = sent[due, lead]
             if first_contact or not lag_lost:
@@ -149,25 +157,25 @@ def sense(
     first: int,
     stop: int,
     step: int,
-    course: Course,
+    curve_table: CurveTable,
     swarm: Swarm,
-    survey: Survey,
-    senses: Senses,
+    truth: GroundTruth,
+    sensors: Sensors,
     keys: Floats,
     observations: Floats32,
 ) -> None:
-    """Write the observations for a survey that is up to date. `keys` is scratch space."""
+    """Write the observations for a ground truth that is up to date. `keys` is scratch space."""
     for world in range(first, stop):
-        noisy = senses.noise > 0.0
+        noisy = sensors.noise > 0.0
         if noisy:
-            _add_noise(world, course, swarm, senses)
-        _report(world, senses.position[world] if noisy else swarm.position[world], senses, observations)
-        reassign = not senses.fixed_neighbors
-        if senses.fixed_neighbors:
+            _add_noise(world, curve_table, swarm, sensors)
+        _report(world, sensors.position[world] if noisy else swarm.position[world], sensors, observations)
+        reassign = not sensors.fixed_neighbors
+        if sensors.fixed_neighbors:
             for drone in range(swarm.status.shape[1]):
-                reassign |= survey.flying[world, drone] != survey.flew_before[world, drone]
+                reassign |= truth.flying[world, drone] != truth.flew_before[world, drone]
         if reassign:
             if noisy:
-                sort_ring(senses.order[world], senses.phase[world], swarm.status[world], keys)
-            _assign_neighbors(world, course, survey, senses)
-        _exchange(world, step, survey, senses, observations)
+                sort_ring(sensors.order[world], sensors.phase[world], swarm.status[world], keys)
+            _assign_neighbors(world, curve_table, truth, sensors)
+        _exchange(world, step, truth, sensors, observations)

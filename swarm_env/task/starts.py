@@ -14,7 +14,7 @@ from swarm_env.support.arrays import Floats, Keys, Vector
 from swarm_env.support.kernels import kernel
 from swarm_env.support.maths import cross
 from swarm_env.support.streams import uniform
-from swarm_env.task.course import Course, course_of
+from swarm_env.task.curve_table import CurveTable, tabulate
 
 FLOOR_CLEARANCE = 0.3
 _DRAWS_PER_DRONE = 300
@@ -59,7 +59,7 @@ def draw_starts(scenario: Scenario, streams: Keys, given: ArrayLike | None = Non
         region=np.array([region.low, region.high]),
         allowed=allowed,
     )
-    stuck = _draw(course_of(scenario.curve, scenario.dt), rule, streams, starts.copy(), starts)
+    stuck = _draw(tabulate(scenario.curve, scenario.dt), rule, streams, starts.copy(), starts)
     if stuck >= 0:
         remedy = "a larger start.region" if rule.in_region else "even start.phases, a larger start.offset"
         raise ScenarioError(
@@ -89,7 +89,9 @@ def _check_positions(scenario: Scenario, worlds: int, given: ArrayLike) -> Float
 
 
 @kernel
-def _candidate(course: Course, rule: _Rule, streams: Keys, world: int, drone: int, turn: float) -> Vector:
+def _candidate(
+    curve_table: CurveTable, rule: _Rule, streams: Keys, world: int, drone: int, turn: float
+) -> Vector:
     a, b, c = uniform(streams, world), uniform(streams, world), uniform(streams, world)
     if drone >= rule.drones:
         phase, out, up = math.tau * a, rule.join_offset, 0.0
@@ -104,24 +106,24 @@ def _candidate(course: Course, rule: _Rule, streams: Keys, world: int, drone: in
         phase = turn + rule.arc * (drone / rule.drones if rule.even else a)
         distance = rule.offset * math.sqrt(b)
         out, up = distance * math.cos(math.tau * c), distance * math.sin(math.tau * c)
-    outward = vector_at(course.table, OUTWARD, phase)
-    normal = cross(outward, vector_at(course.table, FORWARD, phase))
-    out += course.radius
+    outward = vector_at(curve_table.table, OUTWARD, phase)
+    normal = cross(outward, vector_at(curve_table.table, FORWARD, phase))
+    out += curve_table.radius
     return (
-        course.center[0] + out * outward[0] + up * normal[0],
-        course.center[1] + out * outward[1] + up * normal[1],
-        course.center[2] + out * outward[2] + up * normal[2],
+        curve_table.center[0] + out * outward[0] + up * normal[0],
+        curve_table.center[1] + out * outward[1] + up * normal[1],
+        curve_table.center[2] + out * outward[2] + up * normal[2],
     )
 
 
 @kernel
 def _place(
-    course: Course, rule: _Rule, streams: Keys, world: int, drone: int, turn: float, starts: Floats
+    curve_table: CurveTable, rule: _Rule, streams: Keys, world: int, drone: int, turn: float, starts: Floats
 ) -> bool:
     """Draw a start for a drone among `starts` (roster, 3), where those not yet placed are NaN."""
     low, high = rule.allowed[0], rule.allowed[1]
     for draw in range(_DRAWS_PER_DRONE):
-        x, y, z = _candidate(course, rule, streams, world, drone, turn)
+        x, y, z = _candidate(curve_table, rule, streams, world, drone, turn)
         inside = low[0] <= x <= high[0] and low[1] <= y <= high[1] and low[2] <= z <= high[2]
         # Where the curve itself skims the floor or a wall, the nearest allowed place has to do.
         if not inside and draw < _DRAWS_PER_DRONE // 2:
@@ -138,7 +140,7 @@ def _place(
 
 
 @kernel
-def _draw(course: Course, rule: _Rule, streams: Keys, given: Floats, starts: Floats) -> int:
+def _draw(curve_table: CurveTable, rule: _Rule, streams: Keys, given: Floats, starts: Floats) -> int:
     """Fill `starts` wherever `given` is NaN. Returns a drone for which there is no room, or −1."""
     roster = starts.shape[1]
     for world in range(len(streams)):
@@ -151,7 +153,7 @@ def _draw(course: Course, rule: _Rule, streams: Keys, given: Floats, starts: Flo
             turn, stuck = math.tau * uniform(streams, world), -1
             for drone in range(roster):
                 free = math.isnan(given[world, drone, 0])
-                if free and not _place(course, rule, streams, world, drone, turn, starts[world]):
+                if free and not _place(curve_table, rule, streams, world, drone, turn, starts[world]):
                     stuck = drone
                     break
             if stuck < 0:

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy.interpolate import CubicHermiteSpline
 
 from swarm_env import BatchEnv, Scenario, evaluate, make_policy
+from swarm_env.task.ground_truth import Swarm
 from swarm_env.task.metrics import MetricsTracker
-from swarm_env.task.survey import Swarm
 
 CIRCLE = Scenario.from_data({"drones": 4, "curve": {"shape": "circle", "radius": 30.0, "center": [0, 0, 0]}})
 

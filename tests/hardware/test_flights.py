@@ -26,8 +26,8 @@ from swarm_env.backends.crazyflie.service import abandon
 from swarm_env.backends.crazyflie.session import init_cflib
 from swarm_env.backends.crazyflie.settings import make_plan
 from swarm_env.backends.registry import setup_for
-from swarm_env.emulator.layout import Layout, make_layout
 from swarm_env.emulator.room import Room
+from swarm_env.emulator.room_setup import RoomSetup, make_room_setup
 from swarm_env.episodes import record
 from swarm_env.errors import BackendError
 from swarm_env.policies import context_for
@@ -41,7 +41,7 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::swarm_env.errors.ScenarioWarning"),
 ]
 
-PAIR = Layout(stands={"left": (-0.7, 0.0), "right": (0.7, 0.0)})
+PAIR = RoomSetup(stands={"left": (-0.7, 0.0), "right": (0.7, 0.0)})
 SMALL_ROOM = {"low": [-1.5, -1.5, 0.0], "high": [1.5, 1.5, 1.6]}
 PAPER_SECONDS = 24
 FLIGHTS = {}
@@ -79,7 +79,7 @@ def aftermath(room, **more):
 
 
 def fly_with_faults(folder, scenario, faults, mocap=False, policy="paper", **options):
-    with Room(make_layout(scenario, 0, faults, mocap=mocap)) as room:
+    with Room(make_room_setup(scenario, 0, faults, mocap=mocap)) as room:
         task = Task(scenario, "crazyflie", backend_options={**room.backend_options, "arm": True, **options})
         writer = RunWriter(folder / "run", scenario, policy, "crazyflie", 0)
         record(task, make_policy(policy, scenario, "crazyflie"), 0, writer)
@@ -166,7 +166,7 @@ def test_the_example_lands_all_though_a_link_is_lost(flown):
 @flight
 def conformance(folder):
     stands = {"a": (-1, 0), "b": (0, 0), "c": (1, 0)}
-    with Room(Layout(stands=stands, mocap=True, auto_arming=False)) as room:
+    with Room(RoomSetup(stands=stands, mocap=True, auto_arming=False)) as room:
         check_backend("crazyflie", {**room.backend_options, "arm": True})
         return aftermath(room, parameters=[drone.parameters.values for drone in room.drones])
 
@@ -446,7 +446,7 @@ def unfit_drones(folder):
     stands = {name: (0.6 * k - 1.8, 1.0) for k, name in enumerate(UNFIT)}
     stands |= {"outside": (2.4, 0.0), "crowded": (0.0, 0.0), "crowding": (0.3, 0.0), "fit": (0.0, -1.0)}
     faults = tuple(f"{name}:{k}" for k, name in enumerate(list(UNFIT)[:6]))
-    with Room(Layout(stands=stands, faults=faults, mocap=True, auto_arming=False)) as room:
+    with Room(RoomSetup(stands=stands, faults=faults, mocap=True, auto_arming=False)) as room:
         robots = {name: {"uri": uri, "type": "marked"} for name, uri in room.fleet.items()}
         robots["untracked"]["type"] = "plain"
         types = {"marked": {}, "plain": {"motion_capture": {"enabled": False}}}
@@ -479,7 +479,7 @@ def test_without_a_yes_no_motor_starts(flown, cli, monkeypatch):
 @flight
 def mock_mocap(folder):
     pytest.importorskip("motioncapture")
-    with Room(Layout(stands={"cf1": (0.5, 0.0)}, mocap=True)) as room:
+    with Room(RoomSetup(stands={"cf1": (0.5, 0.0)}, mocap=True)) as room:
         mocap = {"type": "mock", "options": {"rigid_bodies": "cf1(0.5,0,0.0125,1,0,0,0)", "frequency": 100}}
         error = refused_reset(room, 1, mocap=mocap)
         return aftermath(room, error=error, poses=room.drones[0].poses)

@@ -8,9 +8,9 @@ from hypothesis.extra.numpy import arrays
 
 from swarm_env import Scenario
 from swarm_env.backends import BackendSetup, Status
-from swarm_env.backends.crazyflie.guard import Guard, Scene
+from swarm_env.backends.crazyflie.guard import Airspace, Guard
 from swarm_env.backends.quadrotor import QuadrotorBackend
-from swarm_env.scenarios.tables import Box
+from swarm_env.scenarios.sections import Box
 from swarm_env.scenarios.vehicle import Vehicle
 
 ARENA = Box(low=(-2.5, -2.5, 0.0), high=(2.5, 2.5, 2.5))
@@ -23,7 +23,7 @@ def make_guard(arena=ARENA):
 def flying(position, velocity=None):
     position, count = np.array(position, dtype=float), len(position)
     velocity = np.zeros_like(position) if velocity is None else velocity
-    return Scene(
+    return Airspace(
         position,
         velocity,
         position[:, 2].copy(),

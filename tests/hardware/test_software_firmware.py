@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from swarm_env.backends.crazyflie.session import init_cflib
 from swarm_env.emulator.faults import Fault, parse_fault
 from swarm_env.emulator.firmware import Firmware
-from swarm_env.emulator.layout import Layout
 from swarm_env.emulator.room import Room
+from swarm_env.emulator.room_setup import RoomSetup
 from swarm_env.errors import BackendError, InputError
 
 HOVER = b"\x70" + struct.pack("<B4f", 7, 0, 0, 1, 0)
@@ -150,11 +150,11 @@ def test_a_bad_fault_is_refused(text):
 
 
 def test_a_taken_port_is_named():
-    with Room(Layout(stands={"a": (0, 0)})) as room:
+    with Room(RoomSetup(stands={"a": (0, 0)})) as room:
         port = int(room.fleet["a"].rpartition(":")[2])
         with (
             pytest.raises(BackendError, match=f"127.0.0.1:{port}"),
-            Room(Layout(stands={"b": (0, 0)}, port=port)),
+            Room(RoomSetup(stands={"b": (0, 0)}, port=port)),
         ):
             pass
 
@@ -171,7 +171,7 @@ def test_an_ordinary_cflib_script_flies_a_software_drone():
         block.add_variable(f"stateEstimate.{name}", "FP16")
     for name in "kalman.varX", "kalman.varY", "kalman.varZ", "kalman.varPX", "pm.vbat":
         block.add_variable(name, "FP16")
-    with Room(Layout(stands={"a": (0.5, -1.0)})) as room, SyncCrazyflie(room.fleet["a"]) as link:
+    with Room(RoomSetup(stands={"a": (0.5, -1.0)})) as room, SyncCrazyflie(room.fleet["a"]) as link:
         assert link.cf.param.get_value("stabilizer.estimator") == "2"
         while not link.cf.supervisor.can_fly:
             time.sleep(0.05)

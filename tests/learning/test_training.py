@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.spatial.distance import cdist
 
-from swarm_benchmarks.training.options import Options
+from swarm_benchmarks.training.hyperparameters import Options
 from swarm_benchmarks.training.run import train
 from swarm_benchmarks.training.setup import make_setup
 from swarm_benchmarks.training.surroundings import PER_OTHER, survey_others
@@ -22,7 +22,7 @@ pytest.importorskip("stable_baselines3")
 
 import torch
 
-from swarm_benchmarks.training.learner import Learner, iteration_seeds
+from swarm_benchmarks.training.trainer import Learner, iteration_seeds
 
 # Three iterations of 100 drone-steps.
 TINY = {"steps": 300, "worlds": 2, "episode_seconds": 1.0, "hidden": 8, "minibatch": 50}

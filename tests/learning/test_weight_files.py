@@ -81,7 +81,7 @@ def test_the_command_names_a_missing_checkpoint(cli, name, cause):
 
 
 def test_a_file_cannot_choose_what_is_imported(tmp_path, monkeypatch):
-    (tmp_path / "my_base.py").write_text("from swarm_controllers.floors import HoverPolicy as Base")
+    (tmp_path / "my_base.py").write_text("from swarm_controllers.baselines import HoverPolicy as Base")
     monkeypatch.syspath_prepend(tmp_path)
     path = write(tmp_path / "residual.npz", {"residual": "my_base:Base"})
     with pytest.raises(InputError, match=r"policy\.checkpoint\.base"):

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from swarm_env.backends import BackendSetup
-from swarm_env.backends.quadrotor.fleet import Fleet
-from swarm_env.backends.quadrotor.layout import Mode
+from swarm_env.backends.quadrotor.blocks import Mode
+from swarm_env.backends.quadrotor.simulation import Simulation
 from swarm_env.backends.registry import make_backend
-from swarm_env.scenarios.tables import Box
+from swarm_env.scenarios.sections import Box
 from swarm_env.scenarios.vehicle import Vehicle
 
 NEEDS = {"quadrotor": "swarm_env", "pybullet": "pybullet", "gym-pybullet-drones": "gym_pybullet_drones"}
@@ -59,7 +59,7 @@ def launch():
 def make_fleet():
     def make(positions, mode=Mode.POSITION, seeds=(0,), **settings):
         setup, starts = _setup(positions, seeds, **settings)
-        fleet = Fleet(setup)
+        fleet = Simulation(setup)
         fleet.reset(starts, mode, np.array(seeds, dtype=np.uint64))
         return fleet
 
@@ -75,7 +75,7 @@ def fly():
         for step in range(round(seconds / setup.dt)):
             wanted = setpoints(step * setup.dt) if callable(setpoints) else setpoints
             flier.step(np.zeros((setup.num_worlds, setup.num_drones, 3)) + wanted)
-            path.append(flier.read("position") if isinstance(flier, Fleet) else flier.position.copy())
+            path.append(flier.read("position") if isinstance(flier, Simulation) else flier.position.copy())
         return np.array(path)
 
     return run

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from swarm_benchmarks.flights import fitting
-from swarm_benchmarks.flights.logs import Flight, find_logs, read_flight
+from swarm_benchmarks.flights.logs import FlightLog, find_logs, read_flight
 from swarm_benchmarks.flights.replay import DT, Stretch, cut, replay
 from swarm_benchmarks.speed import quadrotors
 from swarm_env.errors import InputError
@@ -78,7 +78,7 @@ def test_the_command_reads_both_layouts_and_writes_table_data_and_picture(cli, t
 def test_a_replay_ends_where_the_drone_comes_down():
     time = np.arange(0.0, 30.0, 0.01)
     path = np.stack([time * 0.0, time * 0.0, np.where(time < 20.0, 1.0, 0.0)], axis=-1)
-    stretch = cut(Flight("short", time, path, path), 5.0, 34.0)
+    stretch = cut(FlightLog("short", time, path, path), 5.0, 34.0)
     assert stretch.time[stretch.counted][[0, -1]] == pytest.approx([8.02, 19.98])
 
 

@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 
 from swarm_env import BatchEnv, Scenario, encircle_v0
 from swarm_env.backends import Status
-from swarm_env.backends.quadrotor.layout import Mode
+from swarm_env.backends.quadrotor.blocks import Mode
 from swarm_env.episodes import evaluate
 from swarm_env.errors import BackendError, InputError, MissingExtraError, ScenarioError, ScenarioWarning
 from swarm_env.testing import check_backend
@@ -71,7 +71,7 @@ def test_a_near_miss_is_no_crash(any_backend, launch, fly):
 def test_a_tumble_is_a_crash(stock_backend, launch, fly):
     high = ROW + np.array([0.0, 0.0, 20.0])
     backend = launch(stock_backend, high)
-    fleet = getattr(backend, "_worlds", [backend])[0]._fleet
+    fleet = getattr(backend, "_worlds", [backend])[0]._simulation
     fleet.write("attitude", Rotation.from_euler("x", 100.0, degrees=True).as_quat(), [True, False, False])
     fly(backend, high, 0.1)
     assert backend.status.tolist() == [[CRASHED, FLYING, FLYING]]

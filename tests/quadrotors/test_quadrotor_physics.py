@@ -9,9 +9,9 @@ from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
 from swarm_env.backends import Status
+from swarm_env.backends.quadrotor.blocks import Mode
 from swarm_env.backends.quadrotor.dynamics import exert
 from swarm_env.backends.quadrotor.estimator import estimate
-from swarm_env.backends.quadrotor.layout import Mode
 from swarm_env.backends.quadrotor.neighbours import wake_share
 from swarm_env.scenarios.vehicle import GRAVITY, Vehicle
 
@@ -24,7 +24,7 @@ ROTORS = [((1, -1), -1), ((-1, -1), 1), ((-1, 1), -1), ((1, 1), 1)]
 
 
 def fleet_of(backend):
-    return getattr(backend, "_worlds", [backend])[0]._fleet
+    return getattr(backend, "_worlds", [backend])[0]._simulation
 
 
 def torque_of(thrusts):

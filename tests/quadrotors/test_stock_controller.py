@@ -10,8 +10,8 @@ from scipy.spatial.transform import Rotation
 
 from swarm_env.backends import Status
 from swarm_env.backends.quadrotor import QuadrotorBackend
-from swarm_env.backends.quadrotor.layout import Mode
-from swarm_env.backends.quadrotor.maths import degrees_of
+from swarm_env.backends.quadrotor.blocks import Mode
+from swarm_env.backends.quadrotor.rotations import degrees_of
 from swarm_env.scenarios.vehicle import Vehicle
 
 HOME = np.array([[0.0, 0.0, 2.0]])

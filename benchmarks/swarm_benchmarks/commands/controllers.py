@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from swarm_benchmarks import controller_suite as suite
-from swarm_benchmarks.reports import markdown_table, write_results
+from swarm_benchmarks.results import markdown_table, write_results
 from swarm_env.cli.output import print_table, progress, say
 from swarm_env.errors import InputError
 from swarm_env.support.names import unknown_name

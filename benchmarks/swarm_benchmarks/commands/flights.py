@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from swarm_benchmarks.reports import write_results
+from swarm_benchmarks.results import write_results
 from swarm_env.cli import options
 from swarm_env.cli.output import print_table, progress, say
 from swarm_env.errors import InputError
@@ -74,7 +74,7 @@ def command(
     with progress("flights", len(stretches)) as advance:
         for stretch in stretches:
             replays = {name: replay(stretch, name, vehicle, keywords) for name in backends}
-            results.append(report.Result(stretch, stretch.name in fitted_on, replays))
+            results.append(report.ReplayScore(stretch, stretch.name in fitted_on, replays))
             advance()
     print_table("RMS distance from the real drone, in metres", *report.table(results))
     if out is not None:

@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from swarm_benchmarks.reports import hardware, write_results
+from swarm_benchmarks.results import hardware, write_results
 from swarm_env import Scenario, load_run, make_policy
 from swarm_env.cli import options
 from swarm_env.cli.output import print_table, progress

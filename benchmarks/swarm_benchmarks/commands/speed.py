@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from swarm_benchmarks.reports import hardware, write_results
+from swarm_benchmarks.results import hardware, write_results
 from swarm_env.cli.output import print_table, say
 
 

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from swarm_benchmarks.training.options import Options
+from swarm_benchmarks.training.hyperparameters import Options
 from swarm_env.cli import options as shared
 from swarm_env.cli.output import say
 

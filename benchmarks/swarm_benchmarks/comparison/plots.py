@@ -11,7 +11,7 @@ from swarm_benchmarks.comparison.statistics import Estimate
 from swarm_benchmarks.comparison.summary import COLUMNS, Summary
 from swarm_env.viz import style
 
-# Floors and controllers differ by orders of magnitude in these.
+# Baselines and controllers differ by orders of magnitude in these.
 _LOGARITHMIC = ("gap_error_deg", "path_error_m")
 _PANELS = ("episode_return", "gap_error_deg", "settling_time_s", "path_error_m", "rate")
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from swarm_benchmarks.comparison import plots, tables
 from swarm_benchmarks.comparison.summary import Summary
 from swarm_benchmarks.comparison.sweep import Entry
-from swarm_benchmarks.reports import write_results
+from swarm_benchmarks.results import write_results
 from swarm_env.support.files import write_atomically
 
 

@@ -12,7 +12,7 @@ from typing import Any
 from swarm_benchmarks.comparison.executors import Executor
 from swarm_benchmarks.comparison.jobs import Job, Result, job_key, make_job
 from swarm_benchmarks.comparison.plan import TUNED_PAPER, TUNING_SEEDS, Case, Contender, Plan
-from swarm_benchmarks.reports import FORMAT_VERSION
+from swarm_benchmarks.results import FORMAT_VERSION
 from swarm_controllers.learned.weights import read_weights
 from swarm_controllers.paper import ANCHORS
 from swarm_env.backends.registry import backend_class

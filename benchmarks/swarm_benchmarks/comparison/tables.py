@@ -11,7 +11,7 @@ from swarm_benchmarks.comparison.plan import Case
 from swarm_benchmarks.comparison.statistics import Estimate
 from swarm_benchmarks.comparison.summary import COLUMNS, Standing, Summary
 from swarm_benchmarks.comparison.sweep import Entry
-from swarm_benchmarks.reports import FORMAT_VERSION, markdown_table, markdown_text
+from swarm_benchmarks.results import FORMAT_VERSION, markdown_table, markdown_text
 from swarm_env import Metrics
 
 METHOD = (
@@ -27,7 +27,7 @@ _BRIEF = {
 }
 
 
-class Table(NamedTuple):
+class ResultTable(NamedTuple):
     title: str
     header: list[str]
     rows: list[list[str]]
@@ -49,7 +49,7 @@ def raw_rows(entries: Sequence[Entry]) -> str:
     return text.getvalue()
 
 
-def tables(summary: Summary, baseline: str, brief: bool = False) -> Iterator[Table]:
+def tables(summary: Summary, baseline: str, brief: bool = False) -> Iterator[ResultTable]:
     """Each case, then all cases together, then the failures. Brief ones fit a terminal of 80 columns."""
     for case in summary.plan.cases:
         yield _brief_table(summary, case) if brief else _case_table(summary, case, baseline)
@@ -66,11 +66,11 @@ def tables(summary: Summary, baseline: str, brief: bool = False) -> Iterator[Tab
             ]
             for name in names
         ]
-        yield Table(
+        yield ResultTable(
             "All cases", ["Policy", "Reward per step", *(f"P(beats {name})" for name in others)], rows
         )
     if summary.failures:
-        yield Table(
+        yield ResultTable(
             "Failures", ["Case", "Policy", "Error"], [[*key, text] for key, text in summary.failures.items()]
         )
 
@@ -82,7 +82,7 @@ def markdown(summary: Summary, baseline: str) -> str:
     return "\n".join(parts)
 
 
-def _case_table(summary: Summary, case: Case, baseline: str) -> Table:
+def _case_table(summary: Summary, case: Case, baseline: str) -> ResultTable:
     header = ["Policy", "Runs", *(column.title for column in COLUMNS.values()), "Collided", "Crashed"]
     header.append(f"P(beats {baseline})")
 
@@ -99,7 +99,7 @@ def _case_table(summary: Summary, case: Case, baseline: str) -> Table:
     return _by_contender(summary, case, header, row)
 
 
-def _brief_table(summary: Summary, case: Case) -> Table:
+def _brief_table(summary: Summary, case: Case) -> ResultTable:
     def row(name: str, standing: Standing) -> list[str]:
         return [
             name,
@@ -112,12 +112,12 @@ def _brief_table(summary: Summary, case: Case) -> Table:
 
 def _by_contender(
     summary: Summary, case: Case, header: list[str], row: Callable[[str, Standing], list[str]]
-) -> Table:
+) -> ResultTable:
     rows = []
     for name in (contender.name for contender in summary.plan.contenders):
         standing = summary.standings.get((case.title, name))
         rows.append(row(name, standing) if standing else [name, "failed", *[""] * (len(header) - 2)])
-    return Table(case.title, header, rows)
+    return ResultTable(case.title, header, rows)
 
 
 def _odds(summary: Summary, name: str, other: str, cases: Sequence[Case]) -> str:

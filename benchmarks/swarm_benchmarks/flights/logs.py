@@ -20,7 +20,7 @@ _FARTHEST = 200.0
 
 
 @dataclass(frozen=True)
-class Flight:
+class FlightLog:
     name: str
     time: Floats
     """(rows,) Seconds from the first row."""
@@ -50,7 +50,7 @@ def find_logs(source: Path) -> list[Path]:
     return paths
 
 
-def read_flight(path: Path) -> Flight:
+def read_flight(path: Path) -> FlightLog:
     columns = read_columns(path, _LAYOUTS, drop_cut_row=True)
     layout = next(names for names in _LAYOUTS if set(names) <= columns.keys())
     table = np.stack([columns[name] for name in layout], axis=-1)
@@ -66,4 +66,4 @@ def read_flight(path: Path) -> Flight:
         raise FormatError(
             f"{path}: a coordinate reaches {np.abs(table[:, 1:]).max():g}. They must be in metres."
         )
-    return Flight(path.stem, time - time[0], table[:, 1:4], table[:, 4:])
+    return FlightLog(path.stem, time - time[0], table[:, 1:4], table[:, 4:])

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from swarm_benchmarks.flights.logs import Flight
+from swarm_benchmarks.flights.logs import FlightLog
 from swarm_env.backends.base import CRASHED, BackendSetup
 from swarm_env.backends.registry import backend_class, make_backend
 from swarm_env.errors import InputError
-from swarm_env.scenarios.tables import Box
+from swarm_env.scenarios.sections import Box
 from swarm_env.scenarios.vehicle import Vehicle
 from swarm_env.support.arrays import Bools, Floats
 
@@ -52,7 +52,7 @@ class Replay:
     crashed: bool
 
 
-def cut(flight: Flight, start: float, end: float) -> Stretch:
+def cut(flight: FlightLog, start: float, end: float) -> Stretch:
     """From `start` to `end`, or to where the log ends or the drone comes down."""
     time = np.arange(start, max(start, min(end, flight.time[-1])) - 1e-9, DT)
     setpoint, position = flight.setpoint_at(time + 0.5 * DT), flight.position_at(time)

@@ -19,7 +19,7 @@ _MOST_PANELS = 6
 
 
 @dataclass(frozen=True)
-class Result:
+class ReplayScore:
     stretch: Stretch
     fitted: bool
     replays: dict[str, Replay]
@@ -41,7 +41,7 @@ class Result:
         return [backend for backend, replay in self.replays.items() if replay.crashed]
 
 
-def _averages(results: Sequence[Result]) -> Iterator[tuple[str, dict[str, float]]]:
+def _averages(results: Sequence[ReplayScore]) -> Iterator[tuple[str, dict[str, float]]]:
     groups = {"all": list(results)}
     if len({result.fitted for result in results}) > 1:
         groups["fitted"] = [result for result in results if result.fitted]
@@ -53,7 +53,7 @@ def _averages(results: Sequence[Result]) -> Iterator[tuple[str, dict[str, float]
     yield "median of all", {key: statistics.median(each[key] for each in errors) for key in errors[0]}
 
 
-def table(results: Sequence[Result]) -> tuple[list[str], list[list[str]]]:
+def table(results: Sequence[ReplayScore]) -> tuple[list[str], list[list[str]]]:
     rows = [
         [
             result.stretch.name,
@@ -69,10 +69,10 @@ def table(results: Sequence[Result]) -> tuple[list[str], list[list[str]]]:
     rows += [
         [name, "", "", *(f"{error:.3f}" for error in errors.values())] for name, errors in _averages(results)
     ]
-    return ["Flight", "Role", "Window (s)", *results[0].errors], rows
+    return ["FlightLog", "Role", "Window (s)", *results[0].errors], rows
 
 
-def as_data(results: Sequence[Result]) -> dict[str, Any]:
+def as_data(results: Sequence[ReplayScore]) -> dict[str, Any]:
     def rounded(errors: dict[str, float]) -> dict[str, float]:
         return {name: round(error, 4) for name, error in errors.items()}
 
@@ -89,7 +89,7 @@ def as_data(results: Sequence[Result]) -> dict[str, Any]:
     return {"error_m": {name: rounded(errors) for name, errors in _averages(results)}, "flights": flights}
 
 
-def plot(results: Sequence[Result], path: Path) -> None:
+def plot(results: Sequence[ReplayScore], path: Path) -> None:
     """Each flight from above and its error in time. Of many flights, six from the best to the worst."""
     shown, title = list(results), "Real flights and their replays"
     if len(results) > _MOST_PANELS:
@@ -112,7 +112,7 @@ def plot(results: Sequence[Result], path: Path) -> None:
         style.save(figure, path)
 
 
-def _draw(result: Result, above: Axes, errors: Axes) -> None:
+def _draw(result: ReplayScore, above: Axes, errors: Axes) -> None:
     stretch, counted = result.stretch, result.stretch.counted
     above.plot(*stretch.position[counted, :2].T, color=style.INK, linewidth=0.9, label="real")
     paths = [(NO_MODEL, stretch.setpoint, style.MUTED, ":")] + [

@@ -6,9 +6,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from swarm_benchmarks.reports import provenance
-from swarm_benchmarks.training.curves import COLUMNS, write_curve
-from swarm_benchmarks.training.options import flag
+from swarm_benchmarks.results import provenance
+from swarm_benchmarks.training.hyperparameters import flag
+from swarm_benchmarks.training.learning_curves import COLUMNS, write_curve
 from swarm_benchmarks.training.setup import Setup
 from swarm_controllers.learned.archive import Arrays, check_version, read_archive, write_archive
 from swarm_controllers.learned.weights import POLICY_FILE, Weights, write_weights
@@ -20,7 +20,7 @@ STATE_FILE, CURVE_FILE, PICTURE_FILE, LOCK_FILE = "state.npz", "curve.csv", "cur
 _KIND = "training state"
 
 
-class State(NamedTuple):
+class Checkpoint(NamedTuple):
     arrays: Arrays
     """The networks and the optimiser."""
     curve: Floats
@@ -38,7 +38,7 @@ def check_usable(folder: Path) -> None:
         )
 
 
-def read_state(folder: Path, setup: Setup) -> State | None:
+def read_state(folder: Path, setup: Setup) -> Checkpoint | None:
     """What there is to resume from, if it is the same run. Only --steps may have grown."""
     path = folder / STATE_FILE
     if not path.exists():
@@ -60,10 +60,10 @@ def read_state(folder: Path, setup: Setup) -> State | None:
             )
     if not _agrees(metadata.get("scenario_data"), wanted["scenario_data"]):
         raise InputError(f"the scenario has changed since the run in {folder} began. Choose another --out.")
-    return State(arrays, curve, budgets + [stored["steps"]] * (setup.options.steps > stored["steps"]))
+    return Checkpoint(arrays, curve, budgets + [stored["steps"]] * (setup.options.steps > stored["steps"]))
 
 
-def store(folder: Path, setup: Setup, state: State, actor: tuple[tuple[Floats, Floats], ...]) -> None:
+def store(folder: Path, setup: Setup, state: Checkpoint, actor: tuple[tuple[Floats, Floats], ...]) -> None:
     """Each file is replaced in one step. The state goes first, since the others can be made from it."""
     options, last = setup.options, dict(zip(COLUMNS, state.curve[-1].tolist(), strict=True))
     made = provenance()

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from swarm_benchmarks.training import folder as files
-from swarm_benchmarks.training.curves import COLUMNS, plot_curves
-from swarm_benchmarks.training.options import Options
+from swarm_benchmarks.training.hyperparameters import Options
+from swarm_benchmarks.training.learning_curves import COLUMNS, plot_curves
 from swarm_benchmarks.training.setup import Setup, make_setup
 from swarm_env.cli.output import progress, say
 from swarm_env.errors import FormatError, InputError
@@ -41,10 +41,12 @@ def _train(setup: Setup, folder: Path) -> Floats:
     wall_before, cpu_before = rows[-1][1:3] if rows else (0.0, 0.0)
     wall_zero, cpu_zero = time.monotonic() - wall_before, time.process_time() - cpu_before
 
-    from swarm_benchmarks.training.learner import Learner
+    from swarm_benchmarks.training.trainer import Learner
 
     def store() -> float:
-        files.store(folder, setup, files.State(learner.snapshot(), np.array(rows), budgets), learner.actor())
+        files.store(
+            folder, setup, files.Checkpoint(learner.snapshot(), np.array(rows), budgets), learner.actor()
+        )
         return time.monotonic()
 
     learner, stored_at = Learner(setup), -np.inf

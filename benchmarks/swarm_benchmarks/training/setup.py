@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from swarm_benchmarks.training.options import Options
+from swarm_benchmarks.training.hyperparameters import Options
 from swarm_env import Scenario
 from swarm_env.backends.registry import backend_class, make_backend, setup_for
 from swarm_env.cli.options import load_scenario, parse_assignments

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from swarm_controllers.robust.link import listen
+from swarm_controllers.robust.constants import make_plan
 from swarm_controllers.robust.memory import MEMORY
-from swarm_controllers.robust.plan import make_plan
+from swarm_controllers.robust.neighbour_gaps import listen
 from swarm_controllers.robust.reference import advance, place
 from swarm_controllers.robust.spacing import base_speed, steer
 from swarm_controllers.robust.tracking import observe, restart_model, track

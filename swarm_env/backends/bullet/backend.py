@@ -3,12 +3,12 @@
 import numpy as np
 
 from swarm_env.backends.base import Backend, BackendSetup, VehicleProfile
+from swarm_env.backends.bullet.client import BulletClient
 from swarm_env.backends.bullet.coupling import STATE_SIZE, export_states, find_wrenches, import_states
 from swarm_env.backends.bullet.library import check_gui, reporting_failure
-from swarm_env.backends.bullet.scene import Scene
-from swarm_env.backends.bullet.window import Window
+from swarm_env.backends.bullet.viewer import Viewer
 from swarm_env.backends.quadrotor import QuadrotorBackend
-from swarm_env.backends.quadrotor.layout import LANES, Mode
+from swarm_env.backends.quadrotor.blocks import LANES, Mode
 from swarm_env.backends.separate_worlds import SeparateWorlds
 from swarm_env.scenarios.vehicle import Vehicle
 from swarm_env.support.arrays import Floats
@@ -25,8 +25,8 @@ class BulletBackend(SeparateWorlds):
 
     def __init__(self, setup: BackendSetup, gui: bool = False) -> None:
         check_gui(gui, setup.num_worlds)
-        self._scene = Scene(setup)
-        self._window = Window(setup) if gui else None
+        self._scene = BulletClient(setup)
+        self._window = Viewer(setup) if gui else None
         super().__init__(setup)
 
     @classmethod
@@ -43,15 +43,15 @@ class BulletBackend(SeparateWorlds):
 
 
 class _World(QuadrotorBackend):
-    def __init__(self, setup: BackendSetup, scene: Scene, window: Window | None) -> None:
+    def __init__(self, setup: BackendSetup, scene: BulletClient, window: Viewer | None) -> None:
         super().__init__(setup)
         self._scene, self._window = scene, window
-        self._fleet.model["finds_contacts"] = False
+        self._simulation.model["finds_contacts"] = False
         self._states = np.empty((setup.num_drones, STATE_SIZE))
 
     @reporting_failure()
     def _move(self, setpoints: Floats) -> None:
-        fleet, scene, blocks = self._fleet, self._scene, self._fleet.blocks
+        fleet, scene, blocks = self._simulation, self._scene, self._simulation.blocks
         present = np.flatnonzero(blocks["mode"] != Mode.ABSENT)
         export_states(blocks, self._states)
         scene.load(self._states, present.tolist(), float(blocks["heaviness"][0, 0]))

@@ -1,7 +1,7 @@
 """Passing states and forces between Bullet and a fleet of one world."""
 
-from swarm_env.backends.quadrotor.layout import LANES
-from swarm_env.backends.quadrotor.maths import axes
+from swarm_env.backends.quadrotor.blocks import LANES
+from swarm_env.backends.quadrotor.rotations import axes
 from swarm_env.backends.quadrotor.stepping import advance
 from swarm_env.support.arrays import Floats, Ints, Keys, Records
 from swarm_env.support.kernels import kernel

@@ -11,7 +11,7 @@ from swarm_env.backends.crazyflie.fleet import Member
 from swarm_env.backends.crazyflie.link import Link
 from swarm_env.backends.crazyflie.mocap import Pose, Tracker
 from swarm_env.backends.crazyflie.readings import Info, Power
-from swarm_env.backends.crazyflie.settings import Plan
+from swarm_env.backends.crazyflie.settings import FlightPlan
 from swarm_env.support.arrays import Floats
 
 _VERTICAL_SPEED = 0.5
@@ -44,7 +44,7 @@ AIRBORNE = (*STEERED, Phase.BLIND)
 
 
 class Drone:
-    def __init__(self, member: Member, plan: Plan, tracker: Tracker | None, pose_rate: float) -> None:
+    def __init__(self, member: Member, plan: FlightPlan, tracker: Tracker | None, pose_rate: float) -> None:
         self.member, self.tracked = member, pose_rate > 0.0
         self.phase, self.status = Phase.PARKED, Status.WAITING
         self.fault: str | None = None
@@ -69,7 +69,9 @@ class Drone:
         state, pose = self.link.state, self.pose()
         if pose and now - pose.seen < _FRESH < now - state.time:
             return np.array(pose.position)
-        return np.array(state.position) + min(max(now - state.time, 0.0), 0.5) * np.array(state.velocity)
+        age = min(max(now - state.time, 0.0), 0.5)
+        carried: Floats = np.array(state.position) + age * np.array(state.velocity)
+        return carried
 
     @property
     def armed(self) -> bool:

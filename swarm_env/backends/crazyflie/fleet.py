@@ -16,7 +16,7 @@ from swarm_env.errors import FormatError, InputError
 from swarm_env.scenarios.roster import agent_name
 from swarm_env.support.files import read_text
 from swarm_env.support.names import unknown_name
-from swarm_env.support.tables import explain
+from swarm_env.support.validation import explain
 
 FleetLike: TypeAlias = str | os.PathLike[str] | Sequence[str] | Mapping[str, str]
 

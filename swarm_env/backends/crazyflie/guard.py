@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swarm_env.scenarios.tables import Box
+from swarm_env.scenarios.sections import Box
 from swarm_env.support.arrays import Bools, Floats
 
 DOWNWASH = 2.0
@@ -31,7 +31,7 @@ def guarded_spacing(safety_radius: float) -> float:
     return spacing(safety_radius) + _SPACING_MARGIN
 
 
-class Scene(NamedTuple):
+class Airspace(NamedTuple):
     """All drones whose position is known, shaped (drones, ...)."""
 
     position: Floats
@@ -60,17 +60,17 @@ class Guard:
         self._spacing = guarded_spacing(safety_radius)
         self._max_jump = max_jump
 
-    def filter(self, wanted: Floats, previous: Floats, scene: Scene) -> Floats:
+    def filter(self, wanted: Floats, previous: Floats, airspace: Airspace) -> Floats:
         """Safe setpoints (drones, 3). Those of drones that are not steered are their positions."""
-        position, steered = scene.position, scene.steered[:, None]
+        position, steered = airspace.position, airspace.steered[:, None]
         wanted = np.where(np.isfinite(wanted).all(axis=1, keepdims=True), wanted, previous)
         jump = np.clip(wanted, self.low - 1e3, self.high + 1e3) - previous
         length = np.linalg.norm(jump, axis=1, keepdims=True)
         setpoints = previous + jump * (self._max_jump / np.maximum(length, self._max_jump))
-        low, high = self._limits(scene)
+        low, high = self._limits(airspace)
         setpoints = np.where(steered, np.clip(setpoints, low, high), position)
 
-        normal, needed = self._pairs(scene)
+        normal, needed = self._pairs(airspace)
         for _ in range(_ROUNDS):
             approach = np.einsum("ijk,ik->ij", normal, position - setpoints)
             shortfall = np.maximum(needed + approach + approach.T, 0.0)
@@ -84,22 +84,22 @@ class Guard:
             setpoints = np.where(steered, np.clip(setpoints + push, low, high), position)
         return setpoints
 
-    def _limits(self, scene: Scene) -> tuple[Floats, Floats]:
-        position, ahead = scene.position, scene.position + _BRAKING * scene.velocity
+    def _limits(self, airspace: Airspace) -> tuple[Floats, Floats]:
+        position, ahead = airspace.position, airspace.position + _BRAKING * airspace.velocity
         low = self.low + _PUSH_BACK * np.maximum(self.low - ahead, 0.0)
         high = np.maximum(self.high - _PUSH_BACK * np.maximum(ahead - self.high, 0.0), self.low)
         # Take-off and landing pass through the fence's floor.
-        low[scene.goal_height != position[:, 2], 2] = -np.inf
+        low[airspace.goal_height != position[:, 2], 2] = -np.inf
         near_low, near_high = position - _LEASH, position + _LEASH
         return np.clip(np.minimum(low, high), near_low, near_high), np.clip(high, near_low, near_high)
 
-    def _pairs(self, scene: Scene) -> tuple[Floats, Floats]:
+    def _pairs(self, airspace: Airspace) -> tuple[Floats, Floats]:
         """The gradient of each pair's distance by i's position, and how much that distance must grow."""
-        position, count = scene.position, len(scene.position)
+        position, count = airspace.position, len(airspace.position)
         offset = position[:, None] - position[None]
-        bottom, top = (pick(position[:, 2], scene.goal_height) for pick in (np.minimum, np.maximum))
+        bottom, top = (pick(position[:, 2], airspace.goal_height) for pick in (np.minimum, np.maximum))
         above = np.maximum(bottom[:, None] - top[None], 0.0)
-        with_parked = scene.parked[:, None] | scene.parked[None]
+        with_parked = airspace.parked[:, None] | airspace.parked[None]
         shrink = np.where(with_parked, 1.0, 1.0 / DOWNWASH)
         offset[..., 2] = (above - above.T) * shrink
         # A drone exactly above another has no side to leave by, so give it one.
@@ -107,11 +107,11 @@ class Guard:
         distance = np.linalg.norm(offset, axis=-1)
         normal = offset / np.maximum(distance, 1e-9)[..., None]
         normal[..., 2] *= shrink
-        closing = -np.einsum("ijk,ik->ij", normal, scene.velocity)
+        closing = -np.einsum("ijk,ik->ij", normal, airspace.velocity)
         clearance = np.where(with_parked, _PARKED_CLEARANCE, self._spacing)
         clearance += _PUSH_BACK * np.maximum(clearance - distance, 0.0)
         clearance += _BRAKING * np.maximum(closing + closing.T, 0.0)
         passing_over = with_parked & (np.abs(offset[..., 2]) > _PARKED_CLEARANCE)
-        clearance += np.add.outer(scene.doubt, scene.doubt) * ~passing_over
+        clearance += np.add.outer(airspace.doubt, airspace.doubt) * ~passing_over
         np.fill_diagonal(clearance, 0.0)
         return normal, clearance - distance

@@ -10,11 +10,11 @@ import numpy as np
 from swarm_env.backends.base import Status
 from swarm_env.backends.crazyflie import preflight
 from swarm_env.backends.crazyflie.drone import AIRBORNE, STEERED, Drone, Phase
-from swarm_env.backends.crazyflie.guard import Guard, Scene, spacing
+from swarm_env.backends.crazyflie.guard import Airspace, Guard, spacing
 from swarm_env.backends.crazyflie.mocap import Tracker
 from swarm_env.backends.crazyflie.radios import pose_rates
 from swarm_env.backends.crazyflie.reports import DroneReport, Report
-from swarm_env.backends.crazyflie.settings import Plan
+from swarm_env.backends.crazyflie.settings import FlightPlan
 
 _LOWEST_HOVER, _HIGHEST_HOVER = 0.4, 1.5
 _MOST_DOUBT = 0.3
@@ -24,7 +24,7 @@ _MOST_AGE = 1e3
 class Pilot:
     """Its caller lets one thread in at a time. No method blocks."""
 
-    def __init__(self, plan: Plan, tracker: Tracker | None) -> None:
+    def __init__(self, plan: FlightPlan, tracker: Tracker | None) -> None:
         settings = plan.settings
         rates = pose_rates(plan.members, settings.mocap, plan.dt)
         self.drones = [
@@ -178,18 +178,18 @@ class Pilot:
 
     def _send_setpoints(self, now: float, step_tick: float | None) -> None:
         drones = self.drones
-        wanted, scene = np.array([drone.target for drone in drones]), _scene(drones, now)
-        setpoints = self._guard.filter(wanted, np.array([drone.setpoint for drone in drones]), scene)
+        wanted, airspace = np.array([drone.target for drone in drones]), _airspace(drones, now)
+        setpoints = self._guard.filter(wanted, np.array([drone.setpoint for drone in drones]), airspace)
         moved = np.nan_to_num(np.linalg.norm(np.clip(setpoints - wanted, -1e3, 1e3), axis=1))
-        self._corrections = np.where(scene.steered, moved, 0.0)
-        for drone, setpoint, steered in zip(drones, setpoints, scene.steered, strict=True):
+        self._corrections = np.where(airspace.steered, moved, 0.0)
+        for drone, setpoint, steered in zip(drones, setpoints, airspace.steered, strict=True):
             if drone.phase in STEERED:
                 drone.follow(setpoint if steered else drone.target, step_tick)
 
 
-def _scene(drones: Sequence[Drone], now: float) -> Scene:
+def _airspace(drones: Sequence[Drone], now: float) -> Airspace:
     count = len(drones)
-    scene = Scene(
+    airspace = Airspace(
         position=np.array([drone.position(now) for drone in drones]),
         velocity=np.zeros((count, 3)),
         goal_height=np.zeros(count),
@@ -200,15 +200,15 @@ def _scene(drones: Sequence[Drone], now: float) -> Scene:
     for index, drone in enumerate(drones):
         silence = now - drone.link.state.time
         if drone.phase in AIRBORNE:
-            scene.velocity[index] = drone.link.state.velocity if silence < 0.5 else 0.0
-            scene.doubt[index] = min(max(silence - 0.3, 0.0), _MOST_DOUBT)
+            airspace.velocity[index] = drone.link.state.velocity if silence < 0.5 else 0.0
+            airspace.doubt[index] = min(max(silence - 0.3, 0.0), _MOST_DOUBT)
         elif silence > 1.0:
             # It has come down somewhere near, and nobody should land on it.
-            scene.position[index, 2] = drone.floor
-            scene.doubt[index] = _MOST_DOUBT + 0.5 * min(math.hypot(*drone.link.state.velocity), 1.0)
+            airspace.position[index, 2] = drone.floor
+            airspace.doubt[index] = _MOST_DOUBT + 0.5 * min(math.hypot(*drone.link.state.velocity), 1.0)
         goals = {Phase.CLIMBING: drone.height, Phase.LANDING: drone.floor, Phase.BLIND: drone.floor}
-        scene.goal_height[index] = goals.get(drone.phase, scene.position[index, 2])
+        airspace.goal_height[index] = goals.get(drone.phase, airspace.position[index, 2])
         # Pushed sideways before it is off the floor, it would tip over.
         if drone.phase is Phase.CLIMBING and drone.target[2] < drone.stand_height + 0.3:
-            scene.steered[index] = False
-    return scene
+            airspace.steered[index] = False
+    return airspace

@@ -10,7 +10,7 @@ from swarm_env.backends.crazyflie.drone import Drone
 from swarm_env.backends.crazyflie.fleet import Member
 from swarm_env.backends.crazyflie.guard import spacing
 from swarm_env.backends.crazyflie.readings import Info, Power
-from swarm_env.backends.crazyflie.settings import Plan
+from swarm_env.backends.crazyflie.settings import FlightPlan
 from swarm_env.errors import BackendError
 
 KALMAN, PID = 2, 1
@@ -60,7 +60,7 @@ def unsent_parameters(members: Sequence[Member]) -> list[str]:
     return sorted(unsent)
 
 
-def check_all(drones: Sequence[Drone], plan: Plan, bodies: Callable[[], Sequence[str]]) -> list[str]:
+def check_all(drones: Sequence[Drone], plan: FlightPlan, bodies: Callable[[], Sequence[str]]) -> list[str]:
     """What forbids take-off, each with the name of its drone."""
 
     def check(drone: Drone) -> str | None:
@@ -174,7 +174,7 @@ def _estimate_problem(drone: Drone, now: float) -> str | None:
     return None
 
 
-def _check_place(drone: Drone, plan: Plan) -> None:
+def _check_place(drone: Drone, plan: FlightPlan) -> None:
     (x, y, z), low, high = drone.link.state.position, plan.arena.low, plan.arena.high
     margin = plan.settings.fence_margin
     inside = low[0] + margin <= x <= high[0] - margin and low[1] + margin <= y <= high[1] - margin

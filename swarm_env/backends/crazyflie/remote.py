@@ -10,7 +10,7 @@ from typing import Any
 from swarm_env.backends.crazyflie.channel import Child
 from swarm_env.backends.crazyflie.claims import claim
 from swarm_env.backends.crazyflie.reports import Report
-from swarm_env.backends.crazyflie.settings import Plan
+from swarm_env.backends.crazyflie.settings import FlightPlan
 from swarm_env.backends.crazyflie.signals import SignalRelay
 from swarm_env.errors import BackendError
 
@@ -21,7 +21,7 @@ _POLL = 0.1
 
 
 class RemotePilot:
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: FlightPlan) -> None:
         self.report: Report | None = None
         """The latest. Other threads may read it."""
         self._owner = os.getpid()
@@ -82,7 +82,7 @@ class RemotePilot:
         finally:
             self._relay.close()
 
-    def _greet(self, plan: Plan) -> None:
+    def _greet(self, plan: FlightPlan) -> None:
         mocap, timeout = plan.settings.mocap, plan.settings.connect_timeout
         try:
             greeting = {"plan": plan.model_dump(), "parent": self._owner}

@@ -21,7 +21,7 @@ from swarm_env.backends.crazyflie.mocap import Tracker
 from swarm_env.backends.crazyflie.pilot import Pilot
 from swarm_env.backends.crazyflie.radios import STREAM_RATE
 from swarm_env.backends.crazyflie.session import init_cflib
-from swarm_env.backends.crazyflie.settings import Plan
+from swarm_env.backends.crazyflie.settings import FlightPlan
 
 # Launchers such as `uv run` pass on a Ctrl-C that the terminal has already delivered.
 _SAME_INTERRUPT = 0.1
@@ -110,7 +110,7 @@ def _tell(text: str) -> None:
         os.write(2, f"\n{text}\n".encode())
 
 
-def _connect_mocap(plan: Plan) -> Tracker | None:
+def _connect_mocap(plan: FlightPlan) -> Tracker | None:
     """Vicon's client retries without limit while it holds the GIL, so only the kernel's alarm can end it."""
     if plan.settings.mocap is None:
         return None
@@ -141,7 +141,7 @@ def main() -> NoReturn:
     channel, pilot, status = Channel.to_parent(), None, 1
     try:
         request = channel.receive()
-        plan = Plan.model_validate(request["plan"])
+        plan = FlightPlan.model_validate(request["plan"])
         init_cflib()
         try:
             tracker, problem = _connect_mocap(plan), None

@@ -12,10 +12,10 @@ from swarm_env.backends.base import BackendSetup
 from swarm_env.backends.crazyflie.fleet import FleetLike, Member, load_fleet
 from swarm_env.backends.crazyflie.yaml_files import parse_yaml
 from swarm_env.errors import FormatError, InputError, ScenarioWarning
-from swarm_env.scenarios.tables import Box
+from swarm_env.scenarios.sections import Box
 from swarm_env.support.files import read_text
 from swarm_env.support.names import unknown_name
-from swarm_env.support.tables import Number, Table, explain
+from swarm_env.support.validation import Number, Table, explain
 
 VIRTUAL_MOCAP = "virtual"
 _MOCAP_TYPES = (
@@ -58,7 +58,7 @@ class Settings(Table):
     landing_voltage: Number = Field(default=3.2, ge=3.0, le=4.2)
 
 
-class Plan(Table):
+class FlightPlan(Table):
     members: tuple[Member, ...]
     settings: Settings
     arena: Box
@@ -66,7 +66,7 @@ class Plan(Table):
     dt: float
 
 
-def make_plan(setup: BackendSetup, fleet: FleetLike, options: Mapping[str, Any]) -> Plan:
+def make_plan(setup: BackendSetup, fleet: FleetLike, options: Mapping[str, Any]) -> FlightPlan:
     """Everything that can be checked without opening a link is checked here."""
     settings, members, needed = read_settings(options), load_fleet(fleet), setup.num_drones
     if len(members) < needed:
@@ -83,7 +83,7 @@ def make_plan(setup: BackendSetup, fleet: FleetLike, options: Mapping[str, Any])
     low, high = setup.arena.low, setup.arena.high
     if min(top - bottom for bottom, top in zip(low, high, strict=True)) <= 2.0 * settings.fence_margin:
         raise InputError(f"a fence_margin of {settings.fence_margin:g} m leaves nothing of the arena")
-    return Plan(
+    return FlightPlan(
         members=tuple(members[:needed]),
         settings=settings,
         arena=setup.arena,

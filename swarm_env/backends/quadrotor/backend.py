@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from swarm_env.backends.base import CRASHED, FLYING, WAITING, Backend, BackendSetup, VehicleProfile
-from swarm_env.backends.quadrotor import firmware
-from swarm_env.backends.quadrotor.fleet import Fleet
-from swarm_env.backends.quadrotor.layout import LANES, Mode
+from swarm_env.backends.quadrotor import controller
+from swarm_env.backends.quadrotor.blocks import LANES, Mode
+from swarm_env.backends.quadrotor.simulation import Simulation
 from swarm_env.backends.quadrotor.stepping import mishap
 from swarm_env.scenarios.vehicle import GRAVITY, Vehicle
 from swarm_env.support.arrays import Bools, Floats, Keys, Records, Statuses
@@ -22,45 +22,45 @@ class QuadrotorBackend(Backend):
 
     def __init__(self, setup: BackendSetup) -> None:
         super().__init__(setup)
-        self._fleet = Fleet(setup, mishaps_stop_motors=True)
+        self._simulation = Simulation(setup, mishaps_stop_motors=True)
 
     @classmethod
     def profile(cls, vehicle: Vehicle) -> VehicleProfile:
         return VehicleProfile(
             kind="crazyflie",
-            lag=1.0 / firmware.POSITION_P + vehicle.latency + 0.5 * vehicle.latency_spread,
-            max_speed=firmware.SPEED_LIMIT,
-            max_acceleration=GRAVITY * math.tan(math.radians(firmware.TILT_LIMIT)),
+            lag=1.0 / controller.POSITION_P + vehicle.latency + 0.5 * vehicle.latency_spread,
+            max_speed=controller.SPEED_LIMIT,
+            max_acceleration=GRAVITY * math.tan(math.radians(controller.TILT_LIMIT)),
             limits_per_axis=True,
-            position_gain=firmware.POSITION_P,
-            velocity_gain=GRAVITY * math.radians(firmware.VELOCITY_P),
+            position_gain=controller.POSITION_P,
+            velocity_gain=GRAVITY * math.radians(controller.VELOCITY_P),
         )
 
     def reset(self, positions: Floats, flying: Bools, seeds: Keys) -> None:
-        self._fleet.reset(positions, np.where(flying, Mode.POSITION, Mode.ABSENT), seeds)
+        self._simulation.reset(positions, np.where(flying, Mode.POSITION, Mode.ABSENT), seeds)
         self.position[:] = positions
         self.velocity[:] = 0.0
         self.status[:] = np.where(flying, FLYING, WAITING)
 
     def step(self, setpoints: Floats) -> None:
         self._move(setpoints)
-        _report(self._fleet.blocks, self.position, self.velocity, self.status)
+        _report(self._simulation.blocks, self.position, self.velocity, self.status)
 
     def join(self, drone: int) -> None:
         joining = self._only(drone) & (self.status == WAITING)
         super().join(drone)
-        self._fleet.write("mode", Mode.POSITION, joining)
-        self._fleet.trim(joining)
-        self._fleet.sent[:, joining] = self.position[joining]
+        self._simulation.write("mode", Mode.POSITION, joining)
+        self._simulation.trim(joining)
+        self._simulation.sent[:, joining] = self.position[joining]
 
     def leave(self, drone: int) -> None:
         super().leave(drone)
-        self._fleet.write("mode", Mode.ABSENT, self._only(drone))
-        self._fleet.write("velocity", 0.0, self._only(drone))
+        self._simulation.write("mode", Mode.ABSENT, self._only(drone))
+        self._simulation.write("velocity", 0.0, self._only(drone))
         self.velocity[:, drone] = 0.0
 
     def _move(self, setpoints: Floats) -> None:
-        self._fleet.step(setpoints)
+        self._simulation.step(setpoints)
 
     def _only(self, drone: int) -> Bools:
         chosen: Bools = np.arange(self.setup.num_drones) == drone

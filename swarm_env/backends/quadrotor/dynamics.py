@@ -2,9 +2,9 @@
 
 import math
 
-from swarm_env.backends.quadrotor.firmware import FULL_COMMAND
-from swarm_env.backends.quadrotor.layout import ABSENT, LANES
-from swarm_env.backends.quadrotor.maths import axes, total_thrust
+from swarm_env.backends.quadrotor.blocks import ABSENT, LANES
+from swarm_env.backends.quadrotor.controller import FULL_COMMAND
+from swarm_env.backends.quadrotor.rotations import axes, total_thrust
 from swarm_env.scenarios.vehicle import GRAVITY
 from swarm_env.support.arrays import Record
 from swarm_env.support.kernels import inlined, kernel

@@ -10,7 +10,7 @@ Butterworth poles; with w its bandwidth, the errors on each horizontal axis obey
 where a is the acceleration that the error in tilt implies. Without drag the estimate is exact.
 """
 
-from swarm_env.backends.quadrotor.layout import LANES
+from swarm_env.backends.quadrotor.blocks import LANES
 from swarm_env.support.arrays import Record
 from swarm_env.support.kernels import kernel
 

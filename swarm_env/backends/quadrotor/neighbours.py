@@ -1,7 +1,7 @@
 """What the drones of one world do to each other: downwash and contact."""
 
-from swarm_env.backends.quadrotor.layout import ABSENT, LANES
-from swarm_env.backends.quadrotor.maths import total_thrust
+from swarm_env.backends.quadrotor.blocks import ABSENT, LANES
+from swarm_env.backends.quadrotor.rotations import total_thrust
 from swarm_env.support.arrays import Ints, Record, Records
 from swarm_env.support.kernels import inlined, kernel
 

@@ -2,12 +2,12 @@
 
 import math
 
+from swarm_env.backends.quadrotor.blocks import LANES, OFF
+from swarm_env.backends.quadrotor.controller import attitude_loop, position_loop
 from swarm_env.backends.quadrotor.dynamics import exert, integrate
 from swarm_env.backends.quadrotor.estimator import estimate
-from swarm_env.backends.quadrotor.firmware import attitude_loop, position_loop
-from swarm_env.backends.quadrotor.layout import LANES, OFF
-from swarm_env.backends.quadrotor.maths import axes
 from swarm_env.backends.quadrotor.neighbours import interact
+from swarm_env.backends.quadrotor.rotations import axes
 from swarm_env.support.arrays import Floats, Ints, Keys, Record, Records
 from swarm_env.support.kernels import inlined, kernel
 from swarm_env.support.streams import normal_pair
@@ -42,7 +42,7 @@ def _note_mishaps(block: Record, model: Record) -> None:
 
 
 @kernel
-def _beat(
+def begin_beat(
     first: int,
     stop: int,
     tick: int,
@@ -53,7 +53,7 @@ def _beat(
     sent: Floats,
     model: Record,
 ) -> None:
-    """In the worlds from `first` to `stop`: move the air, deliver setpoints and run the position loop."""
+    """In the worlds from `first` to `stop`: move the air, deliver setpoints and note mishaps."""
     for world in range(first, stop):
         air = worlds[world]
         if model.gust_kick > 0.0:
@@ -70,8 +70,6 @@ def _beat(
         interact(blocks, order[world], model)
     for index in range(first * model.drones // LANES, -(-stop * model.drones // LANES)):
         _note_mishaps(blocks[index], model)
-        estimate(blocks[index], model)
-        position_loop(blocks[index], model)
 
 
 @kernel
@@ -95,7 +93,10 @@ def advance(
         own = blocks[first * model.drones // LANES : -(-stop * model.drones // LANES)]
         for tick in range(first_tick, stop_tick):
             if tick % model.ticks_per_beat == 0:
-                _beat(first, stop, tick, blocks, worlds, streams, order, sent, model)
+                begin_beat(first, stop, tick, blocks, worlds, streams, order, sent, model)
+                for index in range(len(own)):
+                    estimate(own[index], model)
+                    position_loop(own[index], model)
             for index in range(len(own)):
                 attitude_loop(own[index], model)
             for index in range(len(own)):

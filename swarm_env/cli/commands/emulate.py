@@ -32,11 +32,11 @@ def command(
     """Run a scenario's drones as software Crazyflies on 127.0.0.1, until Ctrl-C."""
     from swarm_env.backends.crazyflie.fleet import fleet_text
     from swarm_env.cli.flight_status import history_table, live
-    from swarm_env.emulator.layout import make_layout
     from swarm_env.emulator.room import Room
+    from swarm_env.emulator.room_setup import make_room_setup
 
     loaded = options.load_scenario(scenario, settings)
-    layout = make_layout(loaded, seed, fault or (), mocap=mocap, auto_arming=not manual_arming, port=port)
+    layout = make_room_setup(loaded, seed, fault or (), mocap=mocap, auto_arming=not manual_arming, port=port)
     with Room(layout) as room:
         if write_fleet is not None:
             with write_fleet.open("x", encoding="utf-8") as file:

@@ -7,7 +7,7 @@ import typer
 from swarm_env.cli import options
 from swarm_env.cli.output import progress
 from swarm_env.errors import InputError
-from swarm_env.records import layout
+from swarm_env.records import schema
 from swarm_env.records.reading import Run, load_run
 from swarm_env.scenarios.sources import builtin_names
 from swarm_env.support.names import unknown_name
@@ -127,7 +127,7 @@ def _draw_figures(runs: list[Run], kind: str, out: Path | None, given: dict[str,
 
 def _is_scenario(source: str) -> bool:
     path = Path(source)
-    if (path / layout.HEADER_FILE).is_file() or path.name in (layout.HEADER_FILE, layout.TRAJECTORY_FILE):
+    if (path / schema.HEADER_FILE).is_file() or path.name in (schema.HEADER_FILE, schema.TRAJECTORY_FILE):
         return False
     if source in builtin_names() or path.suffix.lower() == ".toml" or path.is_file():
         return True

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from swarm_env.support.tables import Number, Point, Table, Whole
+from swarm_env.support.validation import Number, Point, Table, Whole
 
 
 class Box(Table):

@@ -11,7 +11,7 @@ import numpy as np
 
 from swarm_env.backends.base import BackendSetup
 from swarm_env.backends.bullet.library import PARKING_DEPTH, Pace, import_pybullet, silenced
-from swarm_env.backends.quadrotor.fleet import floor_of
+from swarm_env.backends.quadrotor.simulation import floor_of
 from swarm_env.errors import BackendError
 from swarm_env.support.arrays import Floats
 
@@ -19,7 +19,7 @@ _FRAME_PERIOD = 1 / 30
 _COLORS = ((0.0, 0.45, 0.7), (0.9, 0.6, 0.0), (0.0, 0.6, 0.45), (0.8, 0.45, 0.65), (0.85, 0.35, 0.0))
 
 
-class Window:
+class Viewer:
     def __init__(self, setup: BackendSetup) -> None:
         self._bullet = bullet = import_pybullet()
         self._hidden = [0.0, 0.0, floor_of(setup) - PARKING_DEPTH, 0.0, 0.0, 0.0, 1.0]

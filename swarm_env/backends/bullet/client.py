@@ -9,7 +9,7 @@ import numpy as np
 
 from swarm_env.backends.base import BackendSetup
 from swarm_env.backends.bullet.library import PARKING_DEPTH, import_pybullet, touches
-from swarm_env.backends.quadrotor.fleet import floor_of
+from swarm_env.backends.quadrotor.simulation import floor_of
 from swarm_env.scenarios.vehicle import GRAVITY
 from swarm_env.support.arrays import Floats
 
@@ -19,7 +19,7 @@ _FLOOR_MARGIN, _FLOOR_HALF_DEPTH = 1000.0, 0.5
 _ZERO, _LEVEL = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0)
 
 
-class Scene:
+class BulletClient:
     """A state is 13 numbers: position, quaternion (x, y, z, w), velocity, and spin in the world's frame.
 
     The hot calls pass their arguments by position, which PyBullet parses several times faster.

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from swarm_env.backends.base import BackendSetup
-from swarm_env.backends.quadrotor import firmware
+from swarm_env.backends.quadrotor import controller
+from swarm_env.backends.quadrotor.blocks import BLOCK, LANES, MODEL, WORLD, Mode
 from swarm_env.backends.quadrotor.dynamics import ground_gain
-from swarm_env.backends.quadrotor.layout import BLOCK, LANES, MODEL, WORLD, Mode
 from swarm_env.backends.quadrotor.stepping import advance, blow
 from swarm_env.scenarios.vehicle import GRAVITY
 from swarm_env.support.arrays import Bools, Floats, Keys, Records
@@ -25,10 +25,10 @@ def floor_of(setup: BackendSetup) -> float:
     return min(0.0, setup.arena.low[2])
 
 
-class Fleet:
+class Simulation:
     """The drones of all worlds, each with the stock controller, in steps of `setup.dt`.
 
-    `read` and `write` reach any quantity of `layout.BLOCK`, shaped (worlds, drones) or (worlds, drones, k).
+    `read` and `write` reach any quantity of `blocks.BLOCK`, shaped (worlds, drones) or (worlds, drones, k).
     Touching the floor, touching another drone and tumbling are recorded in `impact`, `collided` and
     `tumbled` until they are overwritten. With `mishaps_stop_motors`, each also switches the drone off.
     """
@@ -105,9 +105,9 @@ class Fleet:
 def _model(setup: BackendSetup, mishaps_stop_motors: bool) -> Records:
     vehicle = setup.vehicle
     # A dt that is no multiple of the firmware's period makes the loops run a little faster, never slower.
-    ticks_per_step = math.ceil(setup.dt / firmware.ATTITUDE_PERIOD - 1e-9)
+    ticks_per_step = math.ceil(setup.dt / controller.ATTITUDE_PERIOD - 1e-9)
     tick = setup.dt / ticks_per_step
-    ticks_per_beat = math.floor(firmware.POSITION_PERIOD / tick + 1e-9)
+    ticks_per_beat = math.floor(controller.POSITION_PERIOD / tick + 1e-9)
     beat = tick * ticks_per_beat
     gust_memory = math.exp(-beat / setup.gust_time)
     values = {
@@ -147,7 +147,7 @@ def _trim(blocks: Records, models: Records, drones: Records) -> None:
         thrust = 0.25 * GRAVITY * model.mass * block.heaviness[lane] / gain
         for motor in range(4):
             block.thrust[motor, lane] = thrust
-        command = firmware.FULL_COMMAND * thrust / (model.max_thrust * block.strength[lane])
+        command = controller.FULL_COMMAND * thrust / (model.max_thrust * block.strength[lane])
         block.collective[lane] = command
-        surplus = (command - firmware.BASE_COMMAND) / firmware.COMMAND_SCALE
-        block.velocity_integral[2, lane] = surplus / firmware.CLIMB_I
+        surplus = (command - controller.BASE_COMMAND) / controller.COMMAND_SCALE
+        block.velocity_integral[2, lane] = surplus / controller.CLIMB_I

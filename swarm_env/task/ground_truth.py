@@ -9,9 +9,9 @@ from swarm_env.backends.base import FLYING
 from swarm_env.geometry.lookup import locate, wrap
 from swarm_env.support.arrays import Bools, Floats, Ints, Statuses
 from swarm_env.support.kernels import kernel
-from swarm_env.task.course import Course
+from swarm_env.task.curve_table import CurveTable
+from swarm_env.task.phase_order import sort_ring
 from swarm_env.task.proximity import Pairs, Workspace, find_nearest, set_path
-from swarm_env.task.ring import sort_ring
 
 
 class Swarm(NamedTuple):
@@ -22,7 +22,7 @@ class Swarm(NamedTuple):
     status: Statuses
 
 
-class Survey(NamedTuple):
+class GroundTruth(NamedTuple):
     """Shaped (worlds, drones) but for `in_air`. Only the entries of flying drones mean anything."""
 
     phase: Floats
@@ -43,10 +43,10 @@ class Survey(NamedTuple):
     """(worlds, drones, 2, 3) Position and velocity, kept for the next step."""
 
 
-def make_survey(worlds: int, drones: int) -> Survey:
-    """A survey that has seen nothing yet."""
+def make_ground_truth(worlds: int, drones: int) -> GroundTruth:
+    """As it is before the first measurement."""
     shape = (worlds, drones)
-    return Survey(
+    return GroundTruth(
         phase=np.zeros(shape),
         rate=np.zeros(shape),
         path_error=np.zeros(shape),
@@ -62,63 +62,73 @@ def make_survey(worlds: int, drones: int) -> Survey:
 
 
 @kernel
-def survey_curve(first: int, stop: int, course: Course, swarm: Swarm, survey: Survey, keys: Floats) -> None:
+def measure_phases(
+    first: int, stop: int, curve_table: CurveTable, swarm: Swarm, truth: GroundTruth, keys: Floats
+) -> None:
     """Bring phases, rates, path errors and gaps up to date. `keys` is scratch space."""
-    per_nominal_step = 1.0 / (course.rate * course.dt)
+    per_nominal_step = 1.0 / (curve_table.rate * curve_table.dt)
     for world in range(first, stop):
-        phase, rate, flying = survey.phase[world], survey.rate[world], survey.flying[world]
+        phase, rate, flying = truth.phase[world], truth.rate[world], truth.flying[world]
         for drone in range(len(phase)):
             rate[drone] = phase[drone]
-        position, path_error = swarm.position[world], survey.path_error[world]
-        locate(course.table, course.guesses, course.center, course.radius, position, phase, path_error)
+        position, path_error = swarm.position[world], truth.path_error[world]
+        locate(
+            curve_table.table,
+            curve_table.guesses,
+            curve_table.center,
+            curve_table.radius,
+            position,
+            phase,
+            path_error,
+        )
         for drone in range(len(phase)):
             rate[drone] = wrap(phase[drone] - rate[drone]) * per_nominal_step * flying[drone]
-            survey.flew_before[world, drone] = flying[drone]
+            truth.flew_before[world, drone] = flying[drone]
             flying[drone] = swarm.status[world, drone] == FLYING
-        order = survey.order[world]
-        count = survey.in_air[world] = sort_ring(order, survey.phase[world], swarm.status[world], keys)
+        order = truth.order[world]
+        count = truth.in_air[world] = sort_ring(order, truth.phase[world], swarm.status[world], keys)
         for place in range(count):
             closes_ring = place == count - 1
             above = 0 if closes_ring else place + 1
             gap = (math.tau if closes_ring else 0.0) + keys[above] - keys[place]
-            survey.gap_above[world, order[place]] = survey.gap_below[world, order[above]] = gap
+            truth.gap_above[world, order[place]] = truth.gap_below[world, order[above]] = gap
 
 
 @kernel
-def survey_separation(
+def measure_separation(
     first: int,
     stop: int,
     dt: float,
     swarm: Swarm,
-    survey: Survey,
+    truth: GroundTruth,
     work: Workspace,
     reach: Floats,
     limit: float,
     pairs: Pairs,
 ) -> None:
-    """After `survey_curve`, bring `nearest` up to date for distances under each world's `reach`.
+    """After `measure_phases`, bring `nearest` up to date for distances under each world's `reach`.
 
     A drone that crashed or left during the step still counts for that step.
     """
     for world in range(first, stop):
         present = 0
-        for drone in survey.order[world]:
-            survey.nearest[world, drone] = math.inf
-            flew = survey.flew_before[world, drone]
-            if flew or survey.flying[world, drone]:
+        for drone in truth.order[world]:
+            truth.nearest[world, drone] = math.inf
+            flew = truth.flew_before[world, drone]
+            if flew or truth.flying[world, drone]:
                 x, v = swarm.position[world, drone], swarm.velocity[world, drone]
-                before = survey.motion[world, drone]
+                before = truth.motion[world, drone]
                 set_path(work, present, before[0] if flew else x, before[1] if flew else v, x, v, dt)
                 work.drones[present], work.arrived[present] = drone, not flew
                 present += 1
-        find_nearest(work, work.drones[:present], reach[world], limit, world, survey.nearest[world], pairs)
+        find_nearest(work, work.drones[:present], reach[world], limit, world, truth.nearest[world], pairs)
 
 
 @kernel
-def remember_motion(first: int, stop: int, swarm: Swarm, survey: Survey) -> None:
-    """End a survey, keeping what the next one needs."""
+def remember_motion(first: int, stop: int, swarm: Swarm, truth: GroundTruth) -> None:
+    """End a measurement, keeping what the next one needs."""
     for world in range(first, stop):
         for drone in range(swarm.status.shape[1]):
             for axis in range(3):
-                survey.motion[world, drone, 0, axis] = swarm.position[world, drone, axis]
-                survey.motion[world, drone, 1, axis] = swarm.velocity[world, drone, axis]
+                truth.motion[world, drone, 0, axis] = swarm.position[world, drone, axis]
+                truth.motion[world, drone, 1, axis] = swarm.velocity[world, drone, axis]

@@ -7,8 +7,8 @@ is nose down and accelerates along +x.
 
 import math
 
-from swarm_env.backends.quadrotor.layout import LANES, OFF, POSITION
-from swarm_env.backends.quadrotor.maths import DEGREES, axes, degrees_of
+from swarm_env.backends.quadrotor.blocks import LANES, OFF, POSITION
+from swarm_env.backends.quadrotor.rotations import DEGREES, axes, degrees_of
 from swarm_env.scenarios.vehicle import GRAVITY
 from swarm_env.support.arrays import Record
 from swarm_env.support.kernels import inlined, kernel

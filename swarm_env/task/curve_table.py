@@ -6,7 +6,7 @@ from swarm_env.geometry.curve import Curve
 from swarm_env.support.arrays import Floats, Floats32, Vector
 
 
-class Course(NamedTuple):
+class CurveTable(NamedTuple):
     table: Floats
     guesses: Floats32
     center: Vector
@@ -15,5 +15,5 @@ class Course(NamedTuple):
     dt: float
 
 
-def course_of(curve: Curve, dt: float) -> Course:
-    return Course(*curve.embedding, curve.center, curve.radius, curve.rate, dt)
+def tabulate(curve: Curve, dt: float) -> CurveTable:
+    return CurveTable(*curve.embedding, curve.center, curve.radius, curve.rate, dt)

@@ -10,17 +10,17 @@ from swarm_env.backends.crazyflie.guard import spacing
 from swarm_env.emulator.faults import parse_fault
 from swarm_env.errors import InputError
 from swarm_env.scenarios.scenario import Scenario
-from swarm_env.scenarios.tables import Faults
+from swarm_env.scenarios.sections import Faults
 from swarm_env.scenarios.vehicle import Vehicle
 from swarm_env.support.arrays import Floats
-from swarm_env.support.tables import Table
+from swarm_env.support.validation import Table
 from swarm_env.task.starts import draw_starts
 
 MAX_DRONES = 100
 _WALL_GAP = 0.4
 
 
-class Layout(Table):
+class RoomSetup(Table):
     stands: dict[str, tuple[float, float]]
     """x and y on the floor, which is at z = 0, by name."""
     faults: tuple[str, ...] = ()
@@ -35,7 +35,7 @@ class Layout(Table):
     """Of a scenario's faults, the wind."""
 
 
-def make_layout(
+def make_room_setup(
     scenario: Scenario,
     seed: int,
     faults: Sequence[str],
@@ -44,7 +44,7 @@ def make_layout(
     auto_arming: bool = True,
     port: int = 0,
     like: FleetLike | None = None,
-) -> Layout:
+) -> RoomSetup:
     """The drones stand under starts drawn for the scenario, or take names and places from `like`."""
     count = scenario.roster_size
     if count > MAX_DRONES:
@@ -61,7 +61,7 @@ def make_layout(
             scenario, draw_starts(scenario, np.array([seed], dtype=np.uint64))[0, :, :2]
         ).tolist()
     names = [member.name for member in members] or scenario.agents
-    return Layout(
+    return RoomSetup(
         stands=dict(zip(names, places, strict=True)),
         faults=tuple(faults),
         mocap=mocap,

@@ -3,14 +3,14 @@
 import contextlib
 
 from swarm_env.backends.crazyflie.channel import Channel
-from swarm_env.emulator.layout import Layout
 from swarm_env.emulator.room import Room
+from swarm_env.emulator.room_setup import RoomSetup
 
 
 def main() -> None:
     channel = Channel.to_parent()
     request = channel.receive()
-    with Room(Layout.model_validate(request["layout"])) as room:
+    with Room(RoomSetup.model_validate(request["layout"])) as room:
         channel.send({"id": request["id"], "answer": room.backend_options})
         while True:
             request = channel.receive()
