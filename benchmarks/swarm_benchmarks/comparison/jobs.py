@@ -3,21 +3,21 @@
 import dataclasses
 import functools
 import hashlib
-import inspect
 import json
 import os
 import warnings
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import swarm_controllers
-import swarm_env
-from swarm_controllers.learned.weights import POLICY_FILE
+from swarm_benchmarks.comparison import fingerprints
+from swarm_benchmarks.comparison.imports import code_behind
+from swarm_benchmarks.comparison.opened_files import watch_reads
 from swarm_env import Scenario, evaluate, make_policy
 from swarm_env.errors import ScenarioWarning
-from swarm_env.policies import is_checkpoint
-from swarm_env.support import plugins
+from swarm_env.policies import CHECKPOINT, is_checkpoint
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,8 @@ class Job:
     policy: str
     parameters: dict[str, Any]
     seeds: tuple[int, ...]
+    modules: dict[str, str] = field(default_factory=dict)
+    """The hash of each of the user's modules that the job stands on."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ class Result:
     episodes: list[dict[str, Any]]
     """The metrics of each seed; none if the job failed."""
     error: str | None = None
+    files: dict[str, str] = field(default_factory=dict)
+    """The hash of each further file that the user's code read, by its path."""
 
 
 def make_job(
@@ -44,35 +48,81 @@ def make_job(
     return Job(scenario.as_data(), backend, policy, parameters, seeds)
 
 
-def job_key(job: Job) -> str:
-    """Names a job's result. It changes with the job, with our own code, and with the policy's own files."""
-    described = {**dataclasses.asdict(job), "code": _our_code()}
-    if is_checkpoint(job.policy):
-        # By content, so that a sweep can be resumed after its folder was moved.
-        path, described["policy"] = Path(job.policy), None
-        files = [path / POLICY_FILE if path.is_dir() else path]
-    else:
-        module = inspect.getmodule(plugins.load(plugins.POLICIES, "policy", job.policy))
-        source = getattr(module, "__file__", None)
-        files = [Path(source)] if source else []
-    digest = hashlib.sha256(json.dumps(described, sort_keys=True, default=str).encode())
-    for file in filter(Path.is_file, files):
-        digest.update(file.read_bytes())
-    return digest.hexdigest()[:24]
+def key_jobs(jobs: Sequence[Job]) -> list[tuple[str, Job]]:
+    """Each job with its `modules`, under a key that names its result.
+
+    The key changes with the job, our own code, the user's code and a network's file. It follows content and
+    not paths, so a sweep can be resumed after its folder was moved.
+    """
+    code_of, hash_of = functools.cache(code_behind), functools.cache(fingerprints.file_hash)
+    hashes_of = functools.cache(fingerprints.checkpoint_hashes)
+    residual_of = functools.cache(fingerprints.residual_of)
+    keyed = []
+    for job in jobs:
+        network = _network(job)
+        names = [job.backend, job.policy, _parameters(job), network and residual_of(network)]
+        code = code_of(frozenset(fingerprints.modules_named(names)))
+        job = dataclasses.replace(job, modules={name: hash_of(file) for name, file in code.modules.items()})
+        described = {
+            **dataclasses.asdict(job),
+            "policy": hashes_of(network) if network else job.policy,
+            "libraries": {name: hash_of(file) for name, file in code.libraries.items()},
+            "code": fingerprints.our_code_hash(),
+        }
+        digest = hashlib.sha256(json.dumps(described, sort_keys=True, default=str).encode())
+        keyed.append((digest.hexdigest()[:24], job))
+    return keyed
 
 
-@functools.cache
-def _our_code() -> str:
-    digest = hashlib.sha256()
-    for package in (swarm_env, swarm_controllers):
-        for file in sorted(Path(package.__path__[0]).rglob("*")):
-            if file.suffix in (".py", ".npz"):
-                digest.update(file.read_bytes())
-    return digest.hexdigest()
+def still_holds(result: Result, hash_of: Callable[[Path], str]) -> bool:
+    """Whether the files that a stored result read are as they were."""
+    return all(hash_of(Path(name)) == stored for name, stored in result.files.items())
+
+
+def _parameters(job: Job) -> dict[str, Any]:
+    name = CHECKPOINT if is_checkpoint(job.policy) else job.policy
+    return {**job.scenario.get("policy", {}).get(name, {}), **job.parameters}
+
+
+def _network(job: Job) -> Path | None:
+    path = _parameters(job).get("path") if job.policy == CHECKPOINT else job.policy
+    return Path(path) if isinstance(path, str) and is_checkpoint(path) else None
+
+
+# A worker outlives its jobs, and imports a module once. So it remembers what each module was then, and
+# what was read while each was in use.
+_imported: dict[str, str] = {}
+_read_by: dict[str, dict[str, str]] = defaultdict(dict)
 
 
 def run_job(job: Job) -> Result:
     """Never raises: a policy that fails is a result."""
+    sources = code_behind(name for name in job.modules if name not in _imported).modules
+    for name, file in sources.items():
+        _imported.setdefault(name, fingerprints.file_hash(file))
+    for name, expected in job.modules.items():
+        if _imported.get(name, expected) != expected:
+            return Result([], f"its worker has another version of the module {name}; restart the workers")
+    with watch_reads() as files:
+        result = _fly(job)
+    network = _network(job)
+    read = {
+        _portable(file): fingerprints.file_hash(file)
+        for file in files - {*sources.values()}
+        if job.modules and fingerprints.is_users(file) and not (network and file.is_relative_to(network))
+    }
+    for name in job.modules:
+        _read_by[name].update(read)
+    return dataclasses.replace(
+        result, files={path: stored for name in job.modules for path, stored in _read_by[name].items()}
+    )
+
+
+def _portable(file: Path) -> str:
+    return os.fspath(file.relative_to(Path.cwd()) if file.is_relative_to(Path.cwd()) else file)
+
+
+def _fly(job: Job) -> Result:
     try:
         with warnings.catch_warnings(action="ignore", category=ScenarioWarning):
             scenario = Scenario.from_data(job.scenario)

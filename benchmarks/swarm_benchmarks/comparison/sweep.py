@@ -1,6 +1,7 @@
 """Running a plan. Each job's result is a file of its own, so a killed sweep resumes where it stopped."""
 
 import dataclasses
+import functools
 import hashlib
 import json
 import math
@@ -10,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from swarm_benchmarks.comparison.executors import Executor
-from swarm_benchmarks.comparison.jobs import Job, Result, job_key, make_job
+from swarm_benchmarks.comparison.fingerprints import file_hash
+from swarm_benchmarks.comparison.jobs import Job, Result, key_jobs, make_job, still_holds
 from swarm_benchmarks.comparison.plan import TUNED_PAPER, TUNING_SEEDS, Case, Contender, Plan
 from swarm_benchmarks.results import FORMAT_VERSION
 from swarm_controllers.learned.weights import read_weights
@@ -82,9 +84,10 @@ class Sweep:
 
     def _results(self, description: str, jobs: Sequence[Job]) -> list[Result]:
         """A failure is not stored, so resuming tries it again."""
-        keys = [job_key(job) for job in jobs]
-        results = {key: result for key in keys if (result := self._stored(key)) is not None}
-        missing = {key: job for key, job in zip(keys, jobs, strict=True) if key not in results}
+        keyed, hash_of = key_jobs(jobs), functools.cache(file_hash)
+        stored = {key: self._stored(key) for key, _ in keyed}
+        results = {key: result for key, result in stored.items() if result and still_holds(result, hash_of)}
+        missing = {key: job for key, job in keyed if key not in results}
         with progress(description, len(missing)) as advance:
             for key, result in self._executor.run(missing):
                 results[key] = result
@@ -92,7 +95,7 @@ class Sweep:
                     data = {"format_version": FORMAT_VERSION, **dataclasses.asdict(result)}
                     write_atomically(self._jobs / f"{key}.json", json.dumps(data))
                 advance()
-        return [results[key] for key in keys]
+        return [results[key] for key, _ in keyed]
 
     def _stored(self, key: str) -> Result | None:
         path = self._jobs / f"{key}.json"
@@ -103,7 +106,7 @@ class Sweep:
             return None
         if version != FORMAT_VERSION:
             raise FormatError(f"{path} has format version {version}. Upgrade swarm-env.")
-        return Result(episodes)
+        return Result(episodes, files=data.get("files", {}))
 
 
 def _candidates(case: Case) -> Iterator[dict[str, Any]]:

@@ -1,0 +1,73 @@
+"""Telling whether a stored result still holds: hashes of the code and the files that it came from."""
+
+import functools
+import hashlib
+import importlib
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from swarm_benchmarks.comparison.imports import OUR_PACKAGES, is_installed
+from swarm_controllers.learned.weights import POLICY_FILE, read_weights
+from swarm_env.errors import SwarmEnvError
+from swarm_env.support import plugins
+
+# What these hold is the machine's state, and differs from one reading to the next.
+_SYSTEM_FOLDERS = ("/proc", "/sys", "/dev")
+
+
+def file_hash(file: Path) -> str:
+    """The SHA-256 of a file's content, or "" if it cannot be read."""
+    try:
+        with file.open("rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+    except OSError:
+        return ""
+
+
+@functools.cache
+def our_code_hash() -> str:
+    """Covers the environment, the backends and the shipped policies with their weights."""
+    files = (file for folder in _our_folders()[:2] for file in sorted(folder.rglob("*")))
+    hashes = [file_hash(file) for file in files if file.suffix in (".py", ".npz")]
+    return hashlib.sha256("".join(hashes).encode()).hexdigest()
+
+
+def checkpoint_hashes(path: Path) -> list[str]:
+    """Of a network's file, and of those beside it that it names: ONNX may keep its weights in others."""
+    file = path / POLICY_FILE if path.is_dir() else path
+    if file.suffix.lower() != ".onnx" or not file.is_file():
+        return [file_hash(file)]
+    model = file.read_bytes()
+    named = [each for each in sorted(file.parent.iterdir()) if each != file and each.name.encode() in model]
+    return [file_hash(each) for each in (file, *filter(Path.is_file, named))]
+
+
+def residual_of(checkpoint: Path) -> object:
+    """The name of the policy that a weight file corrects, if any."""
+    try:
+        return read_weights(checkpoint).metadata.get("residual")
+    except SwarmEnvError:  # another kind of network, or a damaged file, which its job will report
+        return None
+
+
+def modules_named(value: object) -> Iterator[str]:
+    """The module behind each `module:name`, and each installed policy or backend, in some plain data."""
+    if isinstance(value, Mapping | list | tuple):
+        for each in value.values() if isinstance(value, Mapping) else value:
+            yield from modules_named(each)
+    elif isinstance(value, str):
+        for group in (plugins.POLICIES, plugins.BACKENDS):
+            if value in plugins.installed(group):
+                yield plugins.installed(group)[value].module
+        if named := re.fullmatch(r"([\w.]+):[\w.]+", value):
+            yield named[1]
+
+
+def is_users(file: Path) -> bool:
+    """Whether a file is neither ours, nor an installed package's, nor the system's."""
+    return not (is_installed(file) or any(map(file.is_relative_to, (*_our_folders(), *_SYSTEM_FOLDERS))))
+
+
+def _our_folders() -> list[Path]:
+    return [Path(importlib.import_module(package).__path__[0]) for package in OUR_PACKAGES]
