@@ -32,6 +32,8 @@ __all__ = [
 ]
 __version__ = importlib.metadata.version("swarm-env")
 
-pettingzoo.register("parallel", "swarm_env/encircle-v0", "swarm_env.encircle_v0:parallel_env")
-pettingzoo.register("aec", "swarm_env/encircle-v0", "swarm_env.encircle_v0:env")
+# Older releases of PettingZoo have no registry.
+if hasattr(pettingzoo, "register"):
+    pettingzoo.register("parallel", "swarm_env/encircle-v0", "swarm_env.encircle_v0:parallel_env")
+    pettingzoo.register("aec", "swarm_env/encircle-v0", "swarm_env.encircle_v0:env")
 gymnasium.register("swarm_env/Encircle-v0", "swarm_env.envs.single:EncircleEnv")
