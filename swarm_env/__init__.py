@@ -8,23 +8,33 @@ import importlib.metadata
 import gymnasium
 import pettingzoo
 
-from swarm_env import encircle_v0
+from swarm_env import columns, encircle_v0
 from swarm_env.envs.batch import BatchEnv
 from swarm_env.episodes import evaluate
 from swarm_env.errors import SwarmEnvError
-from swarm_env.policies import Policy, PolicyContext, make_policy
+from swarm_env.geometry.curve import Curve
+from swarm_env.policies import Policy, PolicyContext, ViewPolicy, make_policy
 from swarm_env.records.reading import Run, load_run
 from swarm_env.scenarios.scenario import Scenario
+from swarm_env.task.learner import LearnerView
 from swarm_env.task.metrics import Metrics
+from swarm_env.task.step import Step
+from swarm_env.task.view import View
 
 __all__ = [
     "BatchEnv",
+    "Curve",
+    "LearnerView",
     "Metrics",
     "Policy",
     "PolicyContext",
     "Run",
     "Scenario",
+    "Step",
     "SwarmEnvError",
+    "View",
+    "ViewPolicy",
+    "columns",
     "encircle_v0",
     "evaluate",
     "load_run",

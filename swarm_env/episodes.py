@@ -5,15 +5,20 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from typing import Any, TypeAlias
 
+import numpy as np
+
+from swarm_env import columns
 from swarm_env.backends.base import FLYING, WAITING
 from swarm_env.backends.registry import DEFAULT_BACKEND, BackendLike
-from swarm_env.envs.parallel import ScenarioLike
+from swarm_env.envs.arguments import ScenarioLike
 from swarm_env.errors import InputError
-from swarm_env.policies import Policy, make_policy
+from swarm_env.policies import Policy
+from swarm_env.policies.making import policy_for
 from swarm_env.records.writing import RunWriter
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.task.core import Outcome, Task
 from swarm_env.task.metrics import Metrics, MetricsTracker
+from swarm_env.task.starts import draw_starts
 
 Watcher: TypeAlias = Callable[[Task, Outcome], None]
 """Called after the reset and after every step."""
@@ -31,12 +36,25 @@ def evaluate(
     seeds = list(seeds) if isinstance(seeds, Iterable) else []
     if not seeds:
         raise InputError("seeds must list at least one seed, as range(20) does")
-    if isinstance(policy, str | os.PathLike | type):
-        policy = make_policy(policy, scenario, backend)
+    policy = policy_for(policy, scenario, backend)
     tracker = MetricsTracker(scenario, len(seeds))
     with closing(Task(scenario, backend, len(seeds), backend_options=backend_options)) as task:
         play(task, policy, seeds, [lambda task, outcome: tracker.update(task.swarm, outcome.rewards)])
     return tracker.results()
+
+
+def warm_up(policy: Policy, scenario: Scenario) -> None:
+    """Let a policy act once on a made-up start, so that it compiles, or fails, before any drone flies."""
+    observations = np.zeros(
+        (scenario.roster_size, columns.SIZE + columns.PER_NEARBY * scenario.sensing.nearby)
+    )
+    observations[:, columns.POSITION] = starts = draw_starts(scenario, np.zeros(1, dtype=np.uint64))[0]
+    observations[:, columns.PHASE] = phases = scenario.curve.phase(starts)
+    observations[:, columns.PHASE_AHEAD] = np.roll(phases, -1)
+    observations[:, columns.PHASE_BEHIND] = np.roll(phases, 1)
+    observations[:, columns.ACTIVE] = 1.0
+    policy.act(observations)
+    policy.reset()
 
 
 def play(task: Task, policy: Policy, seeds: int | Sequence[int], watchers: Sequence[Watcher]) -> None:

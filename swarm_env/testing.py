@@ -1,5 +1,6 @@
 """Conformance tests to run on a backend or a policy of your own. Each raises AssertionError at a fault."""
 
+import os
 from collections.abc import Mapping
 from contextlib import closing
 from typing import Any
@@ -8,9 +9,11 @@ import numpy as np
 
 from swarm_env.backends.base import Backend, BackendSetup, Status, VehicleProfile
 from swarm_env.backends.registry import DEFAULT_BACKEND, BackendLike, backend_class, make_backend
+from swarm_env.columns import ACTIVE
+from swarm_env.envs.arguments import ScenarioLike
 from swarm_env.envs.batch import BatchEnv
-from swarm_env.envs.parallel import ScenarioLike
-from swarm_env.policies import Policy, make_policy
+from swarm_env.policies import Policy
+from swarm_env.policies.making import policy_for
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.scenarios.sections import Box
 from swarm_env.scenarios.vehicle import Vehicle
@@ -23,6 +26,9 @@ _STARTS = np.array([[-1.0, 0.0, 1.0], [0.0, 0.0, 1.0], [1.0, 0.0, 1.0]])
 _FLYING = np.array([True, True, False])
 _MOVE = np.array([0.1, 0.3, 0.1])
 _NEAR = 0.1
+# A policy is checked for this many steps, from the start and after the scenario's last event.
+_POLICY_STEPS, _STEPS_AFTER_EVENTS = 300, 20
+_MOST_ALONE = 4
 
 
 def check_backend(backend: BackendLike, backend_options: Mapping[str, Any] | None = None) -> None:
@@ -157,33 +163,42 @@ def _check_repeatable(backend: BackendLike, options: Mapping[str, Any] | None) -
 
 
 def check_policy(
-    policy: str | Policy, scenario: ScenarioLike = "paper-join", backend: BackendLike = DEFAULT_BACKEND
+    policy: str | os.PathLike[str] | type[Policy] | Policy,
+    scenario: ScenarioLike = "paper-join",
+    backend: BackendLike = DEFAULT_BACKEND,
 ) -> None:
     """Check that a policy is decentralised and that `reset` makes it forget.
 
-    It flies two worlds. Then some drones' observations are replayed alone and in another order, and must
-    bring the same actions.
+    It flies two worlds, past the scenario's last event. Then the observations are replayed in another order,
+    and those of some drones alone, and must bring the same actions wherever a drone is active.
     """
     scenario = Scenario.load(scenario)
-    controller = make_policy(policy, scenario, backend) if isinstance(policy, str) else policy
-    seen, done = [], []
+    controller = policy_for(policy, scenario, backend)
+    events = [
+        change.step + _STEPS_AFTER_EVENTS for change in scenario.changes if change.step < scenario.steps
+    ]
+    observed, acted = [], []
     with closing(BatchEnv(scenario, backend, num_worlds=2)) as env:
         controller.reset()
         observations, _ = env.reset(seed=0)
-        for _ in range(min(scenario.steps, 300)):
-            seen.append(observations.reshape(-1, observations.shape[-1]).copy())
+        for _ in range(min(scenario.steps, max([_POLICY_STEPS, *events]))):
+            observed.append(observations.reshape(-1, observations.shape[-1]).copy())
             actions = np.array(controller.act(observations))
-            done.append(actions.reshape(-1, 3))
+            acted.append(actions.reshape(-1, 3))
             observations = env.step(actions)[0]
-    rows = np.arange(len(seen[0]))
-    replays = {
-        "after reset(), the same observations must bring the same actions": rows,
-        "a row's action must not depend on its place in the batch": rows[::-1],
-        "a row's action must not depend on other rows": rows[-1:],
-    }
-    for message, chosen in replays.items():
+    seen, done = np.array(observed), np.array(acted)
+    active, rows = seen[..., ACTIVE] > 0.5, np.arange(seen.shape[1])
+    # Rows that are never active would compare nothing. Of the others, the last are those that join.
+    flown = rows[active.any(axis=0)]
+    alone = np.unique(flown[np.linspace(0, len(flown) - 1, _MOST_ALONE).astype(int)])
+    replays = [
+        ("after reset(), the same observations must bring the same actions", rows),
+        ("a row's action must not depend on its place in the batch", rows[::-1]),
+        *(("a row's action must not depend on other rows", chosen) for chosen in alone[:, None]),
+    ]
+    for message, chosen in replays:
         controller.reset()
-        for observed, acted in zip(seen, done, strict=True):
-            active = observed[chosen, -1] > 0.5
-            again = np.asarray(controller.act(observed[chosen]))
-            _expect(np.allclose(again[active], acted[chosen][active], rtol=0.0, atol=1e-4), message)
+        again = np.array([np.array(controller.act(step)) for step in seen[:, chosen]])
+        counted = active[:, chosen]
+        _expect(np.allclose(again[counted], done[:, chosen][counted], rtol=0.0, atol=1e-4), message)
+    controller.reset()

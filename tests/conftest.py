@@ -19,6 +19,8 @@ settings.load_profile("seeded")
 # Test processes already run side by side, so the libraries' own threads would only be in the way.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# ONNX Runtime reports to its maker unless told not to, and tests stay off the network.
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 
 
 @pytest.fixture

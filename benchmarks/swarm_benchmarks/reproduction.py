@@ -12,8 +12,8 @@ from swarm_env import Metrics, Scenario, evaluate, make_policy
 from swarm_env.episodes import play
 from swarm_env.support.arrays import Floats
 from swarm_env.task.core import Outcome, Task
+from swarm_env.task.infos import INFO_KEYS
 from swarm_env.task.metrics import MetricsTracker
-from swarm_env.task.reward import INFO_KEYS
 
 # The paper does not say what it counts as converged, so a tighter band stands beside our metric's 20%.
 TIGHT_SHARE = 0.05

@@ -3,11 +3,11 @@
 import numpy as np
 
 from swarm_env import Policy, PolicyContext
+from swarm_env.columns import ACTIVE, POSITION
 from swarm_env.support.arrays import Floats, Floats32, Keys
 from swarm_env.support.checks import whole_number
 from swarm_env.support.kernels import kernel
 from swarm_env.support.streams import derive, uniform
-from swarm_env.task.sensing import ACTIVE
 
 
 class HoverPolicy(Policy):
@@ -18,7 +18,7 @@ class HoverPolicy(Policy):
         self._holding = np.zeros(rows, dtype=np.bool_)
 
     def compute(self, observations: Floats32) -> Floats32:
-        self._held[~self._holding] = observations[~self._holding, :3]
+        self._held[~self._holding] = observations[~self._holding, POSITION]
         self._holding = observations[:, ACTIVE] > 0.5
         return self._held
 
@@ -35,7 +35,7 @@ class RandomPolicy(Policy):
 
     def compute(self, observations: Floats32) -> Floats:
         # A row's stream is stirred by its own position, so it is the same in any batch and unlike the others.
-        for bits in observations[:, :3].view(np.uint32).T:
+        for bits in observations[:, POSITION].view(np.uint32).T:
             self._streams = derive(self._streams ^ bits, self.seed)
         shares = np.empty((len(observations), 3))
         _draw(self._streams, shares)

@@ -1,1 +1,1 @@
-"""Thin views of the task: PettingZoo parallel and AEC, Gymnasium, and batched arrays."""
+"""Thin forms of the task: PettingZoo parallel and AEC, Gymnasium, and batched arrays."""

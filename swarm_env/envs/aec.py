@@ -4,15 +4,17 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
+from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
 from swarm_env.envs.parallel import EncircleParallelEnv
-from swarm_env.task.actions import read_action
+from swarm_env.task.actions import ActionFormat
 
 
 class EncircleAECEnv(parallel_to_aec_wrapper):  # type: ignore[misc]
     def __init__(self, env: EncircleParallelEnv) -> None:
         super().__init__(env)
         self.scenario = env.scenario
+        self._action_format = ActionFormat.of(env.action_space(env.possible_agents[0]))
 
     @property
     def max_cycles(self) -> int:
@@ -26,9 +28,27 @@ class EncircleAECEnv(parallel_to_aec_wrapper):  # type: ignore[misc]
         agent = self.agent_selection
         # Refused only when the last drone acts, a bad action could no longer be put right.
         if self.infos[agent]["active"] and not self.truncations[agent]:
-            action = read_action(agent, action)
+            action = self._action_format.read(agent, action)
         super().step(action)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The parallel environment unpickles as a new one, so the turn in progress must not come along.
         return type(self), (self.env,)
+
+
+class OrderedAECEnv(OrderEnforcingWrapper):  # type: ignore[misc]
+    """PettingZoo's check on the order of calls. Its own wrapper would keep a new `max_cycles` to itself."""
+
+    @property
+    def max_cycles(self) -> int:
+        return int(self.env.max_cycles)
+
+    @max_cycles.setter
+    def max_cycles(self, steps: int) -> None:
+        self.env.max_cycles = steps
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.env,)
+
+    def __str__(self) -> str:
+        return str(self.env)

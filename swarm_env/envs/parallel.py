@@ -1,31 +1,32 @@
 """The PettingZoo parallel environment."""
 
-import copy
-import os
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Space
 from numpy.typing import ArrayLike
 from pettingzoo import ParallelEnv
 
 from swarm_env.backends.registry import DEFAULT_BACKEND, BackendLike
 from swarm_env.envs import spaces
+from swarm_env.envs.arguments import DEFAULT_SCENARIO as DEFAULT_SCENARIO
+from swarm_env.envs.arguments import ScenarioLike as ScenarioLike
 from swarm_env.envs.world import RENDER_MODES, WorldEnv
 from swarm_env.errors import ActionError
-from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Floats32
 from swarm_env.support.names import unknown_name
-from swarm_env.task.actions import ACTION_SIZE, read_action
 from swarm_env.task.core import Outcome
-from swarm_env.task.reward import INFO_KEYS
+from swarm_env.task.infos import INFO_KEYS
+from swarm_env.task.step import RewardLike
+from swarm_env.task.view import ViewLike
 
-ScenarioLike: TypeAlias = str | os.PathLike[str] | Scenario
 Observations: TypeAlias = dict[str, Floats32]
 Infos: TypeAlias = dict[str, dict[str, float]]
 
-DEFAULT_SCENARIO = "paper-50"
+
+class FirstObservations(dict[str, Floats32]):
+    """What `reset` returns. A policy that is called with them knows that a new episode has begun."""
 
 
 class EncircleParallelEnv(WorldEnv, ParallelEnv):  # type: ignore[misc]
@@ -45,43 +46,36 @@ class EncircleParallelEnv(WorldEnv, ParallelEnv):  # type: ignore[misc]
         max_cycles: int | None = None,
         render_mode: str | None = None,
         backend_options: Mapping[str, Any] | None = None,
+        view: ViewLike | None = None,
+        reward: RewardLike | None = None,
     ) -> None:
         super().__init__(
-            Scenario.load(scenario), backend, normalized, max_cycles, render_mode, backend_options
+            scenario, backend, normalized, max_cycles, render_mode, backend_options, view, reward
         )
         self.possible_agents = self.scenario.agents
         self.agents: list[str] = []
-        self.state_space = spaces.state_space(self._task)
-        # Each agent has its own copy, since a space carries the generator that samples it.
-        observation_space, action_space = (
-            spaces.observation_space(self._task),
-            spaces.action_space(self._task),
-        )
-        self.observation_spaces = {agent: copy.copy(observation_space) for agent in self.possible_agents}
-        self.action_spaces = {agent: copy.copy(action_space) for agent in self.possible_agents}
-
-    @property
-    def max_cycles(self) -> int:
-        """Steps in an episode."""
-        return self._task.max_steps
-
-    @max_cycles.setter
-    def max_cycles(self, steps: int) -> None:
-        self._task.max_steps = steps
+        self.state_space = spaces.state_space(len(self.possible_agents))
+        self.observation_spaces: dict[str, Box] = {
+            agent: spaces.own_copy(self._task.observation_space) for agent in self.possible_agents
+        }
+        self.action_spaces: dict[str, Space[Any]] = {
+            agent: spaces.own_copy(self._task.action_space) for agent in self.possible_agents
+        }
 
     def observation_space(self, agent: str) -> Box:
         return self.observation_spaces[agent]
 
-    def action_space(self, agent: str) -> Box:
+    def action_space(self, agent: str) -> Space[Any]:
         return self.action_spaces[agent]
 
     def reset(
         self, seed: int | None = None, options: Mapping[str, Any] | None = None
     ) -> tuple[Observations, Infos]:
-        """Start an episode. `options={"positions": (drones, 3)}` sets the start; other keys are ignored."""
+        """Start an episode. `options={"positions": (drones, 3)}` sets the start; other keys warn."""
         outcome = self._reset_world(seed, options)
         self.agents = list(self.possible_agents)
-        return self._by_agent(outcome)
+        observations, infos = self._by_agent(outcome)
+        return FirstObservations(observations), infos
 
     def step(
         self, actions: Mapping[str, ArrayLike]
@@ -93,7 +87,7 @@ class EncircleParallelEnv(WorldEnv, ParallelEnv):  # type: ignore[misc]
         if finished:
             self.agents = []
         observations, infos = self._by_agent(outcome)
-        rewards = dict(zip(agents, outcome.rewards[0].tolist(), strict=True))
+        rewards = dict(zip(agents, outcome.earned[0].tolist(), strict=True))
         return observations, rewards, dict.fromkeys(agents, False), dict.fromkeys(agents, finished), infos
 
     def close(self) -> None:
@@ -101,10 +95,10 @@ class EncircleParallelEnv(WorldEnv, ParallelEnv):  # type: ignore[misc]
         super().close()
 
     def _stack(self, actions: Mapping[str, ArrayLike]) -> ArrayLike:
-        agents = self.possible_agents
+        agents, form = self.possible_agents, self._task.actions
         try:
             stacked = np.array([actions[agent] for agent in agents])
-            plain = stacked.shape == (len(actions), ACTION_SIZE) and stacked.dtype.kind == "f"
+            plain = stacked.shape == (len(actions), *form.shape) and stacked.dtype.kind == "f"
         except (LookupError, TypeError, ValueError, RuntimeError):
             plain = False
         if plain:
@@ -114,9 +108,9 @@ class EncircleParallelEnv(WorldEnv, ParallelEnv):  # type: ignore[misc]
         for agent in actions:
             if agent not in self.action_spaces:
                 raise ActionError(f"an action is for an {unknown_name('agent', agent, agents)}")
-        stacked = np.zeros((1, len(agents), ACTION_SIZE))
+        stacked = np.zeros((1, len(agents), *form.shape))
         for drone in np.flatnonzero(self._task.active[0]):
-            stacked[0, drone] = read_action(agents[drone], actions.get(agents[drone]))
+            stacked[0, drone] = form.read(agents[drone], actions.get(agents[drone]))
         return stacked
 
     def _by_agent(self, outcome: Outcome) -> tuple[Observations, Infos]:

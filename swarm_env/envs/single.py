@@ -8,19 +8,21 @@ import numpy as np
 
 from swarm_env.backends.registry import DEFAULT_BACKEND, BackendLike
 from swarm_env.envs import spaces
-from swarm_env.envs.parallel import DEFAULT_SCENARIO, ScenarioLike
+from swarm_env.envs.arguments import DEFAULT_SCENARIO, ScenarioLike
 from swarm_env.envs.world import RENDER_MODES, WorldEnv
-from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Floats32
+from swarm_env.task.actions import as_numbers
 from swarm_env.task.core import Outcome
-from swarm_env.task.reward import INFO_KEYS
+from swarm_env.task.infos import INFO_KEYS
+from swarm_env.task.step import RewardLike
+from swarm_env.task.view import ViewLike
 
 
 class EncircleEnv(WorldEnv, gymnasium.Env[Floats32, Floats32]):
     """`swarm_env/Encircle-v0`. It takes the arguments of `encircle_v0.parallel_env`.
 
     Observations are (drones, 7), actions (drones, 3) and each info (drones,).
-    The reward is the roster's mean.
+    The reward is the mean over the drones that start or that join before the end.
     """
 
     metadata: dict[str, Any] = {"render_modes": list(RENDER_MODES)}  # noqa: RUF012 - Gymnasium declares it so
@@ -33,13 +35,15 @@ class EncircleEnv(WorldEnv, gymnasium.Env[Floats32, Floats32]):
         max_cycles: int | None = None,
         render_mode: str | None = None,
         backend_options: Mapping[str, Any] | None = None,
+        view: ViewLike | None = None,
+        reward: RewardLike | None = None,
     ) -> None:
         super().__init__(
-            Scenario.load(scenario), backend, normalized, max_cycles, render_mode, backend_options
+            scenario, backend, normalized, max_cycles, render_mode, backend_options, view, reward
         )
         drones = self.scenario.roster_size
-        self.observation_space = spaces.stacked(spaces.observation_space(self._task), drones)
-        self.action_space = spaces.stacked(spaces.action_space(self._task), drones)
+        self.observation_space = spaces.stacked(self._task.observation_space, drones)
+        self.action_space = spaces.stacked(self._task.action_space, drones)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -49,8 +53,9 @@ class EncircleEnv(WorldEnv, gymnasium.Env[Floats32, Floats32]):
         return outcome.observations[0], _infos(outcome)
 
     def step(self, action: Floats32) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
-        outcome = self._step_world([action])
-        reward = float(outcome.rewards.mean(dtype=np.float64))
+        outcome = self._step_world([action] if (numbers := as_numbers(action)) is None else numbers[None])
+        earners = self._task.participants
+        reward = float(outcome.earned[0, :earners].sum(dtype=np.float64)) / earners
         return outcome.observations[0], reward, False, self._task.finished, _infos(outcome)
 
 

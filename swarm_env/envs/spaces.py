@@ -1,44 +1,55 @@
-"""The spaces of one drone, and of the state."""
+"""The spaces of a whole swarm, and of several scenarios at once."""
 
+import copy
 import math
-from typing import Any, TypeAlias
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Discrete, MultiDiscrete, Space
 
-from swarm_env.task.actions import ACTION_SIZE
-from swarm_env.task.core import Task
-from swarm_env.task.learner import FEATURE_SIZE
-from swarm_env.task.sensing import sensed_range
-
-# Box became generic in Gymnasium 1.4, so the subscript is for the type checker only.
-Space: TypeAlias = "Box[Any]"
+from swarm_env.task.raw_spaces import BoxSpace
 
 
-def observation_space(task: Task) -> Space:
-    if task.normalized:
-        return Box(-1.0, 1.0, (FEATURE_SIZE,), dtype=np.float32)
-    low, high = sensed_range(task.scenario)
-    return Box(
-        np.array([*low, 0.0, 0.0, 0.0, 0.0], dtype=np.float32),
-        np.array([*high, math.tau, math.tau, math.tau, 1.0], dtype=np.float32),
-    )
-
-
-def action_space(task: Task) -> Space:
-    if task.normalized:
-        return Box(-1.0, 1.0, (ACTION_SIZE,), dtype=np.float32)
-    arena = task.backend.setup.arena
-    return Box(np.array(arena.low, dtype=np.float32), np.array(arena.high, dtype=np.float32))
-
-
-def state_space(task: Task) -> Space:
+def state_space(drones: int) -> BoxSpace:
     """The true state is never clipped, so only `active` has bounds."""
-    low = np.tile(np.array([*[-math.inf] * 6, 0.0], dtype=np.float32), task.shape[1])
-    high = np.tile(np.array([*[math.inf] * 6, 1.0], dtype=np.float32), task.shape[1])
+    low = np.tile(np.array([*[-math.inf] * 6, 0.0], dtype=np.float32), drones)
+    high = np.tile(np.array([*[math.inf] * 6, 1.0], dtype=np.float32), drones)
     return Box(low, high)
 
 
-def stacked(space: Space, *sizes: int) -> Space:
+def own_copy(space: Space[Any]) -> Any:
+    """A space carries the generator that samples it, and a view's space is shared through its class."""
+    twin: Any = copy.copy(space)
+    twin._np_random = None
+    return twin
+
+
+def stacked(space: Space[Any], *sizes: int) -> Any:
     """A space with leading axes of the given sizes."""
-    return Box(np.tile(space.low, (*sizes, 1)), np.tile(space.high, (*sizes, 1)))
+
+    def tiled(values: Any) -> Any:
+        return np.tile(values, (*sizes, *[1] * np.ndim(values)))
+
+    if isinstance(space, Box):
+        return Box(tiled(space.low), tiled(space.high), dtype=space.low.dtype.type)
+    assert isinstance(space, Discrete | MultiDiscrete)
+    return MultiDiscrete(
+        tiled(space.n if isinstance(space, Discrete) else space.nvec), start=tiled(space.start)
+    )
+
+
+def covering(spaces: Sequence[Space[Any]]) -> Any:
+    """The smallest space that holds all of `spaces`, which `fit_together`."""
+    boxes = [space for space in spaces if isinstance(space, Box)]
+    if len(boxes) < 2:
+        return own_copy(spaces[0])
+    low, high = np.min([box.low for box in boxes], axis=0), np.max([box.high for box in boxes], axis=0)
+    return Box(low, high, dtype=low.dtype.type)
+
+
+def fit_together(one: Space[Any], other: Space[Any]) -> bool:
+    """Whether two spaces are the same, but for the bounds of a `Box`."""
+    if isinstance(one, Box) and isinstance(other, Box):
+        return (one.shape, one.dtype) == (other.shape, other.dtype)
+    return bool(one == other)

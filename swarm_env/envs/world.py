@@ -4,15 +4,17 @@ import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from gymnasium.utils import EzPickle
 from numpy.typing import ArrayLike
 
 from swarm_env.backends.registry import BackendLike
+from swarm_env.envs.arguments import Rebuilt, ScenarioLike, chosen_view, read_options
 from swarm_env.errors import InputError
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Floats32
 from swarm_env.support.names import unknown_name
 from swarm_env.task.core import Outcome, Task
+from swarm_env.task.step import RewardLike
+from swarm_env.task.view import ViewLike
 
 if TYPE_CHECKING:
     from swarm_env.viz.live import LiveView
@@ -21,28 +23,41 @@ if TYPE_CHECKING:
 RENDER_MODES = ("human", "rgb_array")
 
 
-class WorldEnv(EzPickle):
+class WorldEnv(Rebuilt):
     metadata: dict[str, Any]
+    _SETTINGS = ("max_cycles", "render_mode")
 
     def __init__(
         self,
-        scenario: Scenario,
+        scenario: ScenarioLike,
         backend: BackendLike,
         normalized: bool,
         max_cycles: int | None,
         render_mode: str | None,
         backend_options: Mapping[str, Any] | None,
+        view: ViewLike | None,
+        reward: RewardLike | None,
     ) -> None:
         if render_mode is not None and render_mode not in RENDER_MODES:
             raise InputError(unknown_name("render mode", render_mode, RENDER_MODES))
-        EzPickle.__init__(self, scenario, backend, normalized, max_cycles, render_mode, backend_options)
+        scenario = Scenario.load(scenario)
+        self._pin(scenario)
         self.scenario, self.render_mode = scenario, render_mode
         self.metadata = {**self.metadata, "render_fps": round(1.0 / scenario.dt, 6)}
-        self._task = Task(scenario, backend, 1, normalized, backend_options)
+        self._task = Task(scenario, backend, 1, backend_options, chosen_view(normalized, view), reward)
         if max_cycles is not None:
             self._task.max_steps = max_cycles
         self._backend_name = backend if isinstance(backend, str) else backend.__name__
-        self._view: LiveView | None = None
+        self._live: LiveView | None = None
+
+    @property
+    def max_cycles(self) -> int:
+        """Steps in an episode. It may be set."""
+        return self._task.max_steps
+
+    @max_cycles.setter
+    def max_cycles(self, steps: int) -> None:
+        self._task.max_steps = steps
 
     def render(self) -> "Pixels | None":
         """A uint8 frame (448, 800, 3) for `rgb_array`. For `human`, `reset` and `step` call this."""
@@ -63,15 +78,15 @@ class WorldEnv(EzPickle):
     def close(self) -> None:
         # Drones land before any window is touched.
         self._task.close()
-        if self._view is not None:
-            self._view.close()
+        if self._live is not None:
+            self._live.close()
 
     def _reset_world(self, seed: int | None, options: Mapping[str, Any] | None) -> Outcome:
         if self.render_mode is not None and self._task.backend.real_time:
             self._live_view()  # this takes seconds, so it must not wait until drones are in the air
-        outcome = self._task.reset(seed, (options or {}).get("positions"))
-        if self._view is not None:
-            self._view.forget()
+        outcome = self._task.reset(seed, read_options(options, "positions").get("positions"))
+        if self._live is not None:
+            self._live.forget()
         if self.render_mode == "human":
             self.render()
         return outcome
@@ -83,14 +98,14 @@ class WorldEnv(EzPickle):
         return outcome
 
     def _live_view(self) -> "LiveView":
-        if self._view is None:
+        if self._live is None:
             from swarm_env.viz.live import LiveView
             from swarm_env.viz.window import NoWindowError
 
-            self._view = LiveView(self._task, self._backend_name)
+            self._live = LiveView(self._task, self._backend_name)
             if self.render_mode == "human":
                 try:
-                    self._view.open_window()
+                    self._live.open_window()
                 except NoWindowError as error:
                     warnings.warn(f'{error}. Nothing is shown; "rgb_array" needs no display.', stacklevel=2)
-        return self._view
+        return self._live

@@ -53,3 +53,8 @@ def most_flying(drones: int, changes: Sequence[Change]) -> int:
         drones += 1 if change.joins else -1
         counts[change.step] = drones
     return max(counts.values())
+
+
+def participants(drones: int, changes: Sequence[Change], steps: int) -> int:
+    """The drones that get to act in an episode of `steps`: those that start, and those that join in time."""
+    return drones + sum(change.joins and change.step < steps for change in changes)

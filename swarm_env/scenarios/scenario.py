@@ -12,8 +12,9 @@ from pydantic import Field, PlainSerializer, PlainValidator, ValidationError, mo
 from swarm_env.errors import CurveError, ScenarioError
 from swarm_env.geometry.curve import Curve
 from swarm_env.scenarios import sources
+from swarm_env.scenarios.policy_tables import stray_keys
 from swarm_env.scenarios.roster import Change, agent_name, most_flying, schedule, steps_in
-from swarm_env.scenarios.sections import Box, Event, Faults, Frozen, Reward, Start
+from swarm_env.scenarios.sections import Box, Event, Faults, Frozen, Reward, Sensing, Start
 from swarm_env.scenarios.vehicle import Vehicle
 from swarm_env.support import plugins
 from swarm_env.support.names import unknown_name
@@ -39,6 +40,8 @@ def _check_policy_names(scenario: "Scenario", origin: str) -> None:
     for name in scenario.policy:
         if name not in known and difflib.get_close_matches(str(name).lower(), known, cutoff=0.75):
             raise ScenarioError(f"scenario {origin}: policy: {unknown_name('policy', name, known)}")
+        for problem in stray_keys(name, scenario.policy[name], Scenario) if name in known else ():
+            raise ScenarioError(f"scenario {origin}: {problem}")
 
 
 class Scenario(Table):
@@ -59,6 +62,7 @@ class Scenario(Table):
     """The room, if the scenario names one. `bounds` is the box in force."""
     vehicle: Vehicle = Vehicle()
     faults: Faults = Faults()
+    sensing: Sensing = Sensing()
     events: tuple[Event, ...] = ()
     reward: Reward = Reward()
     policy: Annotated[Mapping[str, Any], PlainValidator(_read_policies), PlainSerializer(Frozen.thaw)] = (
@@ -99,7 +103,9 @@ class Scenario(Table):
 
     def as_data(self) -> dict[str, Any]:
         """Every key with its value, as plain data that `from_data` reads back."""
-        return {**self.model_dump(exclude_none=True), "curve": self.curve.as_data()}
+        # Left out while unused, so that a scenario equals what was stored of it before there was this table.
+        unused = {"sensing"} if self.sensing == Sensing() else None
+        return {**self.model_dump(exclude_none=True, exclude=unused), "curve": self.curve.as_data()}
 
     @property
     def steps(self) -> int:

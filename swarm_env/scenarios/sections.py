@@ -54,6 +54,15 @@ class Faults(Table):
     """Correlation time of the gusts."""
 
 
+class Sensing(Table):
+    """What a drone measures beyond its own position and two phases."""
+
+    nearby: Whole = Field(default=0, ge=0, le=64)
+    """How many of the nearest drones it sees."""
+    range: Number | None = Field(default=None, gt=0.0)
+    """How far it sees them; any distance if left out."""
+
+
 class Event(Table):
     """At `time`, either `join` new drones enter or the drone named in `leave` goes."""
 

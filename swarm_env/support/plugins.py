@@ -1,8 +1,9 @@
-"""Finding policies and backends by entry point or as `module:name`."""
+"""Finding policies, backends, views and rewards by entry point or as `module:name`."""
 
 import functools
 import importlib
 import inspect
+import sys
 from collections.abc import Callable, Mapping
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
@@ -12,6 +13,8 @@ from swarm_env.support.names import unknown_name
 
 BACKENDS = "swarm_env.backends"
 POLICIES = "swarm_env.policies"
+REWARDS = "swarm_env.rewards"
+VIEWS = "swarm_env.views"
 
 
 @functools.cache
@@ -26,7 +29,10 @@ def load(group: str, kind: str, name: str) -> Any:
         return installed(group)[name].load()
     module_name, colon, attribute = name.partition(":")
     if not (colon and attribute and all(part.isidentifier() for part in module_name.split("."))):
-        raise InputError(f"{unknown_name(kind, name, installed(group))} Your own is named as module:name.")
+        unknown = (
+            unknown_name(kind, name, installed(group)) if installed(group) else f"unknown {kind} {name!r}."
+        )
+        raise InputError(f"{unknown} Your own is named as module:name.")
     try:
         module = importlib.import_module(module_name)
     except Exception as error:
@@ -35,6 +41,22 @@ def load(group: str, kind: str, name: str) -> Any:
         public = (member for member in dir(module) if not member.startswith("_"))
         raise InputError(f"in module {module_name}: {unknown_name(kind, attribute, public)}")
     return getattr(module, attribute)
+
+
+def installed_names(group: str, plugin: object) -> list[str]:
+    """The names under which `plugin` itself is installed. It imports nothing."""
+    return [
+        name
+        for name, point in installed(group).items()
+        if getattr(sys.modules.get(point.module), point.attr or "", None) is plugin
+    ]
+
+
+def label(plugin: object) -> str:
+    """What messages call a name, class, function or instance."""
+    if isinstance(plugin, functools.partial):
+        return label(plugin.func)
+    return plugin if isinstance(plugin, str) else getattr(plugin, "__name__", type(plugin).__name__)
 
 
 def check_keywords(factory: Callable[..., Any], keywords: Mapping[str, Any], kind: str) -> None:

@@ -1,26 +1,26 @@
-"""One step of the task: actions → backend → events → ground truth → sensing → reward."""
+"""One step of the task: actions → backend → events → ground truth → sensing → reward → view."""
 
-import secrets
 import warnings
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from swarm_env.backends.base import FLYING
-from swarm_env.backends.registry import BackendLike, backend_class, make_backend, setup_for
-from swarm_env.errors import EpisodeError, InputError, ScenarioWarning
-from swarm_env.scenarios.roster import Change
+from swarm_env.backends.registry import BackendLike, make_backend, setup_for
+from swarm_env.errors import EpisodeError, ScenarioWarning
+from swarm_env.scenarios.roster import Change, participants
 from swarm_env.scenarios.scenario import MAX_STEPS, Scenario
 from swarm_env.support.arrays import Bools, Floats, Floats32, Keys
 from swarm_env.support.checks import whole_number
 from swarm_env.support.kernels import kernel, over_worlds
 from swarm_env.support.streams import derive
-from swarm_env.task.actions import ACTION_SIZE, clip_setpoints, read_actions
+from swarm_env.task.actions import ACTION_SIZE, ActionFormat, clip_setpoints
+from swarm_env.task.context import context_for
 from swarm_env.task.curve_table import CurveTable, tabulate
-from swarm_env.task.feasibility import outside_arena, too_fast
+from swarm_env.task.feasibility import scenario_warnings
 from swarm_env.task.ground_truth import (
     GroundTruth,
     Swarm,
@@ -29,16 +29,18 @@ from swarm_env.task.ground_truth import (
     measure_separation,
     remember_motion,
 )
-from swarm_env.task.learner import LearnerView
+from swarm_env.task.infos import INFO_KEYS, write_infos
+from swarm_env.task.nearby import sense_nearby
 from swarm_env.task.proximity import Pairs, Workspace, make_pairs, make_workspace
-from swarm_env.task.reward import CLEAR_RADII, INFO_KEYS, Scoring, make_scoring, score
-from swarm_env.task.sensing import OBSERVATION_SIZE, Sensors, check_link_size, make_sensors, sense
+from swarm_env.task.raw_spaces import raw_action_space, raw_observation_space
+from swarm_env.task.reward import CLEAR_RADII, TERMS, Scoring, make_scoring, score
+from swarm_env.task.seeds import BACKEND, SENSORS, STARTS, Seeds, episode_keys
+from swarm_env.task.seeds import MAX_SEED as MAX_SEED
+from swarm_env.task.sensing import Sensors, check_link_size, make_sensors, sense
 from swarm_env.task.starts import draw_starts
+from swarm_env.task.step import RewardLike, make_step, own_rewards, reward_function
+from swarm_env.task.view import CheckedView, ViewLike
 
-MAX_SEED = 2**63 - 1
-
-# The purposes for which an episode's key is split.
-_NEXT_EPISODE, _STARTS, _SENSORS, _BACKEND = range(4)
 # Worlds go through all stages a block at a time, while their arrays are still in the cache.
 _BLOCK_DRONES = 256
 
@@ -46,11 +48,14 @@ _BLOCK_DRONES = 256
 class Outcome(NamedTuple):
     """The result of a reset or a step. The arrays are new each time, so callers may keep them."""
 
-    observations: Floats32
-    """(worlds, drones, 7), or features in the learner's view."""
+    observations: NDArray[Any]
+    """(worlds, drones, 7 or more), or the view's features."""
     rewards: Floats32
+    """(worlds, drones) The standard reward, which the metrics take."""
     infos: Floats32
     """(len(INFO_KEYS), worlds, drones)"""
+    earned: Floats32
+    """What the learner is given: the result of `reward=`, or else `rewards` itself."""
 
 
 class Task:
@@ -61,24 +66,32 @@ class Task:
         scenario: Scenario,
         backend: BackendLike,
         num_worlds: int = 1,
-        normalized: bool = False,
         backend_options: Mapping[str, Any] | None = None,
+        view: ViewLike | None = None,
+        reward: RewardLike | None = None,
     ) -> None:
         setup = setup_for(scenario, num_worlds)
         check_link_size(scenario, setup.num_worlds)
         self.scenario = scenario
-        self.normalized = normalized
-        self.vehicle = backend_class(backend).profile(scenario.vehicle)
-        for problem in (too_fast(scenario.curve, self.vehicle), outside_arena(scenario)):
-            if problem is not None:
-                warnings.warn(f"scenario {scenario.name}: {problem}", ScenarioWarning, stacklevel=3)
+        self.context = context = context_for(scenario, backend)
+        self.vehicle = context.vehicle
+        self._view = None if view is None else CheckedView(view, context)
+        self._reward = None if reward is None else reward_function(reward)
+        self.observation_space = (
+            self._view.observation_space if self._view else raw_observation_space(context)
+        )
+        self.action_space = self._view.action_space if self._view else raw_action_space(context)
+        self.actions = ActionFormat.of(self.action_space)
+        for problem in scenario_warnings(scenario, self.vehicle):
+            warnings.warn(f"scenario {scenario.name}: {problem}", ScenarioWarning, stacklevel=3)
         self.backend = make_backend(backend, setup, backend_options)
         self.shape = (setup.num_worlds, setup.num_drones)
         self.setpoints: Floats = np.zeros((*self.shape, ACTION_SIZE))
         self.steps = 0
-        self._max_steps = scenario.steps
+        self.max_steps = scenario.steps
         self._running = self._closed = False
-        self._keys: Keys | None = None
+        self.keys: Keys | None = None
+        """(worlds,) What the episode's random streams come from; None before the first."""
         self._curve_table = tabulate(scenario.curve, scenario.dt)
         self._changes: dict[int, list[Change]] = defaultdict(list)
         for change in scenario.changes:
@@ -87,7 +100,8 @@ class Task:
         self._no_pairs = make_pairs(0)
         self._workspaces: dict[int, Workspace] = {}
         self._truth = make_ground_truth(*self.shape)
-        self._view: LearnerView | None = None
+        self._terms = np.zeros((0 if reward is None else len(TERMS), *self.shape))
+        self._observation_shape = (*self.shape, context.observation_size)
 
     @property
     def max_steps(self) -> int:
@@ -96,10 +110,15 @@ class Task:
     @max_steps.setter
     def max_steps(self, steps: int) -> None:
         self._max_steps = whole_number("max_cycles", steps, 1, MAX_STEPS)
+        self._participants = participants(self.scenario.drones, self.scenario.changes, self._max_steps)
 
     @property
     def finished(self) -> bool:
         return self.steps >= self._max_steps
+
+    @property
+    def running(self) -> bool:
+        return self._running and not self._closed
 
     @property
     def time(self) -> float:
@@ -114,31 +133,48 @@ class Task:
     def swarm(self) -> Swarm:
         return Swarm(self.backend.position, self.backend.velocity, self.backend.status)
 
-    def reset(self, seed: int | Sequence[int] | None = None, positions: ArrayLike | None = None) -> Outcome:
+    @property
+    def participants(self) -> int:
+        """The drones that get to act in an episode, and so can earn a reward."""
+        return self._participants
+
+    def reset(self, seed: Seeds = None, positions: ArrayLike | None = None) -> Outcome:
         """Start an episode. World k takes `seed + k`, or `seed[k]`; with no seed, its next episode."""
+        keys = episode_keys(seed, self.shape[0], self.keys)
+        return self.start(keys, self.draw_starts(keys, positions))
+
+    def draw_starts(self, keys: Keys, positions: ArrayLike | None = None) -> Floats:
+        """The first half of `reset`, which may refuse and changes nothing."""
         if self._closed:
             raise EpisodeError("this environment is closed; make a new one")
-        keys = self._episode_keys(seed)
-        starts = draw_starts(self.scenario, derive(keys, _STARTS), positions)
-        if self.backend.real_time and self._keys is None:
-            # Kernels compile on first use, which takes seconds: let that happen while all are on the ground.
-            self._begin(keys)
-            self._aim(self.setpoints)
+        return draw_starts(self.scenario, derive(keys, STARTS), positions)
+
+    def start(self, keys: Keys, starts: Floats) -> Outcome:
+        """The second half of `reset`."""
+        if self.backend.real_time and self.keys is None:
+            self._rehearse(keys)
         self._running = False
-        self.backend.reset(starts, np.arange(self.shape[1]) < self.scenario.drones, derive(keys, _BACKEND))
-        self._keys, self._running = keys, True
-        return self._begin(keys)
+        self.backend.reset(starts, np.arange(self.shape[1]) < self.scenario.drones, derive(keys, BACKEND))
+        self.keys = keys
+        outcome = self._begin(keys)
+        self._running = True
+        return outcome
 
     def step(self, actions: ArrayLike) -> Outcome:
-        """Advance by `dt`. Actions (worlds, drones, 3) are checked before anything changes."""
+        """Advance by `dt`. Actions (worlds, drones, ...) are checked before anything changes."""
         self.check_running()
+        return self.advance(self.actions.read_all(actions, self.active))
+
+    def advance(self, actions: Floats) -> Outcome:
+        """`step`, for actions that `self.actions.read_all` has checked."""
         self._aim(actions)
         self.backend.step(self.setpoints)
         self.steps += 1
         for change in self._changes.get(self.steps, ()):
             (self.backend.join if change.joins else self.backend.leave)(change.drone)
         self._running = not self.finished
-        return self._assess()
+        outcome = self._assess()
+        return outcome if self._reward is None else outcome._replace(earned=self._own_rewards(outcome))
 
     def check_running(self) -> None:
         if self._closed:
@@ -148,7 +184,7 @@ class Task:
 
     def state(self) -> Floats32:
         """(worlds, drones × 7) True x, y, z, vx, vy, vz and active."""
-        if self._keys is None:
+        if self.keys is None:
             raise EpisodeError("there is no state yet: call reset() first")
         position, velocity, status = self.swarm
         columns = (position, velocity, (status == FLYING)[..., None])
@@ -158,47 +194,51 @@ class Task:
         self._closed = True
         self.backend.close()
 
-    def _episode_keys(self, seed: int | Sequence[int] | None) -> Keys:
-        worlds = self.shape[0]
-        if seed is None and self._keys is not None:
-            return derive(self._keys, _NEXT_EPISODE)
-        if not isinstance(seed, Sequence | np.ndarray) or isinstance(seed, str):
-            first = secrets.randbits(63) if seed is None else whole_number("seed", seed, 0, MAX_SEED)
-            return np.uint64(first) + np.arange(worlds, dtype=np.uint64)
-        if len(seed) != worlds:
-            raise InputError(f"there are {len(seed)} seeds for {worlds} worlds")
-        return np.array([whole_number("seed", each, 0, MAX_SEED) for each in seed], dtype=np.uint64)
+    def _rehearse(self, keys: Keys) -> None:
+        """Compile the kernels, and let a faulty view or reward fail, while all drones are on the ground."""
+        with np.errstate(all="ignore"):
+            outcome = self._begin(keys)
+            self._aim(np.zeros((*self.shape, len(self.actions.low))))
+            self._own_rewards(outcome, rehearsal=True)
 
     def _begin(self, keys: Keys) -> Outcome:
         self.steps = 0
         self.setpoints[:] = self.backend.position
         self._truth = make_ground_truth(*self.shape)
-        self._sensors = make_sensors(self.scenario, self._truth, derive(keys, _SENSORS))
+        self._sensors = make_sensors(self.scenario, self._truth, derive(keys, SENSORS))
         self._scoring = make_scoring(self.scenario, self.shape[0])
-        if self.normalized:
-            self._view = LearnerView(self.scenario.curve, self.scenario.dt, self.vehicle, self.active.size)
+        if self._view is not None:
+            self._view.start(self.active.size)
         return self._assess()
 
-    def _aim(self, actions: ArrayLike) -> None:
-        wanted = read_actions(actions, self.active)
-        if self._view is not None:
-            wanted = self._view.setpoints(wanted.reshape(-1, ACTION_SIZE)).reshape(wanted.shape)
+    def _aim(self, actions: Floats) -> None:
+        wanted = actions if self._view is None else self._view.setpoints(actions, self.active)
         arena = self.backend.setup.arena
         clip_setpoints(wanted, self.active, self.backend.position, arena.low, arena.high, self.setpoints)
 
     def _assess(self) -> Outcome:
-        outcome = Outcome(
-            np.empty((*self.shape, OBSERVATION_SIZE), dtype=np.float32),
-            np.empty(self.shape, dtype=np.float32),
-            np.empty((len(INFO_KEYS), *self.shape), dtype=np.float32),
-        )
-        over_worlds(self._assess_share, self.shape[0], 100.0 * self.shape[1], self.swarm, outcome)
-        if self._view is None:
-            return outcome
-        features = self._view.features(outcome.observations.reshape(-1, OBSERVATION_SIZE))
-        return outcome._replace(observations=features.reshape(*self.shape, -1))
+        observations = np.empty(self._observation_shape, dtype=np.float32)
+        rewards = np.empty(self.shape, dtype=np.float32)
+        infos = np.empty((len(INFO_KEYS), *self.shape), dtype=np.float32)
+        over_worlds(self._assess_share, self.shape[0], 100.0 * self.shape[1], observations, rewards, infos)
+        if self.scenario.sensing.nearby:
+            sense_nearby(self.scenario.sensing, observations)
+        if self._view is not None:
+            features = self._view.features(observations.reshape(self.active.size, -1), self.active)
+            observations = features.reshape(*self.shape, *features.shape[1:])
+        return Outcome(observations, rewards, infos, rewards)
 
-    def _assess_share(self, first: int, stop: int, swarm: Swarm, outcome: Outcome) -> None:
+    def _own_rewards(self, outcome: Outcome, rehearsal: bool = False) -> Floats32:
+        if self._reward is None:
+            return outcome.rewards
+        step = make_step(
+            self.scenario, self.time, self.swarm, self._truth, self.setpoints, outcome.rewards, self._terms
+        )
+        return own_rewards(self._reward, step, rehearsal)
+
+    def _assess_share(
+        self, first: int, stop: int, observations: Floats32, rewards: Floats32, infos: Floats32
+    ) -> None:
         if first not in self._workspaces:
             self._workspaces[first] = make_workspace(self.shape[1])
         _assess_worlds(
@@ -206,7 +246,7 @@ class Task:
             stop,
             self.steps,
             self._curve_table,
-            swarm,
+            self.swarm,
             self._truth,
             self._sensors,
             self._scoring,
@@ -214,7 +254,10 @@ class Task:
             self._reach,
             self._no_pairs,
             self.setpoints,
-            outcome,
+            self._terms,
+            observations,
+            rewards,
+            infos,
         )
 
 
@@ -232,7 +275,10 @@ def _assess_worlds(
     reach: Floats,
     pairs: Pairs,
     setpoints: Floats,
-    outcome: Outcome,
+    terms: Floats,
+    observations: Floats32,
+    rewards: Floats32,
+    infos: Floats32,
 ) -> None:
     block = max(1, _BLOCK_DRONES // swarm.status.shape[1])
     for start in range(first, stop, block):
@@ -240,5 +286,6 @@ def _assess_worlds(
         measure_phases(start, end, curve_table, swarm, truth, work.keys)
         measure_separation(start, end, curve_table.dt, swarm, truth, work, reach, 0.0, pairs)
         remember_motion(start, end, swarm, truth)
-        sense(start, end, step, curve_table, swarm, truth, sensors, work.keys, outcome.observations)
-        score(start, end, swarm, truth, scoring, setpoints, outcome.rewards, outcome.infos)
+        sense(start, end, step, curve_table, swarm, truth, sensors, work.keys, observations)
+        score(start, end, swarm, truth, scoring, setpoints, rewards, terms)
+        write_infos(start, end, swarm, truth, scoring.safety_radius, infos)

@@ -1,4 +1,4 @@
-"""Whether a vehicle can fly a curve at its rate, and whether the curve fits its arena."""
+"""Whether a scenario can be flown as written: its speed, its arena, its coordinates and its vehicle."""
 
 import math
 from typing import NamedTuple
@@ -8,10 +8,14 @@ import numpy as np
 from swarm_env.backends.base import VehicleProfile
 from swarm_env.geometry.curve import Curve
 from swarm_env.scenarios.scenario import Scenario
+from swarm_env.scenarios.vehicle import Vehicle
 
 _AROUND = np.linspace(0.0, math.tau, 1440, endpoint=False)
 # A rate that "would work" leaves this much of the vehicle's ability for spreading out.
 _HEADROOM = 0.85
+# Rounding positions by this share of the radius adds about 0.01° to the gap error.
+_COARSEST_ROUNDING = 2e-4
+_POINT_MASS_KEYS = frozenset({"position_gain", "velocity_gain", "max_acceleration", "max_speed"})
 
 
 class Demand(NamedTuple):
@@ -67,3 +71,42 @@ def outside_arena(scenario: Scenario, margin: float = 0.0) -> str | None:
                 f"{bounds.high[axis]:g} m. Move or shrink the curve, or widen the arena."
             )
     return None
+
+
+def too_far(curve: Curve) -> str | None:
+    """Why float32 is too coarse where the curve lies, or None if it is fine enough."""
+    rounding = float(np.spacing(np.float32(np.abs(curve.center).max() + curve.radius)))
+    if rounding <= _COARSEST_ROUNDING * curve.radius:
+        return None
+    return (
+        f"observations and actions are float32, which rounds positions near {list(curve.center)} to "
+        f"{rounding:.2g} m and spoils the results. Use a local frame, with its origin near the curve."
+    )
+
+
+def unread_vehicle_keys(vehicle: Vehicle, kind: str) -> str | None:
+    """Which `[vehicle]` keys were changed for another kind of vehicle, or None if none were."""
+    changed = [key for key, value in Vehicle() if getattr(vehicle, key) != value]
+    if kind == "double-integrator":
+        unread = [key for key in changed if key not in _POINT_MASS_KEYS]
+        ignorer, reader = "the double integrator is a point mass", "the quadrotor backends"
+    elif kind == "crazyflie":
+        unread = [key for key in changed if key in _POINT_MASS_KEYS]
+        ignorer, reader = "a Crazyflie has its firmware's gains and limits", "the double integrator"
+    else:
+        return None
+    keys = ", ".join(f"vehicle.{key}" for key in unread)
+    return f"{ignorer}, so it ignores {keys}. That is for {reader}." if unread else None
+
+
+def scenario_warnings(scenario: Scenario, vehicle: VehicleProfile) -> list[str]:
+    """Every way in which the scenario will run, but not as written."""
+    blind = scenario.sensing.range is not None and not scenario.sensing.nearby
+    problems = (
+        too_fast(scenario.curve, vehicle),
+        outside_arena(scenario),
+        too_far(scenario.curve),
+        unread_vehicle_keys(scenario.vehicle, vehicle.kind),
+        "sensing.range does nothing while sensing.nearby is 0." if blind else None,
+    )
+    return [problem for problem in problems if problem is not None]

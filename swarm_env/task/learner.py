@@ -12,18 +12,21 @@ are in metres and not in radii, because drones do not grow with the curve. docs/
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import NDArray
 
-from swarm_env.backends.base import VehicleProfile
-from swarm_env.geometry.curve import Curve
+from swarm_env.columns import ACTIVE, PHASE, PHASE_AHEAD, PHASE_BEHIND, SIZE
+from swarm_env.errors import InputError
 from swarm_env.geometry.lookup import FORWARD, OUTWARD, vector_at, wrap, wrap_positive
 from swarm_env.support.arrays import Floats, Floats32, Vector
 from swarm_env.support.kernels import inlined, kernel
 from swarm_env.support.maths import cross, dot, within
+from swarm_env.task.actions import ACTION_SIZE
 from swarm_env.task.curve_table import CurveTable, tabulate
-from swarm_env.task.sensing import ACTIVE, LAG, LEAD, PHASE
+from swarm_env.task.view import View
 
 VIEW_VERSION = 1
 """Weight files record it. Any change to a feature or to the meaning of an action needs a new one."""
@@ -49,11 +52,18 @@ class _Handling(NamedTuple):
     leash: float
 
 
-class LearnerView:
-    """Translates for `rows` drones. Call `features` and `setpoints` in turn, once per step."""
+class LearnerView(View):
+    """The view of `normalized=True`: 23 features in [−1, 1]. An action is a velocity in the curve's frame.
 
-    def __init__(self, curve: Curve, dt: float, vehicle: VehicleProfile, rows: int) -> None:
-        self._curve_table = tabulate(curve, dt)
+    It reads the first seven columns of an observation. A subclass can add features of its own to these.
+    """
+
+    observation_space = Box(-1.0, 1.0, (FEATURE_SIZE,), dtype=np.float32)
+    action_space = Box(-1.0, 1.0, (ACTION_SIZE,), dtype=np.float32)
+
+    def start(self, rows: int) -> None:
+        curve, vehicle = self.context.curve, self.context.vehicle
+        self._curve_table = tabulate(curve, self.context.dt)
         self._handling = _Handling(
             lag=float(vehicle.lag),
             response=1.0 / vehicle.velocity_gain if vehicle.velocity_gain else 0.0,
@@ -63,7 +73,8 @@ class LearnerView:
         self._memory = np.zeros((rows, _MEMORY_SIZE))
 
     def features(self, observations: Floats32) -> Floats32:
-        """Raw observations (rows, 7) to features (rows, FEATURE_SIZE) in [−1, 1]; all 0 while inactive."""
+        """Raw observations (rows, 7 or more) to features (rows, 23) in [−1, 1]; all 0 while inactive."""
+        observations = self._checked(observations, np.float32, SIZE)
         features = np.zeros((len(self._memory), FEATURE_SIZE), dtype=np.float32)
         _describe(self._curve_table, self._handling.leash, observations, self._memory, features)
         return features
@@ -71,14 +82,22 @@ class LearnerView:
     def setpoints(self, actions: Floats) -> Floats:
         """Actions (rows, 3), clipped to [−1, 1], to setpoints (rows, 3) in world metres."""
         setpoints = np.empty((len(self._memory), 3))
+        actions = self._checked(actions, np.float64, ACTION_SIZE)
         _aim(self._curve_table, self._handling, actions, self._memory, setpoints)
         return setpoints
 
     def corrections(self, actions: Floats) -> Floats:
         """In place of `setpoints`: actions to shifts (rows, 3) of another policy's setpoints, in metres."""
         shifts = np.empty((len(self._memory), 3))
-        _shift(self._curve_table, actions, self._memory, shifts)
+        _shift(self._curve_table, self._checked(actions, np.float64, ACTION_SIZE), self._memory, shifts)
         return shifts
+
+    def _checked(self, given: NDArray[Any], dtype: type[np.floating[Any]], columns: int) -> NDArray[Any]:
+        """Kernels check no bounds, and a subclass may hand over anything."""
+        array = np.ascontiguousarray(given, dtype=dtype)
+        if array.ndim != 2 or len(array) != len(self._memory) or array.shape[1] < columns:
+            raise InputError(f"LearnerView takes shape {(len(self._memory), columns)}, not {array.shape}")
+        return array
 
 
 @inlined
@@ -95,8 +114,8 @@ def _frame(table: Floats, phase: float) -> tuple[Vector, Vector, Vector]:
 @inlined
 def _gaps(direction: float, phase: float, observation: Floats32) -> tuple[float, float]:
     """The phase to the drone ahead and to the one behind."""
-    ahead = wrap_positive(direction * (observation[LEAD] - phase))
-    behind = wrap_positive(direction * (phase - observation[LAG]))
+    ahead = wrap_positive(direction * (observation[PHASE_AHEAD] - phase))
+    behind = wrap_positive(direction * (phase - observation[PHASE_BEHIND]))
     if ahead + behind == 0.0:
         return math.tau, math.tau
     # More than a turn in all means that a late message has put one neighbour on the wrong side.

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swarm_env.backends.base import CRASHED
+from swarm_env.backends.base import CRASHED, LOST
+from swarm_env.scenarios.roster import participants
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Floats, Floats32
 from swarm_env.task.curve_table import tabulate
@@ -26,7 +27,10 @@ class Metrics:
     """Steady means over the last third of the run. A figure that does not exist is None."""
 
     gap_error_deg: float | None
-    """Steady: the largest difference between a gap in sorted phase and 360°/n."""
+    """Steady: the largest difference between a gap in sorted phase and 360°/n.
+
+    This and the settling time are None if crashes or lost drones have left fewer than two flying.
+    """
     settling_time_s: float | None
     """From the start or the last event until gap error stays under 20% of 360°/n; None if it never does."""
     path_error_m: float | None
@@ -40,7 +44,7 @@ class Metrics:
     crashes: int
     """Drones that touched the floor or another drone, or tumbled."""
     episode_return: float
-    """The sum of a drone's rewards, averaged over the roster."""
+    """The sum of a drone's rewards, averaged over the drones that start or that join before the end."""
 
     def describe(self) -> dict[str, str]:
         """Each metric's name and value, for people to read."""
@@ -73,6 +77,7 @@ class MetricsTracker:
         self._least = np.full(worlds, math.inf)
         self._returns = np.zeros(worlds)
         self._crashes = np.zeros(worlds, dtype=np.int64)
+        self._wrecked = np.zeros(worlds, dtype=np.bool_)
         self._series: list[Floats] = []
 
     def update(self, swarm: Swarm, rewards: Floats | Floats32) -> None:
@@ -80,8 +85,10 @@ class MetricsTracker:
         measure_phases(0, worlds, self._curve_table, swarm, truth, self._work.keys)
         self._track_separation(swarm)
         remember_motion(0, worlds, swarm, truth)
-        self._returns += rewards.mean(axis=1, dtype=np.float64)
+        self._returns += rewards.sum(axis=1, dtype=np.float64)
         self._crashes = (swarm.status == CRASHED).sum(axis=1)
+        # The last drone left has no gap to get wrong, which must not read as a perfect ring.
+        self._wrecked = (truth.in_air < 2) & ((swarm.status == CRASHED) | (swarm.status == LOST)).any(axis=1)
         moved = truth.flying & truth.flew_before
         even_gap = math.tau / np.maximum(truth.in_air, 1)
         gap_error = np.abs(truth.gap_above - even_gap[:, None]).max(axis=1, where=truth.flying, initial=0.0)
@@ -118,25 +125,27 @@ class MetricsTracker:
         series = np.array(self._series)
         collisions = np.bincount([world for world, _, _ in self._collided], minlength=len(self._least))
         last = len(series) - 1
-        since = max((change.step for change in self._scenario.changes if change.step <= last), default=0)
+        changes = self._scenario.changes
+        earners = participants(self._scenario.drones, changes, last)
+        since = max((change.step for change in changes if change.step <= last), default=0)
         steady = slice(math.ceil(2 * last / 3), None)
         results = []
         for world, least in enumerate(self._least.tolist()):
             gap_error, count, path_sum, rate_sum, moved = series[:, :, world].T
-            flown = count[steady].sum()
+            flown, has_gaps = count[steady].sum(), not self._wrecked[world]
             unsettled = np.flatnonzero((gap_error * count >= SETTLED_SHARE * math.tau) | (count == 0))
             settled_at = max(since, int(unsettled.max(initial=-1)) + 1)
             settling_time = round((settled_at - since) * self._curve_table.dt, 9)
             results.append(
                 Metrics(
-                    gap_error_deg=math.degrees(gap_error[steady].max()) if flown else None,
-                    settling_time_s=settling_time if settled_at <= last else None,
+                    gap_error_deg=math.degrees(gap_error[steady].max()) if flown and has_gaps else None,
+                    settling_time_s=settling_time if settled_at <= last and has_gaps else None,
                     path_error_m=float(path_sum[steady].sum() / flown) if flown else None,
                     rate=float(rate_sum[steady].sum() / moved[steady].sum()) if moved[steady].any() else None,
                     least_separation_m=least if math.isfinite(least) else None,
                     collisions=int(collisions[world]),
                     crashes=int(self._crashes[world]),
-                    episode_return=float(self._returns[world]),
+                    episode_return=float(self._returns[world] / earners),
                 )
             )
         return results

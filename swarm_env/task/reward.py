@@ -1,4 +1,4 @@
-"""The reward of each drone, in [0, 1], and the infos that go with it.
+"""The standard reward of each drone, in [0, 1].
 
     reward = rate × separation × (w_path path + w_spacing spacing + w_smoothness smoothness)
 
@@ -12,18 +12,16 @@ The weights sum to 1. Rate is a factor, so hovering earns nothing. An inactive d
 possible, so crashing never pays.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from swarm_env.backends.base import CRASHED
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Floats, Floats32
 from swarm_env.support.kernels import kernel
 from swarm_env.task.ground_truth import GroundTruth, Swarm
 
-INFO_KEYS = ("active", "crashed", "collided", "path_error_m", "gap_error_deg", "rate")
+TERMS = ("rate", "separation", "path", "spacing", "smoothness")
 CLEAR_RADII = 2.5
 
 
@@ -59,40 +57,33 @@ def score(
     scoring: Scoring,
     setpoints: Floats,
     rewards: Floats32,
-    infos: Floats32,
+    terms: Floats,
 ) -> None:
-    """Write `rewards` (worlds, drones) and `infos` (len(INFO_KEYS), worlds, drones)."""
+    """Write `rewards` (worlds, drones) and, unless it is empty, `terms` (len(TERMS), worlds, drones)."""
     per_square = 1.0 / scoring.scale**2
     contact, clear = 2.0 * scoring.safety_radius, CLEAR_RADII * scoring.safety_radius
     for world in range(first, stop):
-        even_gap = math.tau / max(truth.in_air[world], 1)
         for drone in range(swarm.status.shape[1]):
-            flying = truth.flying[world, drone]
-            above, below = truth.gap_above[world, drone], truth.gap_below[world, drone]
-            nearest, path_error = truth.nearest[world, drone], truth.path_error[world, drone]
-            past = scoring.past_setpoints[world, drone]
-            reward = 0.0
+            flying, past = truth.flying[world, drone], scoring.past_setpoints[world, drone]
+            rate = separation = path = spacing = smoothness = roughness = 0.0
             if flying and truth.flew_before[world, drone]:
-                roughness = 0.0
+                rate = max(0.0, 1.0 - abs(truth.rate[world, drone] - 1.0))
                 for axis in range(3):
                     setpoint = setpoints[world, drone, axis]
                     roughness += (setpoint - 2.0 * past[0, axis] + past[1, axis]) ** 2
                     past[1, axis], past[0, axis] = past[0, axis], setpoint
-                reward = max(0.0, 1.0 - abs(truth.rate[world, drone] - 1.0)) * (
-                    scoring.path / (1.0 + path_error * path_error * per_square)
-                    + scoring.spacing * min(above, below) / max(above, below, 1e-300)
-                    + scoring.smoothness / (1.0 + roughness * per_square)
-                )
-                if nearest < clear:
-                    reward *= max(0.0, nearest - contact) / (clear - contact)
             else:
                 for axis in range(3):
                     past[0, axis] = past[1, axis] = swarm.position[world, drone, axis]
-            rewards[world, drone] = reward
-            gap_error = max(abs(above - even_gap), abs(below - even_gap))
-            infos[0, world, drone] = flying
-            infos[1, world, drone] = swarm.status[world, drone] == CRASHED
-            infos[2, world, drone] = nearest < contact
-            infos[3, world, drone] = path_error if flying else 0.0
-            infos[4, world, drone] = math.degrees(gap_error) if flying else 0.0
-            infos[5, world, drone] = truth.rate[world, drone] if flying else 0.0
+            if flying:
+                above, below = truth.gap_above[world, drone], truth.gap_below[world, drone]
+                nearest, path_error = truth.nearest[world, drone], truth.path_error[world, drone]
+                separation = max(0.0, nearest - contact) / (clear - contact) if nearest < clear else 1.0
+                path = 1.0 / (1.0 + path_error * path_error * per_square)
+                spacing = min(above, below) / max(above, below, 1e-300)
+                smoothness = 1.0 / (1.0 + roughness * per_square)
+            weighted = scoring.path * path + scoring.spacing * spacing + scoring.smoothness * smoothness
+            rewards[world, drone] = rate * separation * weighted
+            if len(terms) > 0:
+                for index, term in enumerate((rate, separation, path, spacing, smoothness)):
+                    terms[index, world, drone] = term

@@ -5,10 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from swarm_env.columns import ACTIVE as ACTIVE
+from swarm_env.columns import PHASE as PHASE
+from swarm_env.columns import PHASE_AHEAD, PHASE_BEHIND, SIZE
 from swarm_env.errors import InputError
 from swarm_env.geometry.lookup import locate
 from swarm_env.scenarios.roster import steps_in
 from swarm_env.scenarios.scenario import Scenario
+from swarm_env.scenarios.sections import Box
 from swarm_env.support.arrays import Floats, Floats32, Ints, Keys, Vector
 from swarm_env.support.kernels import inlined, kernel
 from swarm_env.support.streams import normal_pair, uniform
@@ -16,9 +20,7 @@ from swarm_env.task.curve_table import CurveTable
 from swarm_env.task.ground_truth import GroundTruth, Swarm
 from swarm_env.task.phase_order import sort_ring
 
-PHASE, LEAD, LAG, ACTIVE = 3, 4, 5, 6
-"""Columns of an observation; the first three are x, y and z."""
-OBSERVATION_SIZE = 7
+LEAD, LAG, OBSERVATION_SIZE = PHASE_AHEAD, PHASE_BEHIND, SIZE
 
 MAX_MESSAGES_IN_FLIGHT = 200_000_000
 _LAST_PHASE = float(np.nextafter(np.float32(math.tau), np.float32(0.0)))
@@ -37,16 +39,16 @@ class Sensors(NamedTuple):
     phase: Floats
     order: Ints
     neighbors: Ints
-    """(worlds, drones, 2) Who leads and who lags."""
+    """(worlds, drones, 2) Who is ahead and who is behind."""
     sent: Floats32
     """(worlds, delay + 1, drones) The phases of the last steps, as a circular buffer."""
     received: Floats32
     """(worlds, drones, 2)"""
 
 
-def sensed_range(scenario: Scenario) -> tuple[Floats32, Floats32]:
+def sensed_range(arena: Box) -> tuple[Floats32, Floats32]:
     """The bounds of a measured position: the arena, widened on each side by its longest edge."""
-    low, high = np.array(scenario.bounds.low), np.array(scenario.bounds.high)
+    low, high = np.array(arena.low), np.array(arena.high)
     margin = (high - low).max()
     return (low - margin).astype(np.float32), (high + margin).astype(np.float32)
 
@@ -60,7 +62,7 @@ def check_link_size(scenario: Scenario, worlds: int) -> None:
 def make_sensors(scenario: Scenario, truth: GroundTruth, streams: Keys) -> Sensors:
     worlds, drones = truth.phase.shape
     faults = scenario.faults
-    low, high = sensed_range(scenario)
+    low, high = sensed_range(scenario.bounds)
     noisy = faults.position_noise > 0.0
     return Sensors(
         noise=faults.position_noise,
@@ -115,11 +117,11 @@ def _report(world: int, position: Floats, sensors: Sensors, observations: Floats
 @inlined
 def _assign_neighbors(world: int, curve_table: CurveTable, truth: GroundTruth, sensors: Sensors) -> None:
     order, count = sensors.order[world], truth.in_air[world]
-    lead = 0 if curve_table.rate > 0.0 else 1
+    ahead = 0 if curve_table.rate > 0.0 else 1
     for place in range(count):
         above = order[place + 1 if place + 1 < count else 0]
-        sensors.neighbors[world, order[place], lead] = above
-        sensors.neighbors[world, above, 1 - lead] = order[place]
+        sensors.neighbors[world, order[place], ahead] = above
+        sensors.neighbors[world, above, 1 - ahead] = order[place]
 
 
 @inlined
@@ -133,23 +135,24 @@ def _exchange(world: int, step: int, truth: GroundTruth, sensors: Sensors, obser
                 sent[slot, drone] = observations[world, drone, PHASE]
     for drone in range(sent.shape[1]):
         observation, received = observations[world, drone], sensors.received[world, drone]
-        lead, lag = sensors.neighbors[world, drone, 0], sensors.neighbors[world, drone, 1]
-        lead_lost = lag_lost = False
+        ahead, behind = sensors.neighbors[world, drone, 0], sensors.neighbors[world, drone, 1]
+        ahead_lost = behind_lost = False
         if sensors.loss > 0.0:
             # Every drone draws twice, whatever it does, so each policy meets the same faults.
-            lead_lost = uniform(sensors.streams, world) < sensors.loss
-            lag_lost = uniform(sensors.streams, world) < sensors.loss
-            lag_lost = lead_lost if lead == lag else lag_lost
+            ahead_lost = uniform(sensors.streams, world) < sensors.loss
+            behind_lost = uniform(sensors.streams, world) < sensors.loss
+            behind_lost = ahead_lost if ahead == behind else behind_lost
         flying = truth.flying[world, drone]
-        if not flying or lead == drone:
+        if not flying or ahead == drone:
             received[0] = received[1] = observation[PHASE]
         else:
             first_contact = not truth.flew_before[world, drone]
-            if first_contact or not lead_lost:
-                received[0] = sent[due, lead]
-            if first_contact or not lag_lost:
-                received[1] = sent[due, lag]
-        observation[LEAD], observation[LAG], observation[ACTIVE] = received[0], received[1], flying
+            if first_contact or not ahead_lost:
+                received[0] = sent[due, ahead]
+            if first_contact or not behind_lost:
+                received[1] = sent[due, behind]
+        observation[PHASE_AHEAD], observation[PHASE_BEHIND] = received[0], received[1]
+        observation[ACTIVE] = flying
 
 
 @kernel

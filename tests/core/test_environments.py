@@ -72,6 +72,7 @@ def test_pettingzoo_and_gymnasium_accept_it(scenario, normalized):
     check_env(gymnasium.make("swarm_env/Encircle-v0", **options).unwrapped, skip_render_check=True)
 
 
+@pytest.mark.skipif(not hasattr(pettingzoo, "make"), reason="this PettingZoo has no registry")
 def test_the_registries_make_it():
     assert len(fly(pettingzoo.make("parallel", "swarm_env/encircle-v0", max_cycles=7), 0)) == 7
     assert len(pettingzoo.make("aec", "swarm_env/encircle-v0", scenario="paper-join").possible_agents) == 4

@@ -6,10 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from swarm_env import BatchEnv, Scenario
+from swarm_env import BatchEnv, Curve, LearnerView, PolicyContext, Scenario
 from swarm_env.backends.base import VehicleProfile
-from swarm_env.geometry.curve import Curve
-from swarm_env.task.learner import FEATURE_SIZE, LearnerView
+from swarm_env.task.learner import FEATURE_SIZE
 
 IDEAL = VehicleProfile(kind="test", lag=0.0)
 CENTER = np.array([1.0, -2.0, 3.0])
@@ -19,12 +18,18 @@ def circle(rate=0.5):
     return Curve(omega_x="0", omega_y="0", radius=2.0, center=tuple(CENTER), rate=rate)
 
 
+def started(curve, dt, vehicle, rows):
+    view = LearnerView(PolicyContext(curve=curve, dt=dt, vehicle=vehicle, arena=None, safety_radius=0.24))
+    view.start(rows)
+    return view
+
+
 def place(phase, radius, height):
     return CENTER + np.array([radius * math.cos(phase), radius * math.sin(phase), height])
 
 
-def seen(phase, radius=2.0, height=0.0, lead=1.0, lag=-1.0, active=1.0):
-    phases = np.array([phase, phase + lead, phase + lag]) % math.tau
+def seen(phase, radius=2.0, height=0.0, ahead=1.0, behind=-1.0, active=1.0):
+    phases = np.array([phase, phase + ahead, phase + behind]) % math.tau
     return np.array([[*place(phase, radius, height), *phases, active]], dtype=np.float32)
 
 
@@ -34,7 +39,7 @@ def squash(value):
 
 @pytest.mark.parametrize("direction", [1.0, -1.0])
 def test_features_are_as_documented(direction):
-    view = LearnerView(circle(0.5 * direction), 0.1, IDEAL, 1)
+    view = started(circle(0.5 * direction), 0.1, IDEAL, 1)
     view.features(seen(0.0, 2.3, -0.1, 0.45 * direction, -0.05 * direction))
     view.setpoints(np.array([[0.2, -3.0, 0.5]]))
     features = view.features(seen(0.04 * direction, 2.25, -0.1, 0.5 * direction, -0.05 * direction))[0]
@@ -48,7 +53,7 @@ def test_features_are_as_documented(direction):
 
 @given(st.floats(0.0, 6.28), arrays(np.float64, 3, elements=st.floats(-2.0, 2.0)), st.sampled_from([1, -1]))
 def test_an_action_is_a_velocity_in_the_curves_coordinates(phase, action, direction):
-    view = LearnerView(circle(0.5 * direction), 0.1, IDEAL, 1)
+    view = started(circle(0.5 * direction), 0.1, IDEAL, 1)
     view.features(seen(phase, 2.5, 0.3))
     along, out, up = 0.1 * np.clip(action, -1.0, 1.0)
     expected = place(phase + direction * (0.05 + along / 2.0), 2.5 + out, 0.3 + up)
@@ -56,7 +61,7 @@ def test_an_action_is_a_velocity_in_the_curves_coordinates(phase, action, direct
 
 
 def test_a_correction_is_in_the_local_frame():
-    view = LearnerView(circle(-0.5), 0.1, IDEAL, 1)
+    view = started(circle(-0.5), 0.1, IDEAL, 1)
     view.features(seen(math.pi / 2))
     np.testing.assert_allclose(
         view.corrections(np.array([[0.5, 9.0, -0.25]])), [[0.1, 0.2, -0.05]], atol=1e-6
@@ -64,7 +69,7 @@ def test_a_correction_is_in_the_local_frame():
 
 
 def test_the_anchor_stays_on_its_leash_when_the_drone_cannot_follow():
-    view = LearnerView(circle(), 0.1, IDEAL, 1)
+    view = started(circle(), 0.1, IDEAL, 1)
     for _ in range(200):
         view.features(seen(1.0))
         setpoint = view.setpoints(np.ones((1, 3)))[0]
@@ -87,7 +92,7 @@ def test_a_zero_action_circles_at_the_nominal_rate_on_any_vehicle(backend):
 )
 def test_features_are_bounded_and_a_row_depends_on_itself_alone(observations, actions):
     curve, vehicle = Scenario.load("paper-flight").curve, VehicleProfile(kind="test", lag=0.5, max_speed=1.0)
-    together, alone = LearnerView(curve, 0.1, vehicle, 3), LearnerView(curve, 0.1, vehicle, 1)
+    together, alone = started(curve, 0.1, vehicle, 3), started(curve, 0.1, vehicle, 1)
     for observed, acted in zip(observations, actions, strict=True):
         features, setpoints = together.features(observed), together.setpoints(acted)
         assert features.shape == (3, FEATURE_SIZE)
@@ -97,7 +102,7 @@ def test_features_are_bounded_and_a_row_depends_on_itself_alone(observations, ac
 
 
 def test_an_inactive_drone_is_all_zeros_and_comes_back_without_memory():
-    view, fresh = (LearnerView(circle(), 0.1, IDEAL, 1) for _ in range(2))
+    view, fresh = (started(circle(), 0.1, IDEAL, 1) for _ in range(2))
     view.features(seen(1.0))
     view.setpoints(np.ones((1, 3)))
     assert not view.features(seen(2.0, active=0.0)).any()
@@ -107,7 +112,7 @@ def test_an_inactive_drone_is_all_zeros_and_comes_back_without_memory():
 
 def test_a_drone_alone_has_room_and_a_late_message_does_not_make_room():
     def gaps(**neighbors):
-        return LearnerView(circle(), 0.1, IDEAL, 1).features(seen(1.0, **neighbors))[0, 4:9]
+        return started(circle(), 0.1, IDEAL, 1).features(seen(1.0, **neighbors))[0, 4:9]
 
-    np.testing.assert_array_equal(gaps(lead=0.0, lag=0.0), [1, 1, 1, 1, 0])
-    np.testing.assert_allclose(gaps(lead=-0.02, lag=-0.3), [-1, -1, 0, 1, squash(-0.64 / 0.4)], atol=1e-4)
+    np.testing.assert_array_equal(gaps(ahead=0.0, behind=0.0), [1, 1, 1, 1, 0])
+    np.testing.assert_allclose(gaps(ahead=-0.02, behind=-0.3), [-1, -1, 0, 1, squash(-0.64 / 0.4)], atol=1e-4)

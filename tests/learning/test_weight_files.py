@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from swarm_controllers.learned import read_weights
-from swarm_env import make_policy
+from swarm_env import Scenario, make_policy
 from swarm_env.errors import FormatError, InputError
 from swarm_env.task.learner import FEATURE_SIZE
 
@@ -28,7 +28,7 @@ def write(path, metadata=None, **arrays):
 
 def test_the_version_1_sample_flies_as_it_did():
     assert read_weights(SAMPLE).metadata["command"].startswith("swarm-bench train paper-flight")
-    policy = make_policy(SAMPLE, "paper-flight", "quadrotor")
+    policy = make_policy(SAMPLE, Scenario.load("paper-flight", vehicle={"estimator_lag": 0.337}), "quadrotor")
     setpoints = [policy.act(OBSERVATION) for _ in range(3)]
     np.testing.assert_allclose(setpoints[-1], [0.93096, 0.79732, 1.12216], atol=1e-4)
 

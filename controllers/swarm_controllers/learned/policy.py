@@ -1,32 +1,36 @@
 """Flying a trained actor."""
 
+import functools
 import os
 from pathlib import Path
+from typing import Any
 
-from swarm_controllers.learned.steering import Steering
+from gymnasium.spaces import Box
+from numpy.typing import NDArray
+
+from swarm_controllers.learned.file_views import HOW_TO_NAME_A_VIEW, choose_view
+from swarm_controllers.learned.onnx_policy import OnnxPolicy
+from swarm_controllers.learned.residual import ResidualView
 from swarm_controllers.learned.weights import Weights, read_weights
-from swarm_env import Policy, PolicyContext
+from swarm_env import PolicyContext, ViewPolicy
 from swarm_env.errors import FormatError, InputError
 from swarm_env.policies import CHECKPOINT
 from swarm_env.support import plugins
-from swarm_env.support.arrays import Floats, Floats32
+from swarm_env.support.arrays import Floats
+from swarm_env.task.view import ViewLike
 
 _SHIPPED = Path(__file__).with_name("shipped")
 
 
-class LearnedPolicy(Policy):
-    """Takes the network's mean action, alone or as a correction to `base`."""
+class LearnedPolicy(ViewPolicy):
+    """Takes the mean action of a weight file's network."""
 
-    def __init__(self, context: PolicyContext, weights: Weights, base: Policy | None = None) -> None:
-        super().__init__(context)
+    def __init__(self, context: PolicyContext, weights: Weights, view: ViewLike | None = None) -> None:
+        super().__init__(context, view)
         self.weights = weights
-        self._base = base
 
-    def start(self, rows: int) -> None:
-        self._steering = Steering(self.context, rows, self._base)
-
-    def compute(self, observations: Floats32) -> Floats:
-        return self._steering.setpoints(self.weights.actions(self._steering.features(observations)))
+    def forward(self, features: NDArray[Any]) -> Floats:
+        return self.weights.actions(features)
 
 
 def ippo(context: PolicyContext) -> LearnedPolicy:
@@ -40,22 +44,58 @@ def mappo(context: PolicyContext) -> LearnedPolicy:
 
 
 def checkpoint(
-    context: PolicyContext, path: str | os.PathLike[str] | None = None, base: str | None = None
-) -> LearnedPolicy:
-    """A weight file or folder from `swarm-bench train`; give its path as the policy's name.
+    context: PolicyContext,
+    path: str | os.PathLike[str] | None = None,
+    base: str | None = None,
+    view: ViewLike | None = None,
+    output: str | None = None,
+) -> ViewPolicy:
+    """A weight file, a folder from `swarm-bench train` or an ONNX file; give its path as the policy's name.
 
-    A file never chooses what is imported: if it corrects a `module:name` policy, `base` must name that too.
+    A file never chooses what is imported. If it was trained on a view of your own, `view` must name that, and
+    if it corrects a `module:name` policy, `base` must. `output` picks one of an ONNX file's several outputs.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(
-            "give the path of a weight file or training folder in place of the name 'checkpoint'"
+            "give the path of a weight file, training folder or ONNX file in place of the name 'checkpoint'"
         )
-    weights = read_weights(path)
-    trained_on, parameters = weights.metadata.get("residual"), weights.metadata.get("residual_parameters", {})
-    if trained_on is None:
-        if base is not None:
-            raise InputError(f"{path} was not trained with --residual, so it takes no base")
-        return LearnedPolicy(context, weights)
+    file = Path(path)
+    weights = None if file.suffix.lower() in (".onnx", ".ort") else read_weights(file)
+    residual = weights is not None and weights.metadata.get("residual") is not None
+    if base is not None and not residual:
+        raise InputError(f"{path} was not trained with --residual, so it takes no base")
+    if weights is None:
+        return OnnxPolicy(context, file, view, output)
+    if output is not None:
+        raise InputError(f"{path} is not an ONNX file, so it has no output to choose")
+    if residual and (view is not None or weights.metadata.get("view") is not None):
+        raise InputError(f"{path} was trained with --residual, which works in the learner's view only")
+    if residual:
+        view = _residual_view(context, file, weights, base)
+    policy = LearnedPolicy(context, weights, choose_view(file, weights.metadata.get("view"), view))
+    _check_sizes(file, policy)
+    return policy
+
+
+def _check_sizes(path: Path, policy: LearnedPolicy) -> None:
+    features, actions = policy.observation_space.shape, policy.action_space.shape
+    first, last = policy.weights.layers[0][0].shape, policy.weights.layers[-1][1].shape
+    if len(features) != 1 or not isinstance(policy.action_space, Box) or len(policy.action_space.shape) != 1:
+        raise InputError(f"{path} is a perceptron, so its view must have two flat Box spaces. Use ONNX.")
+    if first[:1] != features:
+        raise FormatError(
+            f"{path}: weight_0 must be shaped ({features[0]}, n) for this view, not {first}. "
+            f"{HOW_TO_NAME_A_VIEW}"
+        )
+    if last != actions:
+        raise FormatError(
+            f"{path}: its layers must lead to {policy.action_space.shape[0]} actions for this view, not "
+            f"{last[0]}. {HOW_TO_NAME_A_VIEW}"
+        )
+
+
+def _residual_view(context: PolicyContext, path: Path, weights: Weights, base: str | None) -> ViewLike:
+    trained_on, parameters = weights.metadata["residual"], weights.metadata.get("residual_parameters", {})
     if not isinstance(trained_on, str) or trained_on == CHECKPOINT or not isinstance(parameters, dict):
         raise FormatError(f"{path}: residual must name a policy, and residual_parameters be a table")
     if base is None and trained_on not in plugins.installed(plugins.POLICIES):
@@ -65,7 +105,7 @@ def checkpoint(
         )
     factory = plugins.load(plugins.POLICIES, "policy", base or trained_on)
     plugins.check_keywords(factory, parameters, f"{base or trained_on} parameter")
-    return LearnedPolicy(context, weights, factory(context, **parameters))
+    return functools.partial(ResidualView, base=factory(context, **parameters))
 
 
 def _shipped(algorithm: str, context: PolicyContext) -> LearnedPolicy:

@@ -9,7 +9,8 @@ class Steering:
     """One episode of the learner's view for `rows` drones. With a `base`, actions correct its setpoints."""
 
     def __init__(self, context: PolicyContext, rows: int, base: Policy | None) -> None:
-        self._view = LearnerView(context.curve, context.dt, context.vehicle, rows)
+        self._view = LearnerView(context)
+        self._view.start(rows)
         self._base = base
         if base is not None:
             base.reset()

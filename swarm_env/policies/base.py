@@ -1,0 +1,92 @@
+"""The class that every policy derives from."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from swarm_env import columns
+from swarm_env.envs.parallel import FirstObservations
+from swarm_env.errors import InputError
+from swarm_env.policies.by_agent import AgentGroups
+from swarm_env.support.arrays import Floats32
+from swarm_env.task.actions import ACTION_SIZE, as_numbers
+from swarm_env.task.context import PolicyContext
+
+
+class Policy(ABC):
+    """A decentralised controller: row i of its output depends only on the history of row i of its input.
+
+    A subclass takes its parameters as keyword arguments after `context`, and writes `compute`. One with
+    memory also writes `start`.
+    """
+
+    def __init__(self, context: PolicyContext) -> None:
+        self.context = context
+        self._rows: int | None = None
+        self._agent_groups = AgentGroups()
+
+    def start(self, rows: int) -> None:  # noqa: B027 - a policy need have no memory
+        """Make fresh memory for `rows` drones. It is called before the first `compute` of an episode."""
+
+    @abstractmethod
+    def compute(self, observations: Floats32) -> ArrayLike:
+        """Observations (rows, 7 or more) to position setpoints (rows, 3). It is called once per step."""
+
+    def reset(self) -> None:
+        """Forget the last episode."""
+        self._rows, self._agent_groups = None, AgentGroups()
+
+    def act(self, observations: ArrayLike) -> Floats32:
+        """Raw observations (..., 7 or more) to setpoints (..., 3). A new number of rows begins an episode."""
+        array = np.require(observations, np.float32, ["C", "W"])
+        if array.shape[-1:] != (columns.SIZE,) and not _has_nearby_columns(array):
+            raise InputError(
+                f"a policy takes raw observations shaped (..., 7), not {array.shape}. "
+                "Make its environment with normalized=False and no view."
+            )
+        rows = array.reshape(-1, array.shape[-1])
+        if len(rows) != self._rows:
+            self.start(len(rows))
+            self._rows = len(rows)
+        computed = self.compute(rows)
+        setpoints = as_numbers(computed)
+        if setpoints is None or setpoints.shape != (len(rows), ACTION_SIZE):
+            found = type(computed).__name__ if setpoints is None else setpoints.shape
+            raise InputError(f"{type(self).__name__}.compute must return shape ({len(rows)}, 3), not {found}")
+        return setpoints.astype(np.float32).reshape(*array.shape[:-1], ACTION_SIZE)
+
+    def __call__(self, observations: Mapping[str, ArrayLike]) -> dict[str, Floats32]:
+        """Observations by agent to actions by agent: for all, for the active ones, or for each in its turn.
+
+        Each agent keeps its memory whoever else is given. The dict from an environment's `reset` begins a new
+        episode, as `reset()` here does.
+        """
+        if not isinstance(observations, Mapping):
+            raise InputError("policy(...) takes a dict by agent; for an array, call policy.act(...)")
+        if isinstance(observations, FirstObservations) and self._rows is not None:
+            self.reset()
+        return self._agent_groups.act(self, observations)
+
+    def _twin(self) -> "Policy":
+        """A copy that has this one's memory so far."""
+        try:
+            return copy.deepcopy(
+                self, {id(self._agent_groups): AgentGroups(), id(self.context): self.context}
+            )
+        except (TypeError, RuntimeError) as error:
+            raise InputError(
+                f"{type(self).__name__} cannot be copied ({error}), so give it all agents in every call"
+            ) from error
+
+
+def _has_nearby_columns(array: Floats32) -> bool:
+    """The learner's 23 features are as wide as four nearby drones, so the width alone does not tell."""
+    extra = array.shape[-1] - columns.SIZE if array.ndim else 0
+    if extra <= 0 or extra % columns.PER_NEARBY:
+        return False
+    flags = array[..., columns.ACTIVE :: columns.PER_NEARBY]
+    phases = array[..., columns.PHASE : columns.ACTIVE]
+    return bool(((flags == 0.0) | (flags == 1.0)).all() and not (phases < 0.0).any())

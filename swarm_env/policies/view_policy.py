@@ -1,0 +1,78 @@
+"""Flying a function of a view, such as a trained network."""
+
+from abc import abstractmethod
+from typing import Any
+
+from numpy.typing import ArrayLike, NDArray
+
+from swarm_env.columns import ACTIVE
+from swarm_env.errors import InputError
+from swarm_env.policies.base import Policy
+from swarm_env.support.arrays import Floats, Floats32
+from swarm_env.task.actions import as_numbers
+from swarm_env.task.context import PolicyContext
+from swarm_env.task.learner import LearnerView
+from swarm_env.task.view import CheckedView, ViewLike
+
+
+class ViewPolicy(Policy):
+    """Flies `forward` through a view, just as an environment with that view would.
+
+    The view is the argument `view`, or else the class attribute. By default it is that of `normalized=True`.
+
+        class Net(swarm_env.ViewPolicy):
+            def forward(self, features):
+                return model.predict(features, deterministic=True)[0]
+
+    `observation_space` and `action_space` are the view's. A network with memory makes it in `start(rows)`.
+    """
+
+    view: ViewLike = LearnerView
+
+    def __init__(self, context: PolicyContext, view: ViewLike | None = None) -> None:
+        super().__init__(context)
+        if view is None:
+            # Read from the instance, a function would be bound to it.
+            view = vars(self).get("view", type(self).view)
+        self.view = view
+        self._checked_view = CheckedView(view, context)
+        self.observation_space = self._checked_view.observation_space
+        self.action_space = self._checked_view.action_space
+        self._view_rows: int | None = None
+
+    @abstractmethod
+    def forward(self, features: NDArray[Any]) -> ArrayLike:
+        """Features (rows, n) to actions (rows, m), as an array or a torch tensor. It is called once per step.
+
+        The actions are clipped to the view's action space. Those of inactive drones are ignored.
+        """
+
+    def reset(self) -> None:
+        super().reset()
+        self._view_rows = None
+
+    def compute(self, observations: Floats32) -> Floats:
+        view, rows, name = self._checked_view, len(observations), type(self).__name__
+        # Not in `start`, which a subclass with memory of its own may replace.
+        if rows != self._view_rows:
+            view.start(rows)
+            self._view_rows = rows
+        active = observations[None, :, ACTIVE] > 0.5
+        given = self.forward(view.features(self._as_told(observations), active))
+        actions, shape = as_numbers(given), (rows, *view.actions.shape)
+        if actions is None or actions.shape != shape:
+            found = (
+                f"a {type(given).__name__}" if actions is None or isinstance(given, tuple) else actions.shape
+            )
+            raise InputError(f"{name}.forward must return the actions alone, shaped {shape}, not {found}")
+        return view.setpoints(view.actions.read_all(actions[None], active), active).reshape(rows, -1)
+
+    def _as_told(self, observations: Floats32) -> Floats32:
+        """A copy with the columns that the view was made for."""
+        size = self.context.observation_size
+        if observations.shape[1] < size:
+            raise InputError(
+                f"this {type(self).__name__} was made for sensing.nearby = {self.context.sensing.nearby}, "
+                f"so it takes {size} columns, not {observations.shape[1]}"
+            )
+        return observations[:, :size].copy()

@@ -1,0 +1,42 @@
+"""What policies and views are told beforehand."""
+
+from dataclasses import dataclass, field
+
+from swarm_env import columns
+from swarm_env.backends.base import VehicleProfile
+from swarm_env.backends.registry import BackendLike, backend_class
+from swarm_env.geometry.curve import Curve
+from swarm_env.scenarios.scenario import Scenario
+from swarm_env.scenarios.sections import Box, Sensing
+
+
+@dataclass(frozen=True, kw_only=True)
+class PolicyContext:
+    """All that a policy or a view is told beforehand. The number of drones and the faults are not in it."""
+
+    curve: Curve
+    dt: float
+    """Seconds per step."""
+    vehicle: VehicleProfile
+    arena: Box
+    """The box that setpoints are clipped to, with the corners `low` and `high` in metres."""
+    safety_radius: float
+    """Metres. Two drones collide within twice this."""
+    sensing: Sensing = field(default_factory=Sensing)
+    """The scenario's `[sensing]` table, with `nearby` and `range`."""
+
+    @property
+    def observation_size(self) -> int:
+        """The columns of a raw observation: 7, and 4 more for each nearby drone."""
+        return columns.SIZE + columns.PER_NEARBY * self.sensing.nearby
+
+
+def context_for(scenario: Scenario, backend: BackendLike) -> PolicyContext:
+    return PolicyContext(
+        curve=scenario.curve,
+        dt=scenario.dt,
+        vehicle=backend_class(backend).profile(scenario.vehicle),
+        arena=scenario.bounds,
+        safety_radius=scenario.safety_radius,
+        sensing=scenario.sensing,
+    )

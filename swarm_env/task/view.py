@@ -1,0 +1,182 @@
+"""What a learner sees and sends: the `View` that users write, and the checks around it."""
+
+import copy
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from gymnasium.spaces import Box, Space
+from numpy.typing import ArrayLike, NDArray
+
+from swarm_env.errors import ActionError, InputError
+from swarm_env.support import plugins
+from swarm_env.support.arrays import Bools, Floats, Floats32
+from swarm_env.support.kernels import kernel
+from swarm_env.task.actions import ACTION_SIZE, ActionFormat, as_numbers, drone_in, first_broken
+from swarm_env.task.context import PolicyContext
+from swarm_env.task.raw_spaces import BoxSpace, raw_action_space, raw_observation_space
+
+
+class View:
+    """Turns raw observations into a learner's features, and its actions into position setpoints.
+
+    A row is one drone of one world. Row i of a result may depend only on the history of row i, so the view
+    can fly on board. Every episode gets a new instance, on which `start` is called once, and then `features`
+    and `setpoints` in turn. Whichever of the two a subclass leaves out changes nothing.
+
+        class Velocity(swarm_env.View):
+            action_space = gymnasium.spaces.Box(-1.0, 1.0, (3,))
+
+            def features(self, observations):
+                self.position = observations[:, columns.POSITION]
+                return observations
+
+            def setpoints(self, actions):
+                return self.position + actions * (self.context.dt + self.context.vehicle.lag)
+    """
+
+    observation_space: BoxSpace
+    """One drone's features, as a `Box`. If it is left out, that of the raw observation."""
+    action_space: Space[Any]
+    """One drone's action, as a `Box`, `Discrete` or `MultiDiscrete`. A view with `setpoints` needs it."""
+    context: PolicyContext
+    """The curve, `dt`, the vehicle and so on. It is set before `start`, whatever the constructor does."""
+
+    def __init__(self, context: PolicyContext | None = None) -> None:
+        if context is not None:
+            self.context = context
+
+    def start(self, rows: int) -> None:
+        """Make memory for `rows` drones."""
+
+    def features(self, observations: Floats32) -> ArrayLike:
+        """Raw observations (rows, 7 or more) to features (rows, n). Inactive drones have rows too."""
+        return observations
+
+    def setpoints(self, actions: NDArray[Any]) -> ArrayLike:
+        """Actions (rows, m) to position setpoints (rows, 3) in metres.
+
+        Actions of a `Box` are float64 and clipped to it; the others are int64, and (rows,) for `Discrete`.
+        An inactive drone's action is the one nearest to zero, and its setpoint is ignored.
+        """
+        return actions
+
+
+ViewLike: TypeAlias = str | View | Callable[..., View]
+ViewFactory: TypeAlias = Callable[[PolicyContext], View]
+
+
+def view_factory(view: ViewLike) -> ViewFactory:
+    """What makes a new view for a context, from a class, an instance, a function or `module:name`."""
+    found: Any = plugins.load(plugins.VIEWS, "view", view) if isinstance(view, str) else view
+    if isinstance(found, View):
+        return functools.partial(_copy_of, found)
+    if not callable(found) or (isinstance(found, type) and not issubclass(found, View)):
+        raise InputError(f"the view {plugins.label(view)} must be a subclass of swarm_env.View, or make one")
+    first = next(iter(inspect.signature(found).parameters.values()), None)
+    # A dataclass of settings has a first parameter too, but with a default and another name.
+    takes_context = first is not None and (first.name == "context" or first.default is first.empty)
+    plugins.check_keywords(found, {}, f"{plugins.label(found)} parameter")
+    return functools.partial(_made_by, found, takes_context)
+
+
+def _copy_of(view: View, context: PolicyContext) -> View:
+    if getattr(view, "context", context) != context:
+        raise InputError(
+            f"this {type(view).__name__} was made for another scenario or vehicle. Give its class instead."
+        )
+    return _told(copy.deepcopy(view, {id(context): context}), context)
+
+
+def _made_by(factory: Callable[..., View], takes_context: bool, context: PolicyContext) -> View:
+    view = factory(context) if takes_context else factory()
+    if not isinstance(view, View):
+        raise InputError(f"{plugins.label(factory)} made a {type(view).__name__}, not a swarm_env.View")
+    return _told(view, context)
+
+
+def _told(view: View, context: PolicyContext) -> View:
+    vars(view)["context"] = context
+    return view
+
+
+class CheckedView:
+    """Runs a view and checks its results. Environments and `ViewPolicy` share it, so they cannot differ."""
+
+    def __init__(self, view: ViewLike, context: PolicyContext) -> None:
+        self._make, self._context = view_factory(view), context
+        self._view = made = self._make(context)
+        self.name = type(made).__name__
+        seen = getattr(made, "observation_space", None)
+        self.observation_space: BoxSpace = raw_observation_space(context) if seen is None else seen
+        if not (isinstance(self.observation_space, Box) and self.observation_space.shape):
+            raise InputError(
+                f"{self.name}.observation_space must be a Gymnasium Box shaped (n,), not {seen!r}"
+            )
+        sent = getattr(made, "action_space", None)
+        if sent is None and type(made).setpoints is not View.setpoints:
+            raise InputError(f"{self.name} has setpoints(), so it needs an action_space")
+        self.action_space: Space[Any] = raw_action_space(context) if sent is None else sent
+        self.actions = ActionFormat.of(self.action_space, f"{self.name}.action_space")
+
+    def start(self, rows: int) -> None:
+        """Begin an episode."""
+        self._view = self._make(self._context)
+        self._view.start(rows)
+
+    def features(self, observations: Floats32, active: Bools) -> NDArray[Any]:
+        """Observations (rows, columns) to a new array of features. `active` is (worlds, drones)."""
+        space = self.observation_space
+        given = self._view.features(observations)
+        values = self._shaped(
+            "features", given, (len(observations), *space.shape), ", as observation_space says"
+        )
+        features = np.array(values, dtype=space.dtype, order="C")
+        if not np.isfinite(features).all():
+            broken = ~np.isfinite(features).reshape(len(features), -1).all(axis=1) & active.ravel()
+            if broken.any():
+                row = int(broken.argmax())
+                raise InputError(
+                    f"{self.name}.features must be finite, but {drone_in(active.shape, row)} has "
+                    f"{features[row].tolist()}"
+                )
+            # An inactive drone has no gaps to divide by, and one NaN would spoil a whole batch of training.
+            features[~np.isfinite(features)] = 0
+        return features
+
+    def setpoints(self, actions: Floats, active: Bools) -> Floats:
+        """Actions from `ActionFormat.read_all` to setpoints (worlds, drones, 3), finite for active drones."""
+        form = self.actions
+        rows = np.empty((active.size, actions.shape[-1]))
+        _clip(actions, active, form.low, form.high, rows)
+        given = self._view.setpoints((rows.astype(np.int64) if form.whole else rows).reshape(-1, *form.shape))
+        values = self._shaped("setpoints", given, (active.size, ACTION_SIZE))
+        setpoints = np.require(values, np.float64, ["C", "W"]).reshape(*active.shape, ACTION_SIZE)
+        row = first_broken(setpoints, active)
+        if row >= 0:
+            raise ActionError(
+                f"{self.name}.setpoints must be finite, but {drone_in(active.shape, row)} has "
+                f"{values[row].tolist()}"
+            )
+        return setpoints
+
+    def _shaped(self, method: str, given: object, shape: tuple[int, ...], why: str = "") -> NDArray[Any]:
+        values = as_numbers(given, kinds="fiub")
+        if values is None:
+            raise InputError(
+                f"{self.name}.{method} must return an array of numbers, not {type(given).__name__}"
+            )
+        if values.shape != shape:
+            raise InputError(f"{self.name}.{method} must return shape {shape}{why}, not {values.shape}")
+        return values
+
+
+@kernel
+def _clip(actions: Floats, active: Bools, low: Floats, high: Floats, rows: Floats) -> None:
+    for world in range(active.shape[0]):
+        for drone in range(active.shape[1]):
+            for column in range(len(low)):
+                value = actions[world, drone, column] if active[world, drone] else 0.0
+                rows[world * active.shape[1] + drone, column] = min(max(value, low[column]), high[column])
