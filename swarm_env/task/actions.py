@@ -28,6 +28,12 @@ def as_numbers(given: Any, kinds: str = "fiu") -> NDArray[Any] | None:
     return values if values.dtype.kind in kinds else None
 
 
+def for_kernels(values: NDArray[Any]) -> Floats:
+    """A writable float64 array in C order, so that no kernel is compiled anew. `np.require` is slower."""
+    ready = values.dtype == np.float64 and values.flags.carray
+    return values if ready else np.array(values, dtype=np.float64, order="C")
+
+
 def drone_in(shape: tuple[int, ...], row: int) -> str:
     """What messages call a row of a flattened (worlds, drones) array."""
     world, drone = divmod(row, shape[1])
@@ -87,8 +93,7 @@ class ActionFormat:
         if values.shape != shape:
             axes = ", ".join(["worlds", "drones", *map(str, self.shape)])
             raise ActionError(f"actions must be shaped {shape}, as ({axes}), not {values.shape}")
-        if not (values.dtype == np.float64 and values.flags.carray):
-            values = np.array(values, dtype=np.float64, order="C")
+        values = for_kernels(values)
         if len(shape) != 3:
             values = values.reshape(*active.shape, -1)
         if self.whole:

@@ -3,6 +3,7 @@
 import copy
 import functools
 import inspect
+import math
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -14,7 +15,7 @@ from swarm_env.errors import ActionError, InputError
 from swarm_env.support import plugins
 from swarm_env.support.arrays import Bools, Floats, Floats32
 from swarm_env.support.kernels import kernel
-from swarm_env.task.actions import ACTION_SIZE, ActionFormat, as_numbers, drone_in, first_broken
+from swarm_env.task.actions import ACTION_SIZE, ActionFormat, as_numbers, drone_in, first_broken, for_kernels
 from swarm_env.task.context import PolicyContext
 from swarm_env.task.raw_spaces import BoxSpace, raw_action_space, raw_observation_space
 
@@ -134,7 +135,8 @@ class CheckedView:
             "features", given, (len(observations), *space.shape), ", as observation_space says"
         )
         features = np.array(values, dtype=space.dtype, order="C")
-        if not np.isfinite(features).all():
+        # The quickest test there is. Squares that overflow only bring on the careful one.
+        if not math.isfinite(np.vdot(features, features)):
             broken = ~np.isfinite(features).reshape(len(features), -1).all(axis=1) & active.ravel()
             if broken.any():
                 row = int(broken.argmax())
@@ -153,7 +155,7 @@ class CheckedView:
         _clip(actions, active, form.low, form.high, rows)
         given = self._view.setpoints((rows.astype(np.int64) if form.whole else rows).reshape(-1, *form.shape))
         values = self._shaped("setpoints", given, (active.size, ACTION_SIZE))
-        setpoints = np.require(values, np.float64, ["C", "W"]).reshape(*active.shape, ACTION_SIZE)
+        setpoints = for_kernels(values).reshape(*active.shape, ACTION_SIZE)
         row = first_broken(setpoints, active)
         if row >= 0:
             raise ActionError(
