@@ -84,7 +84,10 @@ class WorldEnv(Rebuilt):
     def _reset_world(self, seed: int | None, options: Mapping[str, Any] | None) -> Outcome:
         if self.render_mode is not None and self._task.backend.real_time:
             self._live_view()  # this takes seconds, so it must not wait until drones are in the air
-        outcome = self._task.reset(seed, read_options(options, "positions").get("positions"))
+        positions = read_options(options, "positions").get("positions")
+        if positions is not None and self._task.backend.real_time:
+            warnings.warn("real drones take off where they stand: only the heights are used", stacklevel=3)
+        outcome = self._task.reset(seed, positions)
         if self._live is not None:
             self._live.forget()
         if self.render_mode == "human":

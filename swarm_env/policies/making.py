@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 import warnings
 from pathlib import Path
 from typing import Any
@@ -53,6 +54,8 @@ def make_policy(
     for table in scenario.policy.keys() - own_tables:
         for problem in stray_keys(table, scenario.policy[table], Scenario):
             warnings.warn(f"scenario {scenario.name}: {problem}", ScenarioWarning, stacklevel=2)
+    if "view" not in parameters:
+        _refuse_import(from_scenario.get("view"), scenario)
     parameters = {**from_scenario, **parameters}
     plugins.check_keywords(factory, parameters, f"{name} parameter")
     policy: Policy = factory(context_for(scenario, backend), **parameters)
@@ -69,6 +72,15 @@ def _names_of(factory: Any, given: str) -> list[str]:
         installed = plugins.installed_names(plugins.POLICIES, factory)
     name = getattr(factory, "__name__", given)
     return [*installed, name, f"{getattr(factory, '__module__', '')}:{name}", given]
+
+
+def _refuse_import(view: object, scenario: Scenario) -> None:
+    """A scenario may have come with someone else's network, so it too must not choose what is imported."""
+    if isinstance(view, str) and ":" in view and view.partition(":")[0] not in sys.modules:
+        raise InputError(
+            f"scenario {scenario.name} names the view {view!r}, and a scenario may not import code. If you "
+            f"trust that module, give the policy as PATH@{view}, or the view as view= in make_policy."
+        )
 
 
 def flies(policy: object) -> bool:

@@ -68,7 +68,11 @@ class OnnxNetwork:
             return self._run(features, outputs)
         padded = np.resize(features, (-(-rows // batch), batch, *features.shape[1:]))
         batches = zip(*(self._run(each, outputs) for each in padded), strict=True)
-        return [np.concatenate([np.atleast_1d(part) for part in parts])[:rows] for parts in batches]
+        # An export for one row may have squeezed that axis out of its outputs.
+        joined = (
+            np.concatenate(parts) if parts[0].shape[:1] == (batch,) else np.stack(parts) for parts in batches
+        )
+        return [output[:rows] for output in joined]
 
     def _run(self, features: NDArray[Any], outputs: list[str]) -> list[NDArray[Any]]:
         try:
