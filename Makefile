@@ -11,9 +11,10 @@ demo: .venv/.core
 	$(BIN)/swarm-env run paper-50 --out $(DEMO)
 	$(BIN)/swarm-env plot $(DEMO)
 
-test: .venv/.dev .venv-rllib/.ready
+test: .venv/.dev .venv-rllib/.ready .venv-benchmarl/.ready
 	$(BIN)/pytest -n 2 --dist loadgroup
 	.venv-rllib/bin/pytest -q tests/learning/test_rllib.py
+	PYTHONPATH=.venv-benchmarl $(BIN)/pytest -q tests/adapters/test_benchmarl.py tests/adapters/test_torchrl.py
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -35,4 +36,11 @@ lint: .venv/.dev
 # RLlib pins an older Gymnasium, so its check has an environment of its own.
 .venv-rllib/.ready: pyproject.toml | .venv-rllib/pyvenv.cfg
 	.venv-rllib/bin/pip install --quiet --no-compile -e . "ray[rllib]" pytest pytest-timeout hypothesis
+	touch $@
+
+# BenchMARL pins an older TorchRL. This folder goes in front of .venv, whose torch it shares. It leaves out
+# the packages that BenchMARL needs only for videos and for its own command line.
+.venv-benchmarl/.ready: Makefile | .venv/.dev
+	$(BIN)/pip install --quiet --no-compile --no-deps --upgrade --target $(@D) \
+		benchmarl==1.5.2 "torchrl==0.11.*" "tensordict==0.11.*" tqdm
 	touch $@

@@ -46,4 +46,8 @@ __version__ = importlib.metadata.version("swarm-env")
 if hasattr(pettingzoo, "register"):
     pettingzoo.register("parallel", "swarm_env/encircle-v0", "swarm_env.encircle_v0:parallel_env")
     pettingzoo.register("aec", "swarm_env/encircle-v0", "swarm_env.encircle_v0:env")
-gymnasium.register("swarm_env/Encircle-v0", "swarm_env.envs.single:EncircleEnv")
+gymnasium.register(
+    "swarm_env/Encircle-v0",
+    "swarm_env.envs.single:EncircleEnv",
+    vector_entry_point="swarm_env.adapters.gymnasium:make_vector_env",
+)

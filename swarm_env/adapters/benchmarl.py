@@ -1,0 +1,117 @@
+"""The task for BenchMARL."""
+
+import functools
+import inspect
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from swarm_env.adapters.training_seeds import iteration_seeds
+from swarm_env.envs.arguments import ScenarioLike, load_scenarios
+from swarm_env.errors import InputError, MissingExtraError
+from swarm_env.support.names import unknown_name
+
+try:
+    from benchmarl.environments import TaskClass
+except ModuleNotFoundError as error:
+    raise MissingExtraError(f"{error.name} is not installed. Run: pip install benchmarl") from error
+
+from torchrl.data import Categorical, Composite
+from torchrl.envs import EnvBase, Transform
+
+from swarm_env.adapters.torchrl import GROUP, EncircleTorchEnv
+
+__all__ = ["EncircleTask"]
+
+_SET_BY_EXPERIMENT = {"num_worlds", "seed", "device"}
+
+
+class EncircleTask(TaskClass):  # type: ignore[misc]
+    """Give it to `benchmarl.experiment.Experiment` as the task. All drones form one group, `"drone"`.
+
+    Training episodes have seeds from 2⁶¹ up, unrelated between experiment seeds. The first evaluation flies
+    seeds 0, 1, ..., as `swarm-bench compare` does.
+
+    Args:
+        scenario: One scenario or a list.
+        name: What BenchMARL's logs call the task. By default, the scenarios' names.
+        **arguments: Those of `EncircleTorchEnv`, but for `num_worlds`, `seed` and `device`, which the
+            experiment sets. Without a `view`, `normalized` is True. With `return_state=True`, a central
+            critic reads the true state in place of all drones' observations.
+
+    Example:
+        >>> task = EncircleTask(["paper-flight", "paper-join"], backend="quadrotor", max_cycles=100)
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioLike | Iterable[ScenarioLike] = "paper-flight",
+        *,
+        name: str | None = None,
+        **arguments: Any,
+    ) -> None:
+        known = inspect.signature(EncircleTorchEnv.__init__).parameters.keys() - {"self", *_SET_BY_EXPERIMENT}
+        for key in arguments.keys() - known:
+            if key in _SET_BY_EXPERIMENT:
+                raise InputError(f"{key} is not the task's to set: BenchMARL's experiment does that")
+            raise InputError(unknown_name("argument", key, known))
+        scenarios = load_scenarios(scenario)
+        config = {"scenario": scenarios, "normalized": arguments.get("view") is None, **arguments}
+        # It becomes part of a folder's name, which may not be long.
+        super().__init__(name or "+".join(each.name for each in scenarios)[:80], config)
+        env = EncircleTorchEnv(**config)
+        actions = env.full_action_spec[GROUP, "action"]
+        self._continuous, self._discrete = actions.dtype.is_floating_point, type(actions) is Categorical
+        env.close(raise_if_closed=False)
+
+    def get_env_fun(
+        self, num_envs: int, continuous_actions: bool, seed: int | None, device: Any
+    ) -> Callable[[], EnvBase]:
+        first = None if seed is None else iteration_seeds(seed, 0)[0]
+        return functools.partial(
+            EncircleTorchEnv, **self.config, num_worlds=num_envs, seed=first, device=device
+        )
+
+    def get_env_transforms(self, env: EnvBase) -> list[Transform]:
+        # BenchMARL seeds its two environments alike. It shows only the one for evaluation here.
+        env.set_seed(0)
+        return []
+
+    def supports_continuous_actions(self) -> bool:
+        return bool(self._continuous)
+
+    def supports_discrete_actions(self) -> bool:
+        return self._discrete
+
+    def max_steps(self, env: EnvBase) -> int:
+        return int(env.max_cycles)
+
+    def has_render(self, env: EnvBase) -> bool:
+        return False
+
+    def group_map(self, env: EnvBase) -> dict[str, list[str]]:
+        return dict(env.group_map)
+
+    def observation_spec(self, env: EnvBase) -> Composite:
+        return _of_group(env, "observation")
+
+    def info_spec(self, env: EnvBase) -> Composite:
+        return _of_group(env, "info")
+
+    def state_spec(self, env: EnvBase) -> Composite | None:
+        observed = env.full_observation_spec_unbatched
+        return Composite(state=observed["state"].clone()) if self.config.get("return_state") else None
+
+    def action_spec(self, env: EnvBase) -> Composite:
+        return env.full_action_spec_unbatched
+
+    def action_mask_spec(self, env: EnvBase) -> None:
+        return None
+
+    @staticmethod
+    def env_name() -> str:
+        return "swarm_env"
+
+
+def _of_group(env: EnvBase, key: str) -> Composite:
+    group = env.full_observation_spec_unbatched[GROUP]
+    return Composite({GROUP: Composite({key: group[key].clone()}, shape=group.shape)})

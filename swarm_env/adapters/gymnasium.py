@@ -1,0 +1,179 @@
+"""What `gymnasium.make_vec("swarm_env/Encircle-v0", num_envs)` makes."""
+
+import functools
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike, NDArray
+
+from swarm_env.adapters.cohorts import Cohorts
+from swarm_env.backends.registry import DEFAULT_BACKEND, BackendLike
+from swarm_env.envs import spaces
+from swarm_env.envs.arguments import DEFAULT_SCENARIO, Rebuilt, ScenarioLike, load_scenarios, read_options
+from swarm_env.errors import EpisodeError, InputError
+from swarm_env.support.arrays import Bools, Floats, Floats32
+from swarm_env.support.checks import whole_number
+from swarm_env.support.names import unknown_name
+from swarm_env.task.actions import as_numbers
+from swarm_env.task.core import Outcome
+from swarm_env.task.infos import INFO_KEYS
+from swarm_env.task.step import RewardLike
+from swarm_env.task.view import ViewLike
+
+__all__ = ["EncircleVectorEnv"]
+
+
+class EncircleVectorEnv(Rebuilt, VectorEnv[NDArray[Any], ArrayLike, NDArray[Any]]):
+    """Gives what `SyncVectorEnv` over `swarm_env/Encircle-v0` gives, at about the cost of `BatchEnv`.
+
+    Observations are (num_envs, drones, n), actions (num_envs, drones, m), rewards (num_envs,) and each info
+    (num_envs, drones). `infos["active"]` marks the active drones. Episodes end by truncation only.
+
+    Args:
+        num_envs: The number of worlds. With a list of n scenarios, world k flies scenario k % n.
+        autoreset_mode: Any of Gymnasium's three `AutoresetMode`s.
+        max_episode_steps: Truncates episodes that are longer, as in `gymnasium.make`.
+
+    The other arguments are those of `swarm_env.BatchEnv`.
+    """
+
+    _SETTINGS = ("spec",)
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioLike | Iterable[ScenarioLike] = DEFAULT_SCENARIO,
+        backend: BackendLike = DEFAULT_BACKEND,
+        normalized: bool = False,
+        max_cycles: int | None = None,
+        backend_options: Mapping[str, Any] | None = None,
+        view: ViewLike | None = None,
+        reward: RewardLike | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
+    ) -> None:
+        self.autoreset_mode = _read_mode(autoreset_mode)
+        self.num_envs = whole_number("num_envs", num_envs, 1)
+        # -1 is Gymnasium's word for no limit.
+        limited = max_episode_steps not in (None, -1)
+        limit = whole_number("max_episode_steps", max_episode_steps, 1) if limited else None
+        self._worlds = worlds = Cohorts(
+            scenario, backend, num_envs, normalized, max_cycles, backend_options, view, reward, limit
+        )
+        self.scenarios = worlds.scenarios
+        """The scenario of each world."""
+        self.metadata = {
+            "autoreset_mode": self.autoreset_mode,
+            "render_modes": [],
+            "render_fps": round(1.0 / self.scenarios[0].dt, 6),
+        }
+        self.single_observation_space = spaces.stacked(worlds.observation_space, worlds.shape[1])
+        self.single_action_space = spaces.stacked(worlds.action_space, worlds.shape[1])
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._all = np.ones(self.num_envs, dtype=np.bool_)
+        self._earners = (np.arange(worlds.shape[1]) < worlds.participants[:, None]).astype(np.float64)
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[NDArray[Any], dict[str, Any]]:
+        """World k takes `seed + k`, or `seed[k]`; None stands for its next episode.
+
+        The options are `positions`, as in `BatchEnv`, and `reset_mask`, (num_envs,) of bool, which may mark
+        any worlds. The others fly on.
+        """
+        given = read_options(options, "positions", "reset_mask")
+        mask = self._all if given.get("reset_mask") is None else as_numbers(given["reset_mask"], kinds="b")
+        if mask is None or mask.shape != self._all.shape or not mask.any():
+            raise InputError(f"reset_mask must be an array of bool shaped ({self.num_envs},), not all False")
+        outcome = self._worlds.reset(seed, given.get("positions"), mask)
+        if isinstance(seed, int):
+            super().reset(seed=seed)
+        return outcome.observations, self._infos(outcome, mask)
+
+    def step(self, actions: ArrayLike) -> tuple[NDArray[Any], Floats, Bools, Bools, dict[str, Any]]:
+        """A world's reward is the mean over the drones that start or that join before the end."""
+        worlds, waiting = self._worlds, self._worlds.finished
+        restarts = waiting.any()
+        if restarts and self.autoreset_mode is AutoresetMode.DISABLED:
+            raise EpisodeError(f"world {waiting.argmax()} has ended: reset it first, with a reset_mask")
+        outcome = worlds.step(actions)
+        rewards = np.vecdot(outcome.earned, self._earners) / worlds.participants
+        truncations, final = worlds.finished & ~waiting, {}
+        if restarts:
+            outcome = worlds.reset(None, None, waiting)
+        elif self.autoreset_mode is AutoresetMode.SAME_STEP and truncations.any():
+            final = self._final_infos(outcome, truncations)
+            outcome = worlds.reset(None, None, truncations)
+        return outcome.observations, rewards, ~self._all, truncations, final | self._infos(outcome, self._all)
+
+    def state(self) -> Floats32:
+        """(num_envs, drones × 7) True x, y, z, vx, vy, vz and active."""
+        return self._worlds.state()
+
+    def call(self, name: str) -> tuple[Any, ...]:
+        """Each world's `state` or `scenario`, as `SyncVectorEnv` gives them."""
+        if name not in ("state", "scenario"):
+            raise AttributeError(
+                f'the worlds are not separate objects; for {name!r}, use vectorization_mode="sync"'
+            )
+        return tuple(self.state() if name == "state" else self.scenarios)
+
+    get_attr = call
+
+    def close_extras(self, **kwargs: Any) -> None:
+        if hasattr(self, "_worlds"):  # older Gymnasiums also close what failed to be made
+            self._worlds.close()
+
+    def _infos(self, outcome: Outcome, mask: Bools) -> dict[str, Any]:
+        values = outcome.infos if mask is self._all else np.where(mask[:, None], outcome.infos, 0)
+        infos = {}
+        for key, value in zip(INFO_KEYS, values, strict=True):
+            infos[key], infos[f"_{key}"] = value, mask.copy()
+        return infos
+
+    def _final_infos(self, outcome: Outcome, ended: Bools) -> dict[str, Any]:
+        observations = np.full(self.num_envs, None, dtype=object)
+        for world in np.flatnonzero(ended):
+            observations[world] = outcome.observations[world]
+        return {
+            "final_obs": observations,
+            "_final_obs": ended.copy(),
+            "final_info": self._infos(outcome, ended),
+            "_final_info": ended.copy(),
+        }
+
+
+def make_vector_env(
+    num_envs: int = 1,
+    render_mode: str | None = None,
+    disable_env_checker: bool | None = None,
+    **arguments: Any,
+) -> VectorEnv[Any, Any, Any]:
+    """The registered entry point. A picture needs an environment of its own, and costs far more than one."""
+    if render_mode is None:
+        return EncircleVectorEnv(num_envs, **arguments)
+    mode = _read_mode(arguments.pop("autoreset_mode", AutoresetMode.NEXT_STEP))
+    scenario, *others = load_scenarios(arguments.pop("scenario", DEFAULT_SCENARIO))
+    if others:
+        raise InputError("with a render_mode, give one scenario")
+    arguments |= {
+        "scenario": scenario,
+        "render_mode": render_mode,
+        "disable_env_checker": disable_env_checker,
+    }
+    make = functools.partial(gymnasium.make, "swarm_env/Encircle-v0", **arguments)
+    return SyncVectorEnv([make] * num_envs, autoreset_mode=mode)
+
+
+def _read_mode(mode: AutoresetMode | str) -> AutoresetMode:
+    try:
+        return AutoresetMode(mode)
+    except ValueError:
+        raise InputError(
+            unknown_name("autoreset mode", str(mode), [each.value for each in AutoresetMode])
+        ) from None

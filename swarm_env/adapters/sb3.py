@@ -1,0 +1,185 @@
+"""Many worlds as a Stable-Baselines3 `VecEnv`, in which every drone is one environment."""
+
+from collections.abc import Generator, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from swarm_env.backends.registry import DEFAULT_BACKEND, BackendLike
+from swarm_env.envs.arguments import DEFAULT_SCENARIO, ScenarioLike
+from swarm_env.envs.batch import BatchEnv
+from swarm_env.errors import ActionError, InputError
+from swarm_env.support.arrays import Bools, Floats32
+from swarm_env.support.extras import require
+from swarm_env.task.infos import INFO_KEYS
+from swarm_env.task.step import RewardLike
+from swarm_env.task.view import ViewLike
+
+try:
+    import torch
+    from stable_baselines3.common.buffers import RolloutBuffer
+    from stable_baselines3.common.callbacks import BaseCallback
+    from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
+    from stable_baselines3.common.type_aliases import RolloutBufferSamples
+    from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+except ModuleNotFoundError:
+    require("stable_baselines3", "train")  # says how to install it
+    raise
+
+__all__ = ["DroneVecEnv", "SkipInactive"]
+
+
+class DroneVecEnv(VecEnv):
+    """One policy, shared by all drones, learns on this. It takes the arguments of `swarm_env.BatchEnv`.
+
+    Row i of every array is drone `drones[i]` of world `worlds[i]`. A row's episode is its world's, and ends
+    at the time limit only, with the `TimeLimit.truncated` and `terminal_observation` that make
+    Stable-Baselines3 bootstrap. After `seed(s)`, the next `reset` gives world k the seed s + k.
+
+    Attributes:
+        batch: The `BatchEnv` behind it.
+        worlds, drones: (num_envs,) Whose each row is. Drones that only pad a small swarm have no row.
+        acted: (num_envs,) Whether the row's last action counted: its drone was active when it took it.
+        infos: The last step's infos as `BatchEnv` gave them, but by row.
+
+    Example:
+        >>> env = DroneVecEnv("churn", num_worlds=32, normalized=True)
+        >>> PPO("MlpPolicy", env, n_steps=100).learn(100_000, SkipInactive())
+    """
+
+    render_mode = None
+
+    def __init__(
+        self,
+        scenario: ScenarioLike | Iterable[ScenarioLike] = DEFAULT_SCENARIO,
+        backend: BackendLike = DEFAULT_BACKEND,
+        num_worlds: int | None = None,
+        normalized: bool = False,
+        max_cycles: int | None = None,
+        backend_options: Mapping[str, Any] | None = None,
+        view: ViewLike | None = None,
+        reward: RewardLike | None = None,
+    ) -> None:
+        self.batch = batch = BatchEnv(
+            scenario, backend, num_worlds, normalized, max_cycles, backend_options, view, reward
+        )
+        self.worlds, self.drones = np.nonzero(batch.in_roster)
+        self._rows = self.worlds * batch.num_drones + self.drones
+        self.acted: Bools = np.zeros(len(self._rows), dtype=np.bool_)
+        self.infos: dict[str, Floats32] = {}
+        super().__init__(len(self._rows), batch.single_observation_space, batch.single_action_space)
+
+    def by_row(self, array: NDArray[Any]) -> NDArray[Any]:
+        """An array shaped (worlds, drones, ...) as a new one shaped (num_envs, ...)."""
+        return array.reshape(array.shape[0] * array.shape[1], *array.shape[2:]).take(self._rows, axis=0)
+
+    def reset(self) -> Floats32:
+        """Start an episode in every world, with any `seed` and `set_options` given since the last call."""
+        observations, infos = self.batch.reset(self._seeds[0], self._options[0])
+        self._reset_seeds()
+        self._reset_options()
+        self.acted = np.zeros_like(self.acted)
+        self.infos = {key: self.by_row(values) for key, values in infos.items()}
+        self.reset_infos = self._info_dicts()
+        return self.by_row(observations)
+
+    def set_options(self, options: list[dict[str, Any]] | dict[str, Any] | None = None) -> None:
+        """The options of the next `reset`, as `BatchEnv.reset` takes them: one dict for all rows."""
+        if not isinstance(options, Mapping | None):
+            raise InputError("the rows share their worlds, so set_options takes one dict, not a list")
+        super().set_options(options)
+
+    def step_async(self, actions: NDArray[Any]) -> None:
+        """Take actions shaped (num_envs, *action_space.shape)."""
+        actions, shape = np.asarray(actions), self.action_space.shape or ()
+        if actions.shape != (self.num_envs, *shape):
+            raise ActionError(f"actions must be shaped {(self.num_envs, *shape)}, not {actions.shape}")
+        self._actions = np.zeros((self.batch.num_worlds, self.batch.num_drones, *shape), actions.dtype)
+        self._actions.reshape(-1, *shape)[self._rows] = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        """Observations, rewards, dones and infos. An info has `BatchEnv`'s keys, and `acted`."""
+        observations, rewards, dones = self.advance()
+        infos = self._info_dicts()
+        for row in np.flatnonzero(dones):
+            infos[row]["terminal_observation"] = self.infos["final_observation"][row]
+            infos[row]["TimeLimit.truncated"] = True
+        return observations, rewards, dones, infos
+
+    def advance(self) -> tuple[Floats32, Floats32, Bools]:
+        """`step_wait` for a wrapper that reads the arrays in `infos`. It saves making a dict for each row."""
+        acted = self.by_row(self.batch.active)
+        observations, rewards, _, truncations, infos = self.batch.step(self._actions)
+        self.acted, self.infos = acted, {key: self.by_row(values) for key, values in infos.items()}
+        return self.by_row(observations), self.by_row(rewards), self.by_row(truncations)
+
+    def close(self) -> None:
+        self.batch.close()
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        """This object's attribute, once for each row."""
+        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise NotImplementedError("the rows share one BatchEnv: set the attribute on `.batch`")
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        raise NotImplementedError("the rows share one BatchEnv: call the method on `.batch`")
+
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def _info_dicts(self) -> list[dict[str, Any]]:
+        a, b, c, d, e, f = INFO_KEYS
+        columns = (self.infos[key].tolist() for key in INFO_KEYS)
+        # Spelled out, this takes a third of the time of dict(zip(...)).
+        return [
+            {a: u, b: v, c: w, d: x, e: y, f: z, "acted": acted}
+            for u, v, w, x, y, z, acted in zip(*columns, self.acted.tolist(), strict=True)
+        ]
+
+
+class SkipInactive(BaseCallback):
+    """A callback for PPO or A2C on a `DroneVecEnv`. Steps in which a drone was inactive are not learned from.
+
+    Such a drone's action is ignored, so its samples would only add noise to the gradient.
+    """
+
+    def _init_callback(self) -> None:
+        model = self.model
+        plain = (RolloutBuffer, _ActiveRollouts)
+        if not isinstance(model, OnPolicyAlgorithm) or type(model.rollout_buffer) not in plain:
+            raise InputError("SkipInactive is for PPO and A2C, with their own rollout buffer")
+        env = self.training_env.unwrapped
+        if not isinstance(env, DroneVecEnv):
+            raise InputError(f"SkipInactive is for a DroneVecEnv, not a {type(env).__name__}")
+        spaces = model.observation_space, model.action_space
+        self._env = env
+        self._buffer = model.rollout_buffer = _ActiveRollouts(
+            model.n_steps, *spaces, model.device, model.gae_lambda, model.gamma, model.n_envs
+        )
+
+    def _on_step(self) -> bool:
+        self._buffer.acted[self._buffer.pos] = self._env.acted
+        return True
+
+
+class _ActiveRollouts(RolloutBuffer):
+    def reset(self) -> None:
+        super().reset()
+        self.acted = np.ones((self.buffer_size, self.n_envs), dtype=np.bool_)
+
+    def get(self, batch_size: int | None = None) -> Generator[RolloutBufferSamples, None, None]:
+        stored = (self.observations, self.actions, self.values, self.log_probs, self.advantages, self.returns)
+        columns = [torch.from_numpy(array).flatten(0, 1).to(self.device, torch.float32) for array in stored]
+        acted = np.flatnonzero(self.acted)
+        # PPO needs a batch with a spread, even from a rollout in which nobody flew.
+        acted = acted if len(acted) > 1 else np.arange(self.acted.size)
+        # Equal shares, because a short last batch would take a full step on a noisy gradient.
+        shares = max(1, len(acted) // (batch_size or len(acted)))
+        order = torch.from_numpy(np.random.permutation(acted)).to(self.device)  # noqa: NPY002 - SB3 seeds it
+        for indices in order.tensor_split(shares):
+            yield RolloutBufferSamples(*(column.index_select(0, indices) for column in columns))

@@ -1,0 +1,95 @@
+"""`make test` runs this in an environment of its own."""
+
+import runpy
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from swarm_env import BatchEnv
+from swarm_env.errors import InputError
+
+pytest.importorskip(
+    "benchmarl", reason="BenchMARL pins an older TorchRL, so it has an environment of its own"
+)
+
+import numpy as np
+from benchmarl.algorithms import QmixConfig
+from benchmarl.experiment import Callback, Experiment
+
+from swarm_env.adapters.benchmarl import EncircleTask
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "train_benchmarl.py"
+
+
+class Watch(Callback):
+    def __init__(self):
+        super().__init__()
+        self.batches, self.evaluations = [], []
+
+    def on_batch_collected(self, batch):
+        self.batches.append(batch.clone())
+
+    def on_evaluation_end(self, rollouts):
+        self.evaluations.append(rollouts)
+
+
+@pytest.fixture
+def run(tmp_path):
+    """Run the example's experiment with some changes, and return what was seen of it."""
+    script = runpy.run_path(str(EXAMPLE))
+
+    def run(task, algorithm=script["mappo"], seed=0, **changes):
+        config, watch = replace(script["config"], save_folder=str(tmp_path), **changes), Watch()
+        assert config.loggers == ["csv"]
+        Experiment(task, algorithm, script["model"], seed, config, callbacks=[watch]).run()
+        return watch
+
+    return run
+
+
+def test_the_examples_mappo_learns(run):
+    assert len(EXAMPLE.read_text(encoding="utf-8").splitlines()) < 20
+    sizes = {"on_policy_collected_frames_per_batch": 2400, "max_n_frames": 24_000, "evaluation": False}
+    batches = run(EncircleTask("paper-flight", max_cycles=40), **sizes).batches
+    first, last = (batch["next", "drone", "reward"].mean() for batch in (batches[0], batches[-1]))
+    assert last > 1.2 * first
+    assert batches[0]["next", "done"].sum() == 60 and not batches[0]["next", "terminated"].any()
+
+
+def test_training_and_evaluation_and_other_seeds_share_no_start(run, unlike):
+    sizes = {"on_policy_collected_frames_per_batch": 48, "on_policy_n_envs_per_worker": 4, "max_n_frames": 48}
+    task = EncircleTask(unlike, return_state=True)
+    watches = [
+        run(task, seed=seed, evaluation_interval=48, evaluation_episodes=4, **sizes) for seed in (0, 1)
+    ]
+    evaluated = np.stack([rollout["state"][0] for rollout in watches[0].evaluations[0]])
+    twin = BatchEnv(unlike, num_worlds=4)
+    twin.reset(seed=0)
+    np.testing.assert_array_equal(evaluated, twin.state())
+    starts = np.concatenate([evaluated, *(watch.batches[0]["state"][:, 0] for watch in watches)])
+    assert len(np.unique(starts, axis=0)) == 12
+
+
+def test_a_discrete_view_suits_qmix(run, unlike, hops, monkeypatch):
+    monkeypatch.setattr("pickle.dump", lambda *_: None)  # a test's own class cannot be pickled by name
+    sizes = {
+        "collected_frames_per_batch": 16,
+        "n_envs_per_worker": 2,
+        "n_optimizer_steps": 1,
+        "memory_size": 99,
+    }
+    changes = {f"off_policy_{name}": size for name, size in sizes.items()}
+    task = EncircleTask(unlike[0], view=hops)
+    watch = run(task, QmixConfig.get_from_yaml(), max_n_frames=32, evaluation=False, **changes)
+    assert watch.batches[0]["drone", "action"].unique().tolist() == [0, 1, 2, 3]
+
+
+def test_mistakes_are_named_when_the_task_is_made():
+    for arguments, cause in (
+        ({"max_cycle": 3}, "max_cycles"),
+        ({"seed": 1}, "experiment"),
+        ({"backend": "x"}, "backend"),
+    ):
+        with pytest.raises(InputError, match=cause):
+            EncircleTask(**arguments)

@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+
+from swarm_env import encircle_v0
+from swarm_env.errors import ActionError, InputError
+
+pytest.importorskip("stable_baselines3")
+
+import torch
+from stable_baselines3 import A2C, PPO, SAC
+from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
+
+from swarm_env.adapters.sb3 import DroneVecEnv, SkipInactive
+
+
+def test_each_row_is_one_agent_of_the_parallel_environment(unlike, hops, low):
+    env = DroneVecEnv(unlike, num_worlds=3, view=hops, reward=low)
+    assert env.num_envs == 3 + 6 + 3
+    twins = [encircle_v0.parallel_env(unlike[k % 2], view=hops, reward=low) for k in range(3)]
+    env.seed(7)
+    first = [row for k, twin in enumerate(twins) for row in twin.reset(seed=7 + k)[0].values()]
+    np.testing.assert_array_equal(env.reset(), first)
+    for actions in np.random.default_rng(0).integers(4, size=(13, env.num_envs)):
+        observations, rewards, dones, infos = env.step(actions)
+        for world, twin in enumerate(twins):
+            rows = np.flatnonzero(env.worlds == world)
+            last, earned, _, ended, told = twin.step(dict(zip(twin.agents, actions[rows], strict=True)))
+            now = last if twin.agents else twin.reset()[0]
+            for row, agent in zip(rows, twin.possible_agents, strict=True):
+                np.testing.assert_array_equal(observations[row], now[agent])
+                assert (rewards[row], dones[row]) == (earned[agent], ended[agent])
+                assert infos[row].get("TimeLimit.truncated", False) == ended[agent]
+                assert {key: infos[row][key] for key in told[agent]} == told[agent]
+                if ended[agent]:
+                    np.testing.assert_array_equal(infos[row]["terminal_observation"], last[agent])
+
+
+def test_ppo_bootstraps_at_the_time_limit_and_learns_from_active_drones_only(unlike):
+    env = VecMonitor(DroneVecEnv(unlike[1], normalized=True, reward=lambda step: 0.0))
+    model = PPO("MlpPolicy", env, learning_rate=0.0, n_steps=6, batch_size=12, gamma=0.5, gae_lambda=1.0)
+    with torch.no_grad():
+        model.policy.value_net.weight.zero_()
+        model.policy.value_net.bias.fill_(64.0)
+    model.learn(36, SkipInactive())
+    np.testing.assert_allclose(model.rollout_buffer.returns[:, 1], [1, 2, 4, 8, 16, 32])
+    samples = torch.cat([batch.observations for batch in model.rollout_buffer.get(8)])
+    assert len(samples) == 2 + 4 * 6 + 3 and samples[:, -1].all()
+
+
+@pytest.mark.parametrize("algorithm", [PPO, A2C])
+def test_a_model_with_discrete_actions_trains_saves_and_trains_on(algorithm, unlike, hops, tmp_path):
+    def make_env():
+        return VecNormalize(DroneVecEnv(unlike, view=hops))
+
+    model = algorithm(
+        "MlpPolicy", make_env(), n_steps=7, seed=0, **{"batch_size": 63} if algorithm is PPO else {}
+    )
+    model.learn(63, SkipInactive()).save(tmp_path / "model")
+    loaded = algorithm.load(tmp_path / "model", make_env()).learn(63, SkipInactive())
+    assert not torch.equal(loaded.policy.action_net.weight, model.policy.action_net.weight)
+
+
+def test_an_off_policy_learner_sees_no_true_end(unlike):
+    model = SAC("MlpPolicy", DroneVecEnv(unlike[0], normalized=True), buffer_size=24, learning_starts=99)
+    buffer = model.learn(24).replay_buffer
+    assert buffer.dones.sum() == 6 and not buffer.sample(50).dones.any()
+    with pytest.raises(InputError, match="PPO and A2C"):
+        model.learn(3, SkipInactive())
+
+
+def test_options_reach_the_reset_and_mistakes_are_named(unlike):
+    env = DroneVecEnv(unlike[0], num_worlds=2)
+    positions = [[1.0, 0.0, 1.0], [0.0, 1.0, 1.0], [-1.0, 0.0, 1.0]]
+    env.set_options({"positions": positions})
+    np.testing.assert_allclose(env.reset()[:, :3], positions * 2, atol=0.06)
+    with pytest.raises(InputError, match="one dict"):
+        env.set_options([{}] * 6)
+    with pytest.raises(ActionError, match=r"\(6, 3\)"):
+        env.step(np.zeros(3))
