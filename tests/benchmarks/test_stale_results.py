@@ -6,6 +6,7 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from swarm_benchmarks.comparison import jobs, plan
@@ -136,3 +137,27 @@ def test_an_installed_library_counts_by_its_record_and_pythons_own_not_at_all():
     code = code_behind(["lab_uses"])
     assert list(code.modules) == ["lab_uses"]
     assert {name: file.name for name, file in code.libraries.items()} == {"scipy": "RECORD", "yaml": "RECORD"}
+
+
+@pytest.mark.parametrize("beside", [False, True])
+def test_an_onnx_file_that_is_exported_again_is_flown_again(beside):
+    onnx = pytest.importorskip("onnx")
+    pytest.importorskip("onnxruntime")
+
+    def export(gain):
+        features, actions = (
+            onnx.helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, ["rows", size])
+            for name, size in (("features", 23), ("actions", 3))
+        )
+        weight = onnx.numpy_helper.from_array(gain * np.eye(23, 3, dtype=np.float32), "weight")
+        product = onnx.helper.make_node("MatMul", ["features", "weight"], ["actions"])
+        graph = onnx.helper.make_graph([product], "linear", [features], [actions], [weight])
+        model = onnx.helper.make_model(graph, ir_version=8, opset_imports=[onnx.helper.make_opsetid("", 17)])
+        Path("net.data").unlink(missing_ok=True)
+        onnx.save(model, "net.onnx", save_as_external_data=beside, location="net.data", size_threshold=0)
+
+    export(0.1)
+    _, before = sweep(["net.onnx"])
+    assert sweep(["net.onnx"]) == ([], before)
+    export(0.2)
+    assert all(old != pytest.approx(new) for old, new in zip(before, sweep(["net.onnx"])[1], strict=True))

@@ -22,7 +22,8 @@ pytest.importorskip("stable_baselines3")
 
 import torch
 
-from swarm_benchmarks.training.trainer import Learner, iteration_seeds
+from swarm_benchmarks.training.trainer import Learner
+from swarm_env.adapters.training_seeds import iteration_seeds
 
 # Three iterations of 100 drone-steps.
 TINY = {"steps": 300, "worlds": 2, "episode_seconds": 1.0, "hidden": 8, "minibatch": 50}
@@ -158,7 +159,7 @@ def test_the_numpy_policy_flies_as_the_torch_actor_does(residual, tmp_path, no_p
     train(Options(**TINY | settings), tmp_path)
     learner = learner_for(**settings)
     learner.improve(1)
-    learner.env.first_seed = 5
+    learner.env.seed(5)
     # The base policy's parameters come from the file, and not from the scenario that is flown.
     policy = make_policy(tmp_path, Scenario.load("paper-flight", policy={"paper": {"phase_gain": 0.1}}))
     env = BatchEnv("paper-flight", num_worlds=2)

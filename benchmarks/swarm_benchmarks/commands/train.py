@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
+from swarm_benchmarks.scenario_arguments import split_variant
 from swarm_benchmarks.training.hyperparameters import Options
 from swarm_env.cli import options as shared
 from swarm_env.cli.output import say
@@ -16,7 +17,14 @@ def _tuning(text: str, default: str | bool = True) -> Any:
 
 
 def command(
-    scenario: shared.ScenarioArgument = Options.scenario,
+    scenarios: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[SCENARIO]...",
+            help="Names or files, each with any +KEY=VALUE after it. One policy learns them all.",
+            show_default=Options.scenario,
+        ),
+    ] = None,
     algo: Annotated[
         str, typer.Option(help="ippo, or mappo for a critic that sees the swarm.")
     ] = Options.algo,
@@ -27,6 +35,21 @@ def command(
         str | None,
         typer.Option(metavar="POLICY", help="Learn a correction to this policy: a name or module:name."),
     ] = None,
+    view: Annotated[
+        str | None,
+        typer.Option(
+            metavar="MODULE:NAME", help="What the policy sees and sends.", show_default="the learner's view"
+        ),
+    ] = None,
+    reward: Annotated[
+        str | None,
+        typer.Option(
+            metavar="MODULE:NAME", help="A function of a step to learn from.", show_default="the standard one"
+        ),
+    ] = None,
+    tensorboard: Annotated[
+        bool, typer.Option("--tensorboard", help="Also log to the folder OUT/tensorboard.")
+    ] = False,
     settings: shared.SetOption = None,
     backend_option: shared.BackendOptionsOption = None,
     out: Annotated[
@@ -53,13 +76,18 @@ def command(
     from swarm_benchmarks.training.folder import STATE_FILE
     from swarm_benchmarks.training.run import train
 
+    scenario, *more = scenarios or [Options.scenario]
+    source, *own_settings = split_variant(scenario)
     options = Options(
         scenario=scenario,
+        more_scenarios=tuple(more),
         algo=algo,
         backend=backend,
         seed=seed,
         steps=steps,
         residual=residual,
+        view=view,
+        reward=reward,
         settings=tuple(settings or ()),
         backend_options=tuple(backend_option or ()),
         worlds=worlds,
@@ -72,15 +100,16 @@ def command(
         epochs=epochs,
         minibatch=minibatch,
     )
-    folder = out or shared.new_folder(Path(scenario).stem, algo, f"seed{seed}")
+    folder = out or shared.new_folder(Path(source).stem, algo, f"seed{seed}")
     try:
-        done, seconds = train(options, folder)[-1, :2]
+        done, seconds = train(options, folder, tensorboard)[-1, :2]
     except KeyboardInterrupt:
         if (folder / STATE_FILE).exists():
-            say(f"Stopped. To resume: {options.command()} --out {shlex.quote(str(folder))}")
+            flags = shlex.join(["--out", str(folder), *["--tensorboard"] * tensorboard])
+            say(f"Stopped. To resume: {options.command()} {flags}")
         raise typer.Exit(_INTERRUPTED) from None
-    flight = ["swarm-env", "run", scenario, "--policy", str(folder), "--backend", backend]
+    policy = f"{folder}@{view}" if view and ":" in view else str(folder)
+    flight = ["swarm-env", "run", source, "--policy", policy, "--backend", backend]
+    flight += [word for each in (*options.settings, *own_settings) for word in ("--set", each)]
     print(f"Trained for {done:,.0f} drone-steps in {seconds:.0f} s. The policy and its curve are in {folder}")
-    print(
-        f"To fly it: {shlex.join(flight + [word for each in options.settings for word in ('--set', each)])}"
-    )
+    print(f"To fly it: {shlex.join(flight)}")

@@ -13,7 +13,7 @@ from swarm_env.errors import SwarmEnvError
 from swarm_env.support import plugins
 
 # What these hold is the machine's state, and differs from one reading to the next.
-_SYSTEM_FOLDERS = ("/proc", "/sys", "/dev")
+_SYSTEM_FOLDERS = (Path("/proc"), Path("/sys"), Path("/dev"))
 
 
 def file_hash(file: Path) -> str:
@@ -43,21 +43,22 @@ def checkpoint_hashes(path: Path) -> list[str]:
     return [file_hash(each) for each in (file, *filter(Path.is_file, named))]
 
 
-def residual_of(checkpoint: Path) -> object:
-    """The name of the policy that a weight file corrects, if any."""
+def names_in(checkpoint: Path) -> list[object]:
+    """The view that a weight file was trained on, and the policy that it corrects."""
     try:
-        return read_weights(checkpoint).metadata.get("residual")
+        metadata = read_weights(checkpoint).metadata
     except SwarmEnvError:  # another kind of network, or a damaged file, which its job will report
-        return None
+        return []
+    return [metadata.get("view"), metadata.get("residual")]
 
 
 def modules_named(value: object) -> Iterator[str]:
-    """The module behind each `module:name`, and each installed policy or backend, in some plain data."""
+    """The module behind each `module:name`, and each installed plugin's name, in some plain data."""
     if isinstance(value, Mapping | list | tuple):
         for each in value.values() if isinstance(value, Mapping) else value:
             yield from modules_named(each)
     elif isinstance(value, str):
-        for group in (plugins.POLICIES, plugins.BACKENDS):
+        for group in (plugins.POLICIES, plugins.BACKENDS, plugins.VIEWS):
             if value in plugins.installed(group):
                 yield plugins.installed(group)[value].module
         if named := re.fullmatch(r"([\w.]+):[\w.]+", value):

@@ -17,7 +17,7 @@ from swarm_benchmarks.comparison.imports import code_behind
 from swarm_benchmarks.comparison.opened_files import watch_reads
 from swarm_env import Scenario, evaluate, make_policy
 from swarm_env.errors import ScenarioWarning
-from swarm_env.policies import CHECKPOINT, is_checkpoint
+from swarm_env.policies import CHECKPOINT, is_checkpoint, split_checkpoint
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,11 @@ class Result:
 def make_job(
     scenario: Scenario, backend: str, policy: str, parameters: dict[str, Any], seeds: tuple[int, ...]
 ) -> Job:
-    # A worker may stand in another folder.
-    policy = os.fspath(Path(policy).resolve()) if is_checkpoint(policy) else policy
+    if is_checkpoint(policy):
+        path, view = split_checkpoint(policy)
+        # A worker may stand in another folder.
+        policy = os.fspath(Path(path).resolve())
+        parameters = {"view": view, **parameters} if view else parameters
     return Job(scenario.as_data(), backend, policy, parameters, seeds)
 
 
@@ -56,11 +59,11 @@ def key_jobs(jobs: Sequence[Job]) -> list[tuple[str, Job]]:
     """
     code_of, hash_of = functools.cache(code_behind), functools.cache(fingerprints.file_hash)
     hashes_of = functools.cache(fingerprints.checkpoint_hashes)
-    residual_of = functools.cache(fingerprints.residual_of)
+    names_in = functools.cache(fingerprints.names_in)
     keyed = []
     for job in jobs:
         network = _network(job)
-        names = [job.backend, job.policy, _parameters(job), network and residual_of(network)]
+        names = [job.backend, job.policy, _tables(job), network and names_in(network)]
         code = code_of(frozenset(fingerprints.modules_named(names)))
         job = dataclasses.replace(job, modules={name: hash_of(file) for name, file in code.modules.items()})
         described = {
@@ -79,13 +82,17 @@ def still_holds(result: Result, hash_of: Callable[[Path], str]) -> bool:
     return all(hash_of(Path(name)) == stored for name, stored in result.files.items())
 
 
-def _parameters(job: Job) -> dict[str, Any]:
+def _tables(job: Job) -> list[Any]:
+    """All parameters that may be the policy's. A class may find its table under several names."""
     name = CHECKPOINT if is_checkpoint(job.policy) else job.policy
-    return {**job.scenario.get("policy", {}).get(name, {}), **job.parameters}
+    tables = job.scenario.get("policy", {})
+    return [job.parameters, tables if ":" in name else tables.get(name, {})]
 
 
 def _network(job: Job) -> Path | None:
-    path = _parameters(job).get("path") if job.policy == CHECKPOINT else job.policy
+    path = job.policy
+    if path == CHECKPOINT:
+        path = job.scenario.get("policy", {}).get(CHECKPOINT, {}).get("path")
     return Path(path) if isinstance(path, str) and is_checkpoint(path) else None
 
 

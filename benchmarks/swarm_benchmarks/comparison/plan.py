@@ -7,13 +7,14 @@ from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
+from swarm_benchmarks.scenario_arguments import load_variant
 from swarm_env import Scenario
 from swarm_env.backends.registry import backend_class
-from swarm_env.cli.options import load_scenario
 from swarm_env.errors import InputError
-from swarm_env.policies import is_checkpoint
+from swarm_env.policies import is_checkpoint, split_checkpoint
 from swarm_env.support import plugins
 from swarm_env.task.core import Task
+from swarm_env.task.view import view_factory
 
 TUNED_PAPER = "paper-tuned"
 """The paper's law, with the gain and anchor that earn the most on each case."""
@@ -74,23 +75,28 @@ def read_case(text: str, backend: str, settings: Sequence[str] = ()) -> Case:
     """`SCENARIO`, or `SCENARIO+KEY=VALUE+KEY=VALUE`, on a backend."""
     if backend_class(backend).real_time:
         raise InputError(f"the backend {backend!r} flies real drones, which a sweep never does")
-    source, *own = re.split(r"\+(?=[A-Za-z_][\w.-]*=)", text)
-    return Case(text, load_scenario(source, [*settings, *own]), backend)
+    return Case(text, load_variant(text, settings), backend)
 
 
 def read_contender(text: str) -> Contender:
-    """`POLICY` or `LABEL=POLICY`. A pattern such as `runs/seed*` gives a checkpoint per training seed."""
-    labelled = None if Path(text).exists() else re.fullmatch(r"([^=/\\]+)=(.+)", text)
+    """`POLICY` or `LABEL=POLICY`. A pattern such as `runs/seed*` gives a checkpoint per training seed.
+
+    `@module:name` after a path or a pattern names the view.
+    """
+    labelled = None if Path(split_checkpoint(text)[0]).exists() else re.fullmatch(r"([^=/\\]+)=(.+)", text)
     name, policy = labelled.groups() if labelled else (text, text)
     if policy == TUNED_PAPER:
         return Contender(name, (policy,))
     if not (is_checkpoint(policy) or glob.has_magic(policy)):
         plugins.load(plugins.POLICIES, "policy", policy)
         return Contender(name, (policy,))
+    policy, view = split_checkpoint(policy)
+    if view is not None:
+        view_factory(view)
     paths = [policy] if Path(policy).exists() else sorted(glob.glob(policy))  # noqa: PTH207 - may be absolute
     if not paths:
         raise InputError(f"there is no checkpoint at {policy}")
-    return Contender(name, tuple(paths))
+    return Contender(name, tuple(f"{path}@{view}" if view else path for path in paths))
 
 
 def make_plan(cases: Sequence[Case], contenders: Sequence[Contender], seeds: int) -> Plan:

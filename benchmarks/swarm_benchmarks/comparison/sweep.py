@@ -20,6 +20,7 @@ from swarm_controllers.paper import ANCHORS
 from swarm_env.backends.registry import backend_class
 from swarm_env.cli.output import progress
 from swarm_env.errors import FormatError, InputError, SwarmEnvError
+from swarm_env.policies import split_checkpoint
 from swarm_env.scenarios.vehicle import Vehicle
 from swarm_env.support import plugins
 from swarm_env.support.files import write_atomically
@@ -130,7 +131,7 @@ def _runs_for(contender: Contender, case: Case) -> Sequence[str]:
 
 def _vehicle_kind(checkpoint: str) -> str | None:
     try:
-        backend = str(read_weights(checkpoint).metadata.get("backend"))
+        backend = str(read_weights(split_checkpoint(checkpoint)[0]).metadata.get("backend"))
     except SwarmEnvError:  # its job will report why
         return None
     # A file must never choose what is imported, so only installed names are looked up.

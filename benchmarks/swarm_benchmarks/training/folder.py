@@ -7,16 +7,19 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from swarm_benchmarks.results import provenance
-from swarm_benchmarks.training.hyperparameters import flag
+from swarm_benchmarks.training.hyperparameters import Options, flag
 from swarm_benchmarks.training.learning_curves import COLUMNS, write_curve
 from swarm_benchmarks.training.setup import Setup
 from swarm_controllers.learned.archive import Arrays, check_version, read_archive, write_archive
 from swarm_controllers.learned.weights import POLICY_FILE, Weights, write_weights
+from swarm_env import Scenario
+from swarm_env.cli.output import say
 from swarm_env.errors import FormatError, InputError
 from swarm_env.support.arrays import Floats
 from swarm_env.task.learner import VIEW_VERSION
 
 STATE_FILE, CURVE_FILE, PICTURE_FILE, LOCK_FILE = "state.npz", "curve.csv", "curve.png", ".lock"
+TENSORBOARD_FOLDER = "tensorboard"
 _KIND = "training state"
 
 
@@ -32,17 +35,19 @@ def check_usable(folder: Path) -> None:
     """Refuse a folder whose files training might replace."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"--out must be a folder, and {folder} is a file")
-    if not (folder / STATE_FILE).exists() and any(not path.name.startswith(".") for path in folder.glob("*")):
+    # A run that was stopped in its first iteration leaves only its lock and its log.
+    names = {path.name for path in folder.glob("[!.]*")} - {TENSORBOARD_FOLDER}
+    if names and STATE_FILE not in names:
         raise InputError(
             f"{folder} is not empty, and has no {STATE_FILE} to resume from. Choose another --out."
         )
 
 
-def read_state(folder: Path, setup: Setup) -> Checkpoint | None:
-    """What there is to resume from, if it is the same run. Only --steps may have grown."""
+def read_state(folder: Path, setup: Setup) -> tuple[Setup, Checkpoint | None]:
+    """The setup to go on with, and what there is to resume from. Only --steps may have grown."""
     path = folder / STATE_FILE
     if not path.exists():
-        return None
+        return setup, None
     metadata, arrays = read_archive(path, _KIND)
     check_version(path, "learner's view", metadata.get("view_version"), VIEW_VERSION)
     stored: Any = metadata.get("options")
@@ -51,16 +56,32 @@ def read_state(folder: Path, setup: Setup) -> Checkpoint | None:
     whole = isinstance(stored, dict) and isinstance(stored.get("steps"), int) and isinstance(budgets, list)
     if not whole or curve is None or curve.shape[1:] != (len(COLUMNS),) or len(curve) == 0:
         raise FormatError(f"{path} is damaged: its options or its learning curve are missing")
-    wanted = _identity(setup)
-    for name, value in wanted["options"].items():
-        if value != stored.get(name) and not (name == "steps" and value > stored[name]):
+    # An option that is newer than the run had its default then.
+    stored = _plain(dataclasses.asdict(Options())) | stored
+    for name, value in _identity(setup)["options"].items():
+        if value != stored[name] and not (name == "steps" and value > stored[name]):
             raise InputError(
-                f"{folder} holds a run whose {flag(name)} was {stored.get(name)!r}, not {value!r}. Choose "
+                f"{folder} holds a run whose {flag(name)} was {stored[name]!r}, not {value!r}. Choose "
                 f"another --out, or resume it as it began: {metadata.get('command')}"
             )
-    if not _agrees(metadata.get("scenario_data"), wanted["scenario_data"]):
+    setup = _on_stored_vehicle(setup, metadata.get("scenario_data"))
+    wanted = _identity(setup)
+    was = [metadata.get("scenario_data"), metadata.get("more_scenario_data", [])]
+    if not _agrees(was, [wanted["scenario_data"], wanted["more_scenario_data"]]):
         raise InputError(f"the scenario has changed since the run in {folder} began. Choose another --out.")
-    return Checkpoint(arrays, curve, budgets + [stored["steps"]] * (setup.options.steps > stored["steps"]))
+    raised = [stored["steps"]] * (setup.options.steps > stored["steps"])
+    return setup, Checkpoint(arrays, curve, budgets + raised)
+
+
+def _on_stored_vehicle(setup: Setup, stored: object) -> Setup:
+    """A run from before there were vehicle models began with other default figures, and keeps them."""
+    vehicle = stored.get("vehicle") if isinstance(stored, dict) else None
+    data = setup.scenario_data[0]
+    if not isinstance(vehicle, dict) or "model" in vehicle or _agrees(vehicle, _plain(data.get("vehicle"))):
+        return setup
+    say("this run goes on with the [vehicle] table that it began with, which is not the scenario's now")
+    data = data | {"vehicle": vehicle}
+    return dataclasses.replace(setup, scenarios=(Scenario.from_data(data),), scenario_data=(data,))
 
 
 def store(folder: Path, setup: Setup, state: Checkpoint, actor: tuple[tuple[Floats, Floats], ...]) -> None:
@@ -71,9 +92,11 @@ def store(folder: Path, setup: Setup, state: Checkpoint, actor: tuple[tuple[Floa
         "algorithm": options.algo,
         "seed": options.seed,
         "backend": options.backend,
-        "scenario": setup.scenario.name,
+        "scenario": ", ".join(scenario.name for scenario in setup.scenarios),
         "residual": options.residual,
-        "residual_parameters": setup.scenario.as_data()["policy"].get(options.residual, {}),
+        "residual_parameters": setup.residual_parameters,
+        **({"view": options.view} if options.view else {}),
+        **({"reward": options.reward} if options.reward else {}),
         "steps": round(last["steps"]),
         "complete": len(state.curve) >= setup.iterations,
         "earlier_budgets": state.earlier_budgets,
@@ -92,13 +115,23 @@ def store(folder: Path, setup: Setup, state: Checkpoint, actor: tuple[tuple[Floa
 
 
 def _identity(setup: Setup) -> dict[str, Any]:
-    """The options and the scenario, as they come back from JSON."""
-    identity = {"options": dataclasses.asdict(setup.options), "scenario_data": setup.scenario.as_data()}
-    return dict(json.loads(json.dumps(identity, default=str)))
+    """The options and the scenarios, as they come back from JSON."""
+    first, *more = setup.scenario_data
+    return dict(
+        _plain(
+            {"options": dataclasses.asdict(setup.options), "scenario_data": first, "more_scenario_data": more}
+        )
+    )
+
+
+def _plain(data: object) -> Any:
+    return json.loads(json.dumps(data, default=str))
 
 
 def _agrees(stored: object, now: object) -> bool:
     """Whether all that was stored still holds. A later release may have added keys."""
     if isinstance(stored, dict) and isinstance(now, dict):
         return all(_agrees(value, now.get(key)) for key, value in stored.items())
+    if isinstance(stored, list) and isinstance(now, list):
+        return len(stored) == len(now) and all(map(_agrees, stored, now))
     return stored == now

@@ -10,7 +10,12 @@ from swarm_env.support.checks import non_negative, whole_number
 from swarm_env.support.names import unknown_name
 
 ALGORITHMS = ("ippo", "mappo")
-_FLAGS = {"settings": "--set", "backend_options": "--backend-option"}
+_FLAGS = {
+    "scenario": "SCENARIO",
+    "more_scenarios": "list of further scenarios",
+    "settings": "--set",
+    "backend_options": "--backend-option",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,11 +23,14 @@ class Options:
     """Each field is an option of `swarm-bench train`, which explains it."""
 
     scenario: str = "paper-flight"
+    more_scenarios: tuple[str, ...] = ()
     algo: str = "ippo"
     backend: str = DEFAULT_BACKEND
     seed: int = 0
     steps: int = 3_000_000
     residual: str | None = None
+    view: str | None = None
+    reward: str | None = None
     settings: tuple[str, ...] = ()
     backend_options: tuple[str, ...] = ()
     worlds: int | None = None
@@ -38,6 +46,8 @@ class Options:
     def __post_init__(self) -> None:
         if self.algo not in ALGORITHMS:
             raise InputError(unknown_name("algorithm", self.algo, ALGORITHMS))
+        if self.residual is not None and self.view is not None:
+            raise InputError("--residual learns through a view of its own, so it does not go with --view")
         whole_number("--seed", self.seed, 0, 2**63 - 1)
         whole_number("--steps", self.steps, 1, 10**12)
         whole_number("--hidden", self.hidden, 1, 1024)
@@ -54,10 +64,14 @@ class Options:
         if not 0.0 <= self.gae_lambda <= 1.0:
             raise InputError(f"--gae-lambda must be from 0 to 1, not {self.gae_lambda!r}")
 
+    @property
+    def scenarios(self) -> tuple[str, ...]:
+        return self.scenario, *self.more_scenarios
+
     def command(self) -> str:
         """The command that repeats the run."""
-        words = ["swarm-bench", "train", self.scenario]
-        for field in dataclasses.fields(self)[1:]:
+        words = ["swarm-bench", "train", *self.scenarios]
+        for field in dataclasses.fields(self)[2:]:
             value = getattr(self, field.name)
             if value != field.default or field.name in ("algo", "backend", "seed"):
                 for each in value if isinstance(value, tuple) else (value,):
@@ -67,4 +81,4 @@ class Options:
 
 def flag(field: str) -> str:
     """The command line's name for a field of `Options`."""
-    return "SCENARIO" if field == "scenario" else _FLAGS.get(field, f"--{field.replace('_', '-')}")
+    return _FLAGS.get(field, f"--{field.replace('_', '-')}")

@@ -11,6 +11,7 @@ from swarm_benchmarks.training import folder as files
 from swarm_benchmarks.training.hyperparameters import Options
 from swarm_benchmarks.training.learning_curves import COLUMNS, plot_curves
 from swarm_benchmarks.training.setup import Setup, make_setup
+from swarm_benchmarks.training.tensorboard import tensorboard_log
 from swarm_env.cli.output import progress, say
 from swarm_env.errors import FormatError, InputError
 from swarm_env.support.arrays import Floats
@@ -20,7 +21,7 @@ _STORE_SECONDS = 5.0
 _REPORTS = 10
 
 
-def train(options: Options, folder: Path) -> Floats:
+def train(options: Options, folder: Path, tensorboard: bool = False) -> Floats:
     """Train, or resume what `folder` holds, and return the learning curve.
 
     A resumed run ends with exactly the weights that it would have had without the break.
@@ -28,15 +29,17 @@ def train(options: Options, folder: Path) -> Floats:
     setup = make_setup(options)
     files.check_usable(folder)
     require("stable_baselines3", "train")
+    if tensorboard:
+        require("tensorboard", "tensorboard")
     with _locked(folder):
-        curve = _train(setup, folder)
+        curve = _train(setup, folder, folder / files.TENSORBOARD_FOLDER if tensorboard else None)
         name = f"{options.algo} on {options.backend}, seed {options.seed}"
         plot_curves(folder / files.PICTURE_FILE, {name: [curve]})
     return curve
 
 
-def _train(setup: Setup, folder: Path) -> Floats:
-    resumed = files.read_state(folder, setup)
+def _train(setup: Setup, folder: Path, log_folder: Path | None) -> Floats:
+    setup, resumed = files.read_state(folder, setup)
     rows, budgets = (resumed.curve.tolist(), resumed.earlier_budgets) if resumed else ([], [])
     wall_before, cpu_before = rows[-1][1:3] if rows else (0.0, 0.0)
     wall_zero, cpu_zero = time.monotonic() - wall_before, time.process_time() - cpu_before
@@ -50,13 +53,21 @@ def _train(setup: Setup, folder: Path) -> Floats:
         return time.monotonic()
 
     learner, stored_at = Learner(setup), -np.inf
-    with closing(learner.env), progress("training", max(0, setup.iterations - len(rows))) as advance:
+    logs_begin = log_folder is not None and not log_folder.exists()
+    with (
+        closing(learner.env),
+        tensorboard_log(log_folder) as log,
+        progress("training", max(0, setup.iterations - len(rows))) as advance,
+    ):
         if resumed is not None:
             if not learner.restore(resumed.arrays):
                 raise FormatError(
                     f"{folder / files.STATE_FILE} is damaged: its networks do not fit its options"
+                    + (", unless the view's spaces have changed" if setup.options.view else "")
                 )
             say(f"resuming after {rows[-1][0]:,.0f} drone-steps")
+            for earlier in rows if logs_begin else ():
+                log(dict(zip(COLUMNS, earlier, strict=True)))
         for iteration in range(len(rows) + 1, setup.iterations + 1):
             row = learner.improve(iteration)
             row["steps"] = iteration * setup.rollout_steps
@@ -65,12 +76,14 @@ def _train(setup: Setup, folder: Path) -> Floats:
                 time.process_time() - cpu_zero,
             )
             rows.append([row[column] for column in COLUMNS])
+            log(row)
             if time.monotonic() - stored_at > _STORE_SECONDS:
                 stored_at = store()
             if iteration % max(1, setup.iterations // _REPORTS) == 0:
                 say(
                     f"{row['steps']:>12,} drone-steps: return {row['episode_return']:.1f} of "
                     f"{setup.episode_steps}, collisions in {row['collision_share']:.0%} of episodes"
+                    + (f", {row['own_return']:.1f} by --reward" if setup.options.reward else "")
                 )
             advance()
         store()

@@ -1,16 +1,25 @@
-"""The scenario, the backend and the sizes that a set of options comes to."""
+"""The scenarios, the backend, the view and the sizes that a set of options comes to."""
 
+import functools
 import math
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+from gymnasium.spaces import Box
+
+from swarm_benchmarks.scenario_arguments import load_variant
 from swarm_benchmarks.training.hyperparameters import Options
-from swarm_env import Scenario
-from swarm_env.backends.registry import backend_class, make_backend, setup_for
-from swarm_env.cli.options import load_scenario, parse_assignments
+from swarm_controllers.learned.residual import ResidualView
+from swarm_env import BatchEnv, LearnerView, PolicyContext, Scenario
+from swarm_env.backends.registry import backend_class
+from swarm_env.cli.options import parse_assignments
 from swarm_env.errors import InputError
 from swarm_env.policies import CHECKPOINT, is_checkpoint, make_policy
 from swarm_env.scenarios.roster import steps_in
+from swarm_env.support import plugins
+from swarm_env.task.view import ViewLike
 
 # Most of what there is to learn happens soon after the start or an event.
 _SETTLING_SECONDS = 12.0
@@ -21,7 +30,10 @@ _MAX_ROLLOUT = 20_000_000
 @dataclass(frozen=True, kw_only=True)
 class Setup:
     options: Options
-    scenario: Scenario
+    scenarios: tuple[Scenario, ...]
+    """World k flies scenario k modulo their number."""
+    scenario_data: tuple[dict[str, Any], ...]
+    """The same, as the run's folder stores them."""
     backend_options: dict[str, Any]
     worlds: int
     episode_steps: int
@@ -29,16 +41,37 @@ class Setup:
     @property
     def rollout_steps(self) -> int:
         """Drone-steps in one iteration, which is one episode in every world."""
-        return self.worlds * self.scenario.roster_size * self.episode_steps
+        count = len(self.scenarios)
+        rosters = (
+            len(range(index, self.worlds, count)) * each.roster_size
+            for index, each in enumerate(self.scenarios)
+        )
+        return sum(rosters) * self.episode_steps
 
     @property
     def iterations(self) -> int:
         return math.ceil(self.options.steps / self.rollout_steps)
 
+    @property
+    def residual_parameters(self) -> dict[str, Any]:
+        """A weight file holds one set, so the first scenario's serve all."""
+        return dict(self.scenarios[0].as_data()["policy"].get(self.options.residual, {}))
+
+    @property
+    def view(self) -> ViewLike:
+        if self.options.residual is None:
+            return self.options.view or LearnerView
+        factory = plugins.load(plugins.POLICIES, "policy", self.options.residual)
+        return functools.partial(_correcting, functools.partial(factory, **self.residual_parameters))
+
+
+def _correcting(make_base: Any, context: PolicyContext) -> ResidualView:
+    return ResidualView(context, make_base(context))
+
 
 def make_setup(options: Options) -> Setup:
     """Check all that can be checked before torch is imported."""
-    scenario = load_scenario(options.scenario, options.settings)
+    scenarios = tuple(load_variant(each, options.settings) for each in options.scenarios)
     if backend_class(options.backend).real_time:
         raise InputError(
             f"{options.backend} flies in real time, and an untrained policy crashes. Train on quadrotor."
@@ -46,20 +79,52 @@ def make_setup(options: Options) -> Setup:
     if options.residual is not None:
         if options.residual == CHECKPOINT or is_checkpoint(options.residual):
             raise InputError(f"--residual takes a policy's name or module:name, not {options.residual!r}")
-        make_policy(options.residual, scenario, options.backend)
-    last_event = max((event.time for event in scenario.events), default=0.0)
-    seconds = options.episode_seconds or min(scenario.duration, last_event + _SETTLING_SECONDS)
+        make_policy(options.residual, scenarios[0], options.backend)
+    if options.worlds is not None and options.worlds < len(scenarios):
+        raise InputError(f"--worlds counts all worlds, so {len(scenarios)} scenarios need as many or more")
+    drones = sum(scenario.roster_size for scenario in scenarios)
     setup = Setup(
         options=options,
-        scenario=scenario,
+        scenarios=scenarios,
+        scenario_data=tuple(scenario.as_data() for scenario in scenarios),
         backend_options=parse_assignments(options.backend_options),
-        worlds=options.worlds or max(1, _ROWS // scenario.roster_size),
-        episode_steps=max(2, steps_in(min(seconds, _MAX_ROLLOUT), scenario.dt)),
+        worlds=options.worlds or len(scenarios) * max(1, _ROWS // drones),
+        episode_steps=max(_episode_steps(scenario, options.episode_seconds) for scenario in scenarios),
     )
     if setup.rollout_steps > _MAX_ROLLOUT:
         raise InputError(
             f"one episode in every world comes to {setup.rollout_steps:,} drone-steps, and at most "
             f"{_MAX_ROLLOUT:,} are kept in memory. Lower --worlds or --episode-seconds."
         )
-    make_backend(options.backend, setup_for(scenario, 1), setup.backend_options).close()
+    _rehearse(setup)
     return setup
+
+
+def _episode_steps(scenario: Scenario, seconds: float | None) -> int:
+    last_event = max((event.time for event in scenario.events), default=0.0)
+    seconds = seconds or min(scenario.duration, last_event + _SETTLING_SECONDS)
+    return max(2, steps_in(min(seconds, _MAX_ROLLOUT), scenario.dt))
+
+
+def _rehearse(setup: Setup) -> None:
+    """Take one step, so that a faulty view, reward or backend option fails before a folder is made."""
+    options = setup.options
+    with closing(
+        BatchEnv(
+            setup.scenarios,
+            options.backend,
+            backend_options=setup.backend_options,
+            view=setup.view,
+            reward=options.reward,
+        )
+    ) as env:
+        seen, sent = env.single_observation_space, env.single_action_space
+        if not (isinstance(sent, Box) and len(seen.shape) == len(sent.shape) == 1):
+            raise InputError(
+                f"train needs a view whose two spaces are flat Boxes, not {seen} and {sent}. "
+                "For others, use swarm_env.adapters in a script of your own."
+            )
+        if not sent.is_bounded():
+            raise InputError(f"PPO needs an action space with finite bounds, not {sent}")
+        env.reset(seed=0)
+        env.step(np.broadcast_to((sent.low + sent.high) / 2.0, (env.num_worlds, env.num_drones, *sent.shape)))

@@ -1,53 +1,43 @@
-"""PPO on one scenario, an iteration at a time."""
+"""PPO on the scenarios of a run, an iteration at a time."""
 
-import numpy as np
 import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import set_random_seed
 
-from swarm_benchmarks.training.ppo import ActiveRollouts, Bootstrap, SharedPolicy
+from swarm_benchmarks.training.ppo import Bootstrap, SharedPolicy
 from swarm_benchmarks.training.setup import Setup
-from swarm_benchmarks.training.swarm_vec_env import SwarmVecEnv
+from swarm_benchmarks.training.shaping import ShapedVecEnv
 from swarm_controllers.learned.archive import Arrays
-from swarm_env import BatchEnv, make_policy
-from swarm_env.policies import context_for
+from swarm_env.adapters.sb3 import DroneVecEnv, SkipInactive
+from swarm_env.adapters.training_seeds import iteration_seeds
 from swarm_env.support.arrays import Floats
-
-FIRST_TRAINING_SEED = 2**61
-"""Training episodes have seeds from here up, so none is ever an evaluation episode."""
 
 _CRITIC_OTHERS = 8
 _FIRST_LOG_STD = -1.0
 _ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 
 
-def iteration_seeds(seed: int, iteration: int) -> tuple[int, int]:
-    """The first world's seed and the optimiser's, for one iteration. They depend on nothing before it."""
-    worlds, optimiser = (
-        np.random.SeedSequence(seed, spawn_key=(iteration,)).generate_state(2, np.uint64).tolist()
-    )
-    return FIRST_TRAINING_SEED + worlds % FIRST_TRAINING_SEED, optimiser % 2**32
-
-
 class Learner:
     """One actor and one critic, shared by all drones. MAPPO's critic also sees the others' true states."""
 
     def __init__(self, setup: Setup) -> None:
-        options, scenario = setup.options, setup.scenario
+        options = setup.options
         self._setup = setup
         self._learning_rate = options.learning_rate
         # Networks this small gain nothing from threads, and sums would depend on their number.
         torch.set_num_threads(1)
-        self.env = SwarmVecEnv(
-            BatchEnv(
-                scenario, options.backend, setup.worlds, False, setup.episode_steps, setup.backend_options
-            ),
-            context_for(scenario, options.backend),
-            base=make_policy(options.residual, scenario, options.backend) if options.residual else None,
-            others=min(scenario.roster_size - 1, _CRITIC_OTHERS) if options.algo == "mappo" else 0,
-            collision_penalty=options.collision_penalty,
+        drones = DroneVecEnv(
+            setup.scenarios,
+            options.backend,
+            setup.worlds,
+            max_cycles=setup.episode_steps,
+            backend_options=setup.backend_options,
+            view=setup.view,
+            reward=options.reward,
         )
+        others = min(drones.batch.num_drones - 1, _CRITIC_OTHERS) if options.algo == "mappo" else 0
+        self.env = ShapedVecEnv(drones, len(setup.scenarios), others, options.collision_penalty)
         self.model = PPO(
             SharedPolicy,
             self.env,
@@ -57,8 +47,8 @@ class Learner:
             n_epochs=options.epochs,
             gamma=options.discount,
             gae_lambda=options.gae_lambda,
-            rollout_buffer_class=ActiveRollouts,
             policy_kwargs={
+                "own_features": self.env.features,
                 "net_arch": [options.hidden] * 2,
                 "log_std_init": _FIRST_LOG_STD,
                 # On a CPU, tanh would take longer than the products.
@@ -68,7 +58,7 @@ class Learner:
             seed=iteration_seeds(options.seed, 0)[1],
             device="cpu",
         )
-        # Set afterwards: the constructor warns of a short last batch, which `ActiveRollouts` never makes.
+        # Set afterwards: the constructor warns of a short last batch, which `SkipInactive` never makes.
         self.model.batch_size = options.minibatch
         self.model.set_logger(Logger(None, []))
         assert isinstance(self.model.policy, SharedPolicy)
@@ -77,15 +67,15 @@ class Learner:
     def improve(self, iteration: int) -> dict[str, float]:
         """Fly one episode in every world and learn from it. Iterations count from 1."""
         options = self._setup.options
-        self.env.first_seed, optimiser_seed = iteration_seeds(options.seed, iteration)
+        first_seed, optimiser_seed = iteration_seeds(options.seed, iteration)
+        self.env.seed(first_seed)
         set_random_seed(optimiser_seed)
         self._learning_rate = options.learning_rate * (1.0 - (iteration - 1) / self._setup.iterations)
-        self.model.learn(self._setup.rollout_steps, Bootstrap(self.env, options.discount), log_interval=2)
-        episode_return, collision_share = self.env.tally()
+        callbacks = [SkipInactive(), Bootstrap(self.env, options.discount)]
+        self.model.learn(self._setup.rollout_steps, callbacks, log_interval=2)
         logged = self.model.logger.name_to_value
         return {
-            "episode_return": episode_return,
-            "collision_share": collision_share,
+            **self.env.tally(),
             "action_std": float(logged["train/std"]),
             "approx_kl": float(logged["train/approx_kl"]),
             "value_loss": float(logged["train/value_loss"]),
