@@ -1,50 +1,102 @@
+"""The examples learn, and what they export earns in `compare` what it earned where it was trained."""
+
+import csv
+import json
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
-from swarm_env import BatchEnv
+from swarm_env import Scenario, evaluate
+
+pytest.importorskip("onnx")
+pytest.importorskip("onnxruntime")
+
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::DeprecationWarning"),
+    pytest.mark.xdist_group("trainer examples"),
+]
+STEPS = 60
+WRAPPED = """
+import swarm_env
+from stable_baselines3 import PPO
+
+class Net(swarm_env.ViewPolicy):
+    model = PPO.load("model.zip")
+
+    def forward(self, features):
+        return self.model.predict(features, deterministic=True)[0]
+"""
 
 
-def test_stable_baselines3_learns_across_episode_ends(example):
+@pytest.fixture(scope="module")
+def sb3(tmp_path_factory):
+    """Stable-Baselines3's default network, trained by the example, in the three forms that fly."""
     pytest.importorskip("stable_baselines3")
-    model, before, after = example("train_sb3.py").main(episodes=10, worlds=24, steps=60)
-    assert [episode["l"] for episode in model.ep_info_buffer] == [60] * 100
-    assert model.num_timesteps == 10 * 60 * 120
+    script = SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[2] / "examples/train_sb3.py")))
+    model, before, after = script.train(episodes=10, worlds=24, steps=STEPS)
+    folder = tmp_path_factory.mktemp("sb3")
+    script.export(model, folder / "model.onnx")
+    model.save(folder / "model.zip")
+    (folder / "wrapped.py").write_text(WRAPPED)
+    first, activation, second, _ = model.policy.mlp_extractor.policy_net
+    assert type(activation).__name__ == "Tanh"
+    arrays = {}
+    for index, layer in enumerate((first, second, model.policy.action_net)):
+        arrays[f"weight_{index}"] = layer.weight.detach().numpy().T
+        arrays[f"bias_{index}"] = layer.bias.detach().numpy()
+    header = {"format": "swarm-env policy", "format_version": 1, "view_version": 1, "activation": "tanh"}
+    np.savez(folder / "model.npz", metadata=json.dumps(header), **arrays)
+    return SimpleNamespace(script=script, model=model, before=before, after=after, folder=folder)
+
+
+def test_stable_baselines3_learns_across_episode_ends(sb3):
+    assert [episode["l"] for episode in sb3.model.ep_info_buffer] == [STEPS] * 100
+    assert sb3.model.num_timesteps == 10 * STEPS * 120
+    assert sb3.after > 1.2 * sb3.before
+
+
+def test_its_tanh_network_earns_the_same_by_onnx_view_policy_and_weight_file(sb3, monkeypatch):
+    monkeypatch.chdir(sb3.folder)
+    flags = ["--policy=wrapped:Net", "--policy=model.npz", "--set=duration=6", "--workers=1", "--out=sweep"]
+    sb3.script.compare(Path("model.onnx"), *flags)
+    with Path("sweep/episodes.csv").open(encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    for policy in ("sb3", "wrapped:Net", "model.npz"):
+        returns = [float(row["episode_return"]) for row in rows if row["policy"] == policy]
+        assert len(returns) == 20 and np.mean(returns) == pytest.approx(sb3.after, rel=1e-3)
+
+
+def test_its_network_flies_the_software_drones(sb3):
+    pytest.importorskip("cflib")
+    flight = [
+        "paper-flight",
+        "--virtual",
+        "--policy=model.onnx",
+        "--set=drones=2",
+        "--set=duration=4",
+        "--json",
+    ]
+    done = subprocess.run(
+        [sys.executable, "-m", "swarm_env", "fly", *flight], cwd=sb3.folder, capture_output=True, text=True
+    )
+    assert (done.returncode, done.stderr.count(" landed ")) == (0, 2), done.stderr
+    metrics = json.loads(done.stdout)["metrics"]
+    scenario = Scenario.load("paper-flight", drones=2, duration=4)
+    (simulated,) = evaluate(sb3.folder / "model.onnx", scenario, "quadrotor")
+    assert metrics["crashes"] == 0
+    assert metrics["episode_return"] == pytest.approx(simulated.episode_return, rel=0.25)
+
+
+def test_torchrl_learns_and_its_exported_network_earns_the_same(example, tmp_path):
+    pytest.importorskip("torchrl")
+    script = example("train_torchrl.py")
+    mean, before, after = script.train(episodes=12, worlds=24, steps=STEPS)
     assert after > 1.2 * before
-
-
-def test_stable_baselines3_is_told_of_the_time_limit(example):
-    pytest.importorskip("stable_baselines3")
-    env = example("train_sb3.py").make_env(worlds=2, steps=3)
-    twin = BatchEnv("paper-flight", num_worlds=2, normalized=True, max_cycles=3)
-    env.seed(7)
-    np.testing.assert_array_equal(env.reset(), twin.reset(seed=7)[0].reshape(10, -1))
-    for step in range(1, 7):
-        _, _, dones, infos = env.step(np.zeros((10, 3)))
-        last = twin.step(np.zeros((2, 5, 3)))[4]["final_observation"].reshape(10, -1)
-        assert (
-            [info.get("TimeLimit.truncated", False) for info in infos] == [step % 3 == 0] * 10 == list(dones)
-        )
-        if dones.all():
-            np.testing.assert_array_equal([info["terminal_observation"] for info in infos], last)
-
-
-@pytest.mark.filterwarnings("ignore:PettingZoo in TorchRL is tested")
-class TestTorchRL:
-    @pytest.fixture
-    def script(self, example):
-        pytest.importorskip("torchrl")
-        return example("train_torchrl.py")
-
-    def test_it_learns_across_episode_ends(self, script):
-        before, after = script.main(episodes=12, worlds=24, steps=60)
-        assert after > 1.2 * before
-
-    def test_both_environments_truncate_twice(self, script):
-        from torchrl.envs.utils import check_env_specs
-
-        batched = script.BatchedDrones(BatchEnv("paper-flight", num_worlds=2, normalized=True, max_cycles=4))
-        check_env_specs(batched)
-        actor, _ = script.make_actor_and_loss(batched.observation_spec[script.OBSERVATION].shape[-1])
-        for rollout in (batched.rollout(8, break_when_any_done=False)[0, 0], script.fly(actor, steps=4)):
-            assert rollout["next", "done"].flatten().tolist() == [False, False, False, True] * 2
-            assert not rollout["next", "terminated"].any()
+    script.export(mean, tmp_path / "model.onnx")
+    flown = evaluate(tmp_path / "model.onnx", Scenario.load("paper-flight", duration=6), seeds=range(20))
+    assert np.mean([metrics.episode_return for metrics in flown]) == pytest.approx(after, rel=1e-3)
