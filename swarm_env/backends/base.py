@@ -65,6 +65,8 @@ class VehicleProfile:
     """The double integrator's k_x in 1/s², or a cascade's speed per metre of error in 1/s."""
     velocity_gain: float | None = None
     """Acceleration per m/s of speed error, in 1/s."""
+    climb_gain: float | None = None
+    """The same upwards, where that differs."""
 
 
 class Backend(ABC):

@@ -79,6 +79,9 @@ class Scenario(Table):
             data, origin = sources.read(name_or_path), str(name_or_path)
         elif overrides:
             data, origin = name_or_path.model_dump(exclude_none=True), name_or_path.name
+            data["vehicle"] = name_or_path.vehicle
+            if isinstance(overrides.get("vehicle"), Mapping):
+                data["vehicle"] = name_or_path.vehicle.keys_with(overrides["vehicle"])
         else:
             return name_or_path
         scenario = cls.from_data(sources.override(data, overrides), origin)

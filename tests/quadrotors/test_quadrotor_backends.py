@@ -39,7 +39,7 @@ def test_the_papers_policy_spreads_the_drones_at_a_fraction_of_the_rate(any_back
     (metrics,) = evaluate("paper", Scenario.load("paper-flight", duration=24.0), any_backend)
     assert metrics.gap_error_deg < 3.0
     assert metrics.crashes == 0
-    assert metrics.rate == pytest.approx(0.24 if any_backend == GPD else 0.185, abs=0.015)
+    assert metrics.rate == pytest.approx(0.24 if any_backend == GPD else 0.15, abs=0.015)
 
 
 def test_the_floor_crashes_one_drone_and_the_others_go_on(any_backend, launch, fly):
@@ -137,7 +137,9 @@ def test_two_environments_interleaved_and_one_then_closed(any_backend):
 
 
 def test_a_scenario_that_is_too_fast_names_a_rate_that_works():
-    with pytest.warns(ScenarioWarning, match=r"needs 15(\.\d)? m/s where the vehicle has 1\.1 m/s") as caught:
+    with pytest.warns(
+        ScenarioWarning, match=r"needs 15(\.\d)? m/s where the vehicle has 0\.943 m/s"
+    ) as caught:
         encircle_v0.parallel_env("paper-50", "quadrotor").close()
     rate = float(re.search(r"curve\.rate = ([\d.]+) would work", str(caught[0].message))[1])
     slower = Scenario.load("paper-50", curve={"rate": rate}, start={"offset": 0.0}, duration=15.0)

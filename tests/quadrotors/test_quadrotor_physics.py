@@ -1,4 +1,5 @@
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -6,16 +7,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 from scipy.integrate import solve_ivp
+from scipy.linalg import solve_continuous_are
 from scipy.spatial.transform import Rotation
 
 from swarm_env.backends import Status
+from swarm_env.backends.quadrotor import QuadrotorBackend
 from swarm_env.backends.quadrotor.blocks import Mode
 from swarm_env.backends.quadrotor.dynamics import exert
 from swarm_env.backends.quadrotor.estimator import estimate
 from swarm_env.backends.quadrotor.neighbours import wake_share
 from swarm_env.scenarios.vehicle import GRAVITY, Vehicle
+from swarm_env.scenarios.vehicle_models import MODELS
 
 HOME = np.array([[0.0, 0.0, 10.0]])
+MEASURED_DOWNWASH = Path(__file__).parents[3] / "shared" / "downwash.csv"
 NO_DRAG = {"drag": 0.0, "axial_drag": 0.0}
 STOCK = Vehicle()
 WEIGHT = STOCK.mass * GRAVITY
@@ -90,7 +95,7 @@ def test_motors_lag(make_fleet, fly):
     fleet = make_fleet(HOME, dt=0.01)
     before = fleet.read("thrust")
     fleet.write("mode", Mode.OFF)
-    fly(fleet, HOME, 0.06)
+    fly(fleet, HOME, 0.14)
     assert fleet.read("thrust") == pytest.approx(before * math.exp(-2.0))
 
 
@@ -107,8 +112,8 @@ def test_drag_opposes_airspeed_and_pitches_the_drone_back(make_fleet):
     assert fleet.read("torque")[0, 0] == pytest.approx(expected)
 
 
-def test_wind_pushes_a_drone_downwind_until_it_leans_into_it(stock_backend, launch, fly):
-    backend = launch(stock_backend, HOME, wind=(0.0, 2.0, 0.0))
+def test_a_drone_located_by_positions_leans_into_the_wind_and_returns(stock_backend, launch, fly):
+    backend = launch(stock_backend, HOME, wind=(0.0, 2.0, 0.0), vehicle={"located_by": "positions"})
     y = fly(backend, HOME, 10.0)[:, 0, 0, 1]
     assert 0.03 < y.max() < 0.3
     assert abs(y[-1]) < 0.01
@@ -116,8 +121,34 @@ def test_wind_pushes_a_drone_downwind_until_it_leans_into_it(stock_backend, laun
     assert math.tan(roll) == pytest.approx(2.0 * STOCK.drag / WEIGHT, rel=0.02)
 
 
-def test_the_estimate_follows_its_transfer_function(make_fleet):
-    fleet, w, errors = make_fleet(HOME), 1.0 / STOCK.estimator_lag, []
+def test_a_drone_located_by_poses_stays_downwind(launch, fly):
+    """Its filter knows the tilt, so the drag stays unexplained, and it believes that it flies upwind."""
+    y = fly(launch("quadrotor", HOME, wind=(0.0, 2.0, 0.0), dt=1.0), HOME, 150.0)[-1, 0, 0, 1]
+    assert y == pytest.approx(2.0 * (QuadrotorBackend.profile(STOCK).lag - 0.5), rel=0.02)
+
+
+@pytest.mark.parametrize(("rate", "deviation"), [(50, 0.01), (100, 0.01), (50, 0.001)])
+def test_the_estimate_from_poses_is_the_settled_kalman_filters(make_fleet, rate, deviation):
+    # The firmware's noise constants, for position, velocity and g × tilt on one axis.
+    motion, measured = np.diag([1.0, 1.0], 1), np.array([[1.0, 0.0, 0.0], [0.0, 0.0, 1.0]])
+    process = np.diag([0.0, 0.5**2, (0.1 * GRAVITY) ** 2]) * 1e-3
+    noise = np.diag([deviation**2, (0.0045 * GRAVITY) ** 2]) / rate
+    gain = solve_continuous_are(motion.T, measured.T, process, noise) @ measured.T @ np.linalg.inv(noise)
+    system = (motion - gain @ measured, [[0.0], [-1.0], [0.0]], np.eye(3), np.zeros((3, 1)))
+    expected = signal.step(system, T=0.01 * np.arange(301))[1][1:]
+
+    lag = (noise[0, 0] / process[2, 2]) ** (1 / 6)
+    fleet, errors = make_fleet(HOME, vehicle={"located_by": "poses", "estimator_lag": lag}), []
+    fleet.write("drag", [STOCK.mass, 0.0])
+    for _ in range(300):
+        estimate(fleet.blocks[0], fleet.model[0])
+        errors.append([fleet.read(f"{name}_error")[0, 0, 0] for name in ("position", "velocity", "tilt")])
+    miss = np.abs(errors - expected).max(axis=0)
+    assert (miss < 0.15 * np.array([*np.abs(expected[-1, :2]), 1.0])).all()
+
+
+def test_the_estimate_from_positions_follows_its_transfer_function(make_fleet):
+    fleet, w, errors = make_fleet(HOME, vehicle={"located_by": "positions"}), 1.0 / STOCK.estimator_lag, []
     fleet.write("drag", [STOCK.mass, 0.0])
     for _ in range(400):
         estimate(fleet.blocks[0], fleet.model[0])
@@ -163,6 +194,20 @@ def test_downwash_pushes_the_lower_drone_only(stock_backend, launch, fly):
     assert (backend.status == Status.FLYING).all()
 
 
+def test_downwash_is_within_4_percent_of_weight_of_the_measured(stock_backend, launch):
+    if not MEASURED_DOWNWASH.is_file():
+        pytest.skip("Neural-Swarm's binned forces are not beside the repository")
+    bins = np.loadtxt(MEASURED_DOWNWASH, delimiter=",", skiprows=1)
+    bins = bins[bins[:, 2] >= 400]
+    lower = np.array([[2.0 * row, 0.0, 5.0] for row in range(len(bins))])
+    places = np.concatenate([lower, lower + np.column_stack([0.0 * bins[:, 0], bins[:, 1], bins[:, 0]])])
+    backend = launch(stock_backend, places, dt=0.004)
+    backend.step(places[None])
+    push = -backend.velocity[0, : len(bins), 2] / 0.004 / GRAVITY
+    assert len(bins) == 19
+    assert push == pytest.approx(bins[:, 4], abs=0.04)
+
+
 @given(st.floats(0.0, 3.0), st.floats(0.0, 1.0))
 def test_the_wake_is_bounded_and_continuous(depth, offset):
     share = wake_share.py_func(depth, offset**2, 0.06)
@@ -181,7 +226,7 @@ def test_the_sweep_finds_what_all_pairs_would(make_fleet, seed, drones):
     apart = places[:, None] - places[:, :, None]
     above, offsets = apart[..., 2], np.square(apart[..., :2]).sum(axis=-1)
     shares = np.vectorize(wake_share.py_func)(np.maximum(above, 0.0), offsets, 0.06)
-    assert fleet.read("downwash") == pytest.approx(0.5 * (shares * thrusts[:, None]).sum(axis=-1))
+    assert fleet.read("downwash") == pytest.approx(STOCK.downwash * (shares * thrusts[:, None]).sum(axis=-1))
     overlaps = ((np.abs(above) < 0.025) & (offsets < 0.12**2)).sum(axis=-1)
     assert np.array_equal(fleet.read("collided"), overlaps > 1)
 
@@ -206,14 +251,16 @@ def test_each_spread_changes_the_flight_alike_on_both_backends(launch, fly, spre
     assert np.abs(ours - bullets).max() < 0.004
 
 
-def test_quadrotor_and_pybullet_agree_within_a_centimetre(launch, fly):
+@pytest.mark.parametrize("model", MODELS)
+def test_quadrotor_and_pybullet_agree_within_a_centimetre(launch, fly, model):
     def dance(time):
         phases = 0.9 * time + np.array([0.0, 2.0, 4.0])
         jump = 0.5 * (time // 5.0 % 2)
         return np.stack([np.cos(phases) + jump, np.sin(phases), 1.0 + 0.4 * np.sin(2.0 * phases)], axis=-1)
 
     backends = [
-        launch(name, dance(0.0), wind=(1.0, 0.5, 0.0), gust=0.5) for name in ("quadrotor", "pybullet")
+        launch(name, dance(0.0), wind=(1.0, 0.5, 0.0), gust=0.5, vehicle={"model": model})
+        for name in ("quadrotor", "pybullet")
     ]
     ours, bullets = (fly(backend, dance, 30.0) for backend in backends)
     assert all((backend.status == Status.FLYING).all() for backend in backends)

@@ -13,12 +13,15 @@ from swarm_env.backends.quadrotor import QuadrotorBackend
 from swarm_env.backends.quadrotor.blocks import Mode
 from swarm_env.backends.quadrotor.rotations import degrees_of
 from swarm_env.scenarios.vehicle import Vehicle
+from swarm_env.scenarios.vehicle_models import MODELS
 
 HOME = np.array([[0.0, 0.0, 2.0]])
 NO_DRAG = {"drag": 0.0, "axial_drag": 0.0}
 
 
-@pytest.mark.parametrize("vehicle", [{}, {"mass": 0.04}, {"mass_spread": 0.2, "thrust_spread": 0.2}])
+@pytest.mark.parametrize(
+    "vehicle", [{}, {"model": "brushless"}, {"mass": 0.04}, {"mass_spread": 0.2, "thrust_spread": 0.2}]
+)
 def test_a_drone_hovers_from_the_first_step(stock_backend, launch, fly, vehicle):
     starts = [[0.0, 0.0, 2.0], [1.0, 0.0, 0.06]]
     backend = launch(stock_backend, starts, vehicle=vehicle)
@@ -26,11 +29,12 @@ def test_a_drone_hovers_from_the_first_step(stock_backend, launch, fly, vehicle)
     assert (backend.status == Status.FLYING).all()
 
 
-def test_hover_takes_the_known_command(make_fleet, fly):
-    fleet = make_fleet(HOME)
+@pytest.mark.parametrize(("model", "command"), [("cf2.1+", 38_800), ("brushless", 31_600)])
+def test_hover_takes_the_known_command(make_fleet, fly, model, command):
+    fleet = make_fleet(HOME, vehicle={"model": model})
     fleet.write("velocity_integral", 0.0)
     fly(fleet, HOME, 30.0)
-    assert fleet.read("command") == pytest.approx(38_800, rel=0.002)
+    assert fleet.read("command") == pytest.approx(command, rel=0.002)
 
 
 def test_step_response(stock_backend, launch, fly):
@@ -40,7 +44,7 @@ def test_step_response(stock_backend, launch, fly):
     assert x.max() == pytest.approx(1.11, abs=0.01)
 
 
-@pytest.mark.parametrize("vehicle", [NO_DRAG, {}])
+@pytest.mark.parametrize("vehicle", [NO_DRAG, {"located_by": "positions"}])
 def test_speed_for_a_setpoint_kept_ahead(stock_backend, launch, fly, vehicle):
     leads, speeds = [0.05, 0.1, 0.2, 0.5, 1.0], [0.092, 0.185, 0.369, 0.924, 1.11]
     backend = launch(stock_backend, [[0.0, y, 2.0] for y in range(5)], vehicle=vehicle)
@@ -49,7 +53,7 @@ def test_speed_for_a_setpoint_kept_ahead(stock_backend, launch, fly, vehicle):
 
 
 def test_the_speed_limit_holds_for_each_axis_apart(stock_backend, launch, fly):
-    backend = launch(stock_backend, HOME)
+    backend = launch(stock_backend, HOME, vehicle={"located_by": "positions"})
     fly(backend, [40.0, -40.0, 40.0], 6.0)
     assert backend.velocity[0, 0] == pytest.approx([1.1, -1.1, 1.1], abs=0.03)
 
@@ -63,14 +67,37 @@ def test_tilt_is_limited(make_fleet):
     assert 20.0 < max(pitches) < 22.0
 
 
-@pytest.mark.parametrize("latency", [0.0, 0.04, 0.25])
-def test_a_ramp_is_trailed_as_the_profile_says(launch, fly, latency):
-    backend = launch("quadrotor", HOME, vehicle={"latency": latency})
-    x = fly(backend, lambda time: [0.3 * time, 0.0, 2.0], 20.0)[-1, 0, 0, 0]
+@pytest.mark.parametrize(
+    "vehicle", [{"latency": 0.04}, {"latency": 0.25}, {"mass": 0.04}, *({"model": name} for name in MODELS)]
+)
+def test_a_ramp_is_trailed_as_the_profile_says(launch, fly, vehicle):
+    backend = launch("quadrotor", HOME, vehicle=vehicle)
+    # The velocity loop's integral takes over the drag with a time constant of 25 s.
+    x = fly(backend, lambda time: [0.3 * time, 0.0, 2.0], 100.0)[-1, 0, 0, 0]
     # A setpoint that is held for a step is half a step old on average.
-    lag = QuadrotorBackend.profile(Vehicle(latency=latency)).lag
-    assert 20.0 - x / 0.3 == pytest.approx(lag + 0.05, abs=0.012)
-    assert lag == 0.5 + latency
+    lag = QuadrotorBackend.profile(Vehicle(**vehicle)).lag
+    assert 100.0 - x / 0.3 == pytest.approx(lag + 0.05, abs=0.012)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_the_top_speed_and_the_climb_gain_are_as_the_profile_says(launch, fly, model):
+    vehicle = {"model": model, "motor_lag": 0.0, "axial_drag": 0.0}
+    profile, backend = (
+        QuadrotorBackend.profile(Vehicle(**vehicle)),
+        launch("quadrotor", HOME, dt=0.01, vehicle=vehicle),
+    )
+    fly(backend, HOME + np.array([0.0, 0.0, 0.01]), 0.01)
+    assert backend.velocity[0, 0, 2] / 0.01 == pytest.approx(profile.climb_gain * 2.0 * 0.01, rel=0.02)
+    backend = launch("quadrotor", HOME, dt=1.0, vehicle={"model": model})
+    fly(backend, [1e3, 0.0, 2.0], 100.0)
+    assert backend.velocity[0, 0, 0] == pytest.approx(profile.max_speed, rel=0.01)
+
+
+@pytest.mark.parametrize(("located_by", "low", "high"), [("poses", 0.92, 0.97), ("positions", 1.03, 1.07)])
+def test_circles_come_out_small_by_poses_and_wide_by_positions(launch, fly, located_by, low, high):
+    backend = launch("quadrotor", HOME, vehicle={"located_by": located_by})
+    path = fly(backend, lambda time: [math.cos(0.8 * time), math.sin(0.8 * time), 2.0], 30.0)
+    assert low < np.linalg.norm(path[150:, 0, 0, :2], axis=-1).mean() < high
 
 
 def test_latency_only_shifts_the_flight(launch, fly):
@@ -111,8 +138,9 @@ def test_saturated_motors_stay_within_their_range(make_fleet):
     for _ in range(100):
         fleet.step(np.array([[[5.0, 3.0, 9.0]]]))
         commands.append(fleet.read("command"))
-    assert np.max(commands) == pytest.approx(65_535)
-    assert fleet.read("thrust").max() <= 0.12
+    assert np.max(commands) == pytest.approx(65_535 * 0.16 / 0.12)
+    assert fleet.read("collective").max() <= 65_535
+    assert fleet.read("thrust").max() <= 0.16
     assert not fleet.read("tumbled").any()
 
 

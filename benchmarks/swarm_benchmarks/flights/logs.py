@@ -1,59 +1,100 @@
-"""Reading flight logs."""
+"""Reading flight logs: CSV files, and the run folders that `swarm-env fly` stores."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from scipy.interpolate import Akima1DInterpolator
 
 from swarm_env.errors import FormatError, InputError
-from swarm_env.support.arrays import Floats
+from swarm_env.records import schema
+from swarm_env.records.reading import Run, load_run
+from swarm_env.scenarios.vehicle import Vehicle
+from swarm_env.support.arrays import Bools, Floats
 from swarm_env.support.csv_tables import read_columns
 
 # Time, the onboard setpoint and the measured position: our own names, then NanoBench's.
-_LAYOUTS = (
-    ("t", "setpoint_x", "setpoint_y", "setpoint_z", "x", "y", "z"),
-    ("t", "sp_ctrltarget_x", "sp_ctrltarget_y", "sp_ctrltarget_z", "px", "py", "pz"),
-)
+_OURS = ("t", "setpoint_x", "setpoint_y", "setpoint_z", "x", "y", "z")
+_NANOBENCH = ("t", "sp_ctrltarget_x", "sp_ctrltarget_y", "sp_ctrltarget_z", "px", "py", "pz")
+# NanoBench's whole logs also show whether the flight was sound.
+_PID_THRUST = "pid_controller_cmd_thrust"
+_ESTIMATE = ("est_stateestimate_x", "est_stateestimate_y", "est_stateestimate_z")
+_LAYOUTS = (_OURS, (*_NANOBENCH, _PID_THRUST, *_ESTIMATE), _NANOBENCH)
 # Past these, a log is in other units than seconds and metres.
 _LONGEST_TYPICAL_GAP = 0.5
 _FARTHEST = 200.0
+# Metres. A setpoint that the safety layer moved by more is not the one that was stored.
+_LEAST_CORRECTION = 0.005
 
 
 @dataclass(frozen=True)
 class FlightLog:
+    """One drone's flight. Each array has a row for each time; those after `position` may be unknown."""
+
     name: str
     time: Floats
-    """(rows,) Seconds from the first row."""
+    """Seconds from the first row."""
     setpoint: Floats
+    """In force from each time to the next."""
     position: Floats
+    pid_thrust: Floats | None = None
+    """The PID controller's thrust command, which is zero under any other controller."""
+    estimate: Floats | None = None
+    """Where the drone believed that it was."""
+    overruled: Bools | None = None
+    """Whether the drone was sent another setpoint than the logged one."""
+    vehicle: Vehicle | None = None
+    """That of a stored run. Such a log begins in a hover."""
+    self_reported: bool = False
+    """Whether `position` is the drone's own estimate, as in a run on hardware."""
 
-    def setpoint_at(self, times: Floats) -> Floats:
-        """The setpoint that was last logged."""
-        held: Floats = self.setpoint[np.searchsorted(self.time, times, side="right") - 1]
-        return held
+    def mean_setpoints(self, edges: Floats) -> Floats:
+        """The mean setpoint between each time and the next, so that resampling adds no delay."""
+        areas = np.cumsum(self.setpoint[:-1] * np.diff(self.time)[:, None], axis=0)
+        row = np.searchsorted(self.time, edges, side="right") - 1
+        area = np.vstack([np.zeros(3), areas])[row] + self.setpoint[row] * (edges - self.time[row])[:, None]
+        means: Floats = np.diff(area, axis=0) / np.diff(edges)[:, None]
+        return means
 
     def position_at(self, times: Floats) -> Floats:
-        return np.stack([np.interp(times, self.time, column) for column in self.position.T], axis=-1)
+        """Straight lines between a run's ten samples a second would cut every bend."""
+        knots, rows = np.unique(self.time, return_index=True)
+        if len(knots) < 3:
+            return np.tile(self.position[0], (len(times), 1))
+        return np.asarray(Akima1DInterpolator(knots, self.position[rows], method="makima")(times))
 
 
 def find_logs(source: Path) -> list[Path]:
-    """The CSV files of a folder, or one file."""
+    """One log or run folder, or the CSV files and run folders in a folder."""
     if not source.exists():
         raise InputError(f"{source} does not exist")
-    if not source.is_dir():
+    if source.name in (schema.HEADER_FILE, schema.TRAJECTORY_FILE) and _is_run(source.parent):
+        return [source.parent]
+    if not source.is_dir() or _is_run(source):
         return [source]
     paths = [
-        path for path in sorted(source.iterdir()) if path.suffix.lower() == ".csv" and path.name[0] != "."
+        path
+        for path in sorted(source.iterdir())
+        if path.name[0] != "." and (path.suffix.lower() == ".csv" or _is_run(path))
     ]
     if not paths:
-        raise InputError(f"{source} holds no .csv file")
+        raise InputError(f"{source} holds no .csv file and no run folder")
     return paths
 
 
-def read_flight(path: Path) -> FlightLog:
+def read_flights(path: Path) -> list[FlightLog]:
+    """The flight of a CSV file, or one for each drone that flew in a run folder."""
+    return _flights_of(load_run(path)) if _is_run(path) else [_read_csv(path)]
+
+
+def _is_run(path: Path) -> bool:
+    return (path / schema.HEADER_FILE).is_file()
+
+
+def _read_csv(path: Path) -> FlightLog:
     columns = read_columns(path, _LAYOUTS, drop_cut_row=True)
-    layout = next(names for names in _LAYOUTS if set(names) <= columns.keys())
-    table = np.stack([columns[name] for name in layout], axis=-1)
+    table = np.stack([columns[name] for name in (_OURS if "x" in columns else _NANOBENCH)], axis=-1)
     if len(table) < 2:
         raise FormatError(f"{path} has fewer than two rows of data")
     time, gaps = table[:, 0], np.diff(table[:, 0])
@@ -66,4 +107,47 @@ def read_flight(path: Path) -> FlightLog:
         raise FormatError(
             f"{path}: a coordinate reaches {np.abs(table[:, 1:]).max():g}. They must be in metres."
         )
-    return FlightLog(path.stem, time - time[0], table[:, 1:4], table[:, 4:])
+    if "px" in columns:
+        # NanoBench's rows are interpolated. Holding each until the next would delay them by half a row.
+        table[:-1, 1:4] = 0.5 * (table[:-1, 1:4] + table[1:, 1:4])
+    estimate = np.stack([columns[name] for name in _ESTIMATE], axis=-1) if _PID_THRUST in columns else None
+    return FlightLog(
+        path.stem, time - time[0], table[:, 1:4], table[:, 4:], columns.get(_PID_THRUST), estimate
+    )
+
+
+def _flights_of(run: Run) -> list[FlightLog]:
+    flown = run.backend == "crazyflie"
+    # A fit is of one vehicle, and not of a draw from many.
+    keys = {key: value for key, value in run.scenario.vehicle.keys_with({}).items() if "spread" not in key}
+    if flown:
+        mocap = run.backend_options.get("mocap")
+        poses = mocap is not None and not (isinstance(mocap, Mapping) and mocap.get("orientation") is False)
+        keys["located_by"] = "poses" if poses else "positions"
+    vehicle = Vehicle(**keys)
+    flights = []
+    for drone, agent in enumerate(run.scenario.agents):
+        (samples,) = np.nonzero(run.active[:, drone])
+        if len(samples) < 2:
+            continue
+        # Hardware drops the ticks that a policy misses, so only its own clock tells the time.
+        time = (run.telemetry["clock"][:, drone] if "clock" in run.telemetry else run.time)[samples]
+        if not (np.diff(time) > 0.0).all():
+            raise FormatError(f"{run.folder}: the clock of {agent} does not rise from step to step")
+        # A sample holds the setpoint of the step that ended there.
+        following = np.append(samples[1:], samples[-1])
+        correction = run.telemetry.get("correction", np.zeros(run.status.shape))[following, drone]
+        flights.append(
+            FlightLog(
+                f"{run.folder.resolve().name}/{agent}",
+                time - time[0],
+                run.setpoint[following, drone],
+                run.position[samples, drone],
+                overruled=correction > _LEAST_CORRECTION,
+                vehicle=vehicle,
+                self_reported=flown,
+            )
+        )
+    if not flights:
+        raise InputError(f"no drone flew in the run {run.folder}")
+    return flights

@@ -1,49 +1,25 @@
-"""Feeding a flight's setpoints to a backend, and measuring how far it strays from the real drone."""
+"""Feeding flights' setpoints to a backend, to see how far it strays from the real drone."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from swarm_benchmarks.flights.logs import FlightLog
-from swarm_env.backends.base import CRASHED, BackendSetup
+from swarm_benchmarks.flights.stretches import DT, Stretch, TakeOff
+from swarm_env.backends.base import CRASHED, Backend, BackendSetup
+from swarm_env.backends.quadrotor.blocks import Mode
+from swarm_env.backends.quadrotor.simulation import Simulation
 from swarm_env.backends.registry import backend_class, make_backend
 from swarm_env.errors import InputError
 from swarm_env.scenarios.sections import Box
 from swarm_env.scenarios.vehicle import Vehicle
-from swarm_env.support.arrays import Bools, Floats
+from swarm_env.support.arrays import Floats
 
-DT = 0.02
-# The replay starts from a hover, where the real drone had a past; the first seconds do not count.
-SETTLING = 3.0
-_LEAST_COUNTED = 2.0
-# Metres. Lower than this, the real drone is landing or down.
-_AIRBORNE = 0.15
-
-
-class UnusableFlight(InputError):
-    """A sound log that holds too little flight to replay."""
-
-
-@dataclass(frozen=True)
-class Stretch:
-    """The part of a flight that is replayed, on the replay's clock."""
-
-    name: str
-    time: Floats
-    setpoint: Floats
-    """(steps, 3) In force from each time to the next."""
-    position: Floats
-
-    @property
-    def counted(self) -> Bools:
-        return self.time > float(self.time[0]) + SETTLING + 0.5 * DT
-
-    def error(self, positions: Floats) -> float:
-        """The RMS distance in metres between `positions` (steps, 3) and the real drone's."""
-        return float(np.sqrt(np.square(positions - self.position)[self.counted].sum(axis=-1).mean()))
+# Metres of room around the flights.
+_MARGIN = 2.0
 
 
 @dataclass(frozen=True)
@@ -52,34 +28,79 @@ class Replay:
     crashed: bool
 
 
-def cut(flight: FlightLog, start: float, end: float) -> Stretch:
-    """From `start` to `end`, or to where the log ends or the drone comes down."""
-    time = np.arange(start, max(start, min(end, flight.time[-1])) - 1e-9, DT)
-    setpoint, position = flight.setpoint_at(time + 0.5 * DT), flight.position_at(time)
-    low = np.minimum(setpoint[:, 2], position[:, 2]) < _AIRBORNE
-    steps = int(np.argmax(low)) if low.any() else len(time)
-    if steps * DT < SETTLING + _LEAST_COUNTED:
-        raise UnusableFlight(
-            f"{flight.name} is airborne for {steps * DT:.1f} s from t = {start:g} s, and a replay needs "
-            f"{SETTLING + _LEAST_COUNTED:g} s"
-        )
-    return Stretch(flight.name, time[:steps], setpoint[:steps], position[:steps])
-
-
 def replay(
-    stretch: Stretch, backend: str, vehicle: Vehicle, options: Mapping[str, Any] | None = None
-) -> Replay:
-    """Start one drone hovering where the real one was, and give it the same setpoints."""
+    stretches: Sequence[Stretch], backend: str, vehicle: Vehicle, options: Mapping[str, Any] | None = None
+) -> list[Replay]:
+    """Start a drone where each real one was, in a world of its own, and give it the same setpoints.
+
+    A backend that models the firmware first flies the take-off, if it is logged. Others start in a hover.
+    """
     if backend_class(backend).real_time:
         raise InputError(f"the backend {backend!r} flies real drones, and a replay is for simulators only")
-    points = np.concatenate([stretch.setpoint, stretch.position])
-    (west, south, _), high = points.min(axis=0) - 2.0, points.max(axis=0) + 2.0
+    batches = defaultdict(list)
+    for index, stretch in enumerate(stretches):
+        batches[stretch.take_off and len(stretch.take_off.setpoint), stretch.self_reported].append(index)
+    replays: dict[int, Replay] = {}
+    for batch in batches.values():
+        replays |= zip(
+            batch, _together([stretches[i] for i in batch], backend, vehicle, options), strict=True
+        )
+    return [replays[index] for index in range(len(stretches))]
+
+
+def _together(
+    stretches: Sequence[Stretch], name: str, vehicle: Vehicle, options: Mapping[str, Any] | None
+) -> Iterator[Replay]:
+    worlds, steps = len(stretches), max(len(each.time) for each in stretches)
+    points = np.concatenate([rows for each in stretches for rows in (each.setpoint, each.position)])
+    (west, south, _), high = points.min(axis=0) - _MARGIN, points.max(axis=0) + _MARGIN
     arena = Box(low=(west, south, 0.0), high=tuple(high))
-    setup = BackendSetup(num_worlds=1, num_drones=1, dt=DT, arena=arena, vehicle=vehicle)
-    positions = np.empty_like(stretch.position)
-    with closing(make_backend(backend, setup, options)) as drone:
-        drone.reset(stretch.position[None, :1].copy(), np.ones(1, dtype=bool), np.zeros(1, dtype=np.uint64))
-        for step, setpoint in enumerate(stretch.setpoint):
-            positions[step] = drone.position[0, 0]
-            drone.step(setpoint.reshape(1, 1, 3))
-        return Replay(positions, bool(drone.status[0, 0] == CRASHED))
+    setup = BackendSetup(num_worlds=worlds, num_drones=1, dt=DT, arena=arena, vehicle=vehicle)
+    padded = [np.pad(each.setpoint, [(0, steps - len(each.time)), (0, 0)], "edge") for each in stretches]
+    positions, crashed = np.empty((steps, worlds, 3)), np.empty((steps, worlds), dtype=bool)
+    with closing(make_backend(name, setup, options)) as backend:
+        starts = np.array([each.position[:1] for each in stretches])
+        backend.reset(starts, np.ones(1, dtype=bool), np.zeros(worlds, dtype=np.uint64))
+        take_offs = [each.take_off for each in stretches if each.take_off]
+        for simulation, own in _simulations(backend) if take_offs else ():
+            _take_off(simulation, take_offs[own])
+        estimating = list(_simulations(backend)) if stretches[0].self_reported else []
+        for step, setpoints in enumerate(np.stack(padded, axis=1)[:, :, None]):
+            positions[step] = backend.position[:, 0]
+            for simulation, own in estimating:
+                positions[step, own, :2] += simulation.read("position_error")[:, 0]
+            backend.step(setpoints)
+            crashed[step] = backend.status[:, 0] == CRASHED
+    for world, each in enumerate(stretches):
+        yield Replay(positions[: len(each.time), world], bool(crashed[len(each.time) - 1, world]))
+
+
+def _simulations(backend: Backend) -> Iterator[tuple[Simulation, slice]]:
+    """Those of a backend that models the firmware, each with its worlds."""
+    first = 0
+    for simulation in getattr(backend, "simulations", ()):
+        yield simulation, slice(first, first := first + simulation.shape[0])
+
+
+def _take_off(simulation: Simulation, take_offs: Sequence[TakeOff]) -> None:
+    """Fly up from the floor, which winds up the height loop's integrals, then put the drones back."""
+    model, starts = simulation.model, simulation.read("position")
+    stands = np.array([each.stand for each in take_offs])[:, None]
+    setpoints = np.stack([each.setpoint for each in take_offs], axis=1)[:, :, None]
+    running = np.logical_or.accumulate(setpoints[..., 2] > stands[..., 2])
+    # A log's floor, and the markers' height above it, are the lab's own.
+    lift = (stands - 0.5 * model["body_height"]) * [0.0, 0.0, 1.0]
+    usual = model.copy()
+    model["finds_contacts"], model["mishaps_stop_motors"] = True, False
+    simulation.sent[:] = stands - lift
+    simulation.write("position", stands - lift)
+    simulation.write("thrust", 0.0)
+    simulation.write("velocity_integral", 0.0)
+    for step, setpoint in enumerate(setpoints):
+        if step == 0 or (running[step] != running[step - 1]).any():
+            simulation.write("mode", np.where(running[step], Mode.POSITION, Mode.OFF))
+        simulation.step(setpoint - lift)
+    model[:] = usual
+    simulation.sent += lift
+    simulation.write("position", starts)
+    simulation.write("impact", -1.0)

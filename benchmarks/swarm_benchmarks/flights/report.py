@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from swarm_benchmarks.flights.replay import SETTLING, Replay, Stretch
+from swarm_benchmarks.flights.replay import Replay
+from swarm_benchmarks.flights.stretches import SETTLING, Stretch
 from swarm_env.viz import style
 
 NO_MODEL = "at its setpoint"
@@ -69,7 +70,7 @@ def table(results: Sequence[ReplayScore]) -> tuple[list[str], list[list[str]]]:
     rows += [
         [name, "", "", *(f"{error:.3f}" for error in errors.values())] for name, errors in _averages(results)
     ]
-    return ["FlightLog", "Role", "Window (s)", *results[0].errors], rows
+    return ["Flight", "Role", "Window (s)", *results[0].errors], rows
 
 
 def as_data(results: Sequence[ReplayScore]) -> dict[str, Any]:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from swarm_controllers.robust.memory import HARMONICS
-from swarm_controllers.robust.response import notch_filter, response_of
+from swarm_controllers.robust.response import damping_lag, notch_filter, response_of
 from swarm_env import PolicyContext
 from swarm_env.backends.base import VehicleProfile
 from swarm_env.geometry.curve import Curve
@@ -42,6 +42,8 @@ def make_plan(context: PolicyContext) -> Records:
     rate = min(abs(curve.rate), _CRUISE_SHARE * demand(curve, vehicle).top_rate)
     reaction = max(dt, 0.1) + 0.4 * vehicle.lag + 0.5 * response.latency
     gain = 0.22 / reaction
+    # Damping calls for a gentler gain, but takes nothing from what the vehicle can follow.
+    undamped = reaction - 0.4 * damping_lag(vehicle)
     least_gap = _least_gap(curve, 2.0 * context.safety_radius)
     # The more drones the curve can hold, the longer a crowd may take to loosen before the ring turns.
     hold = min(1.0 / (least_gap * gain), 6.0)
@@ -76,20 +78,20 @@ def make_plan(context: PolicyContext) -> Records:
         "timing_end": hold + spin_up + 12.0 / gain,
         "clearance": 2.0 * context.safety_radius,
         # In a fast, dense ring, braking for a leader would grow from drone to drone into a pile-up.
-        "can_queue": rate / gain < 2.3 * least_gap,
+        "can_queue": rate / gain * undamped / reaction < 2.3 * least_gap,
         "astray": 0.4 + 0.2 * rate * curve.radius,
         "least_gap": least_gap,
         "max_speed": vehicle.max_speed or math.inf,
         "max_acceleration": vehicle.max_acceleration or math.inf,
         "per_axis": vehicle.limits_per_axis,
-        "decay": math.exp(-dt / reaction),
+        "decay": math.exp(-dt / undamped),
         "notch": notch_filter(dt),
         "second": dt / (dt + 1.0),
         "coast": step[:, 0, 1] + lift * (1.0 - step[:, 1, 1]) + response.horizon,
         "per_lift": 1.0 / (lift + response.horizon),
         "per_command": 1.0 / (step[:, 1, 0] + step[:, 1, 2]),
         # Harmonics that come too fast for the vehicle are left alone.
-        "learning": dt * min(0.15 * rate, 0.1) * (rate * np.arange(1, HARMONICS + 1) * reaction < 0.8),
+        "learning": dt * min(0.15 * rate, 0.1) * (rate * np.arange(1, HARMONICS + 1) * undamped < 0.8),
         "mean_climb": mean_climb,
         "trail_share": response.latency / (response.latency + dt),
         **response._asdict(),

@@ -8,10 +8,8 @@ import numpy as np
 from swarm_env.backends.base import VehicleProfile
 from swarm_env.support.arrays import Floats
 
-# 1/s: the stock firmware's vertical acceleration per m/s of error, on a stock airframe.
-_CLIMB_GAIN = 6.3
-# 1/s²: the integral gain of its height loop.
-_HEIGHT_INTEGRAL = 0.5
+# The gains of the stock firmware's height loop, in 1/s and 1/s².
+_HEIGHT_GAIN, _HEIGHT_INTEGRAL = 2.0, 0.5
 # The stock firmware's horizontal loop rings near 5 rad/s, so feedback has a notch there: (rad/s, damping).
 # They trade the quadrotor model's drift in gusts against stability with 0.2 s of unknown latency.
 _NOTCH, _ROLL_OFF, _STIFFNESS = (4.9, 0.27), (10.0, 0.6), 2.1
@@ -55,15 +53,24 @@ def response_of(vehicle: VehicleProfile, dt: float) -> Response:
     stock = vehicle.kind == "crazyflie"
     latency = max(0.0, vehicle.lag - 1.0 / k_x)
     dead_time = latency + 2.0 * max(dt - 0.1, 0.0)
+    level = _cascade(k_x, k_v, dt)
+    upward = _cascade(_HEIGHT_GAIN if stock else k_x, vehicle.climb_gain or k_v, dt)
     return Response(
-        np.array([_cascade(k_x, each, dt) for each in (k_v, k_v, _CLIMB_GAIN if stock else k_v)]),
+        np.array([level, level, upward]),
         horizon=max(0.5 * dt, 1.0 / k_v),
         latency=latency,
         reach=(vehicle.max_speed or math.inf) / k_x if vehicle.limits_per_axis else math.inf,
-        height_integral=_HEIGHT_INTEGRAL / k_x if stock else 0.0,
+        height_integral=_HEIGHT_INTEGRAL / _HEIGHT_GAIN if stock else 0.0,
         integral_gain=integral_gain,
         stiffness=_STIFFNESS * max(1.0 - dead_time / 0.3, 0.0) if stock else 0.0,
     )
+
+
+def damping_lag(vehicle: VehicleProfile) -> float:
+    """The seconds of a Crazyflie's lag that its estimate adds. They damp its loop, and do not delay it."""
+    if vehicle.kind != "crazyflie" or not vehicle.position_gain:
+        return 0.0
+    return max(1.0 / vehicle.position_gain - 1.0 / _HEIGHT_GAIN, 0.0)
 
 
 def _cascade(k_x: float, k_v: float, dt: float) -> Floats:

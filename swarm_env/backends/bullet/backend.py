@@ -9,6 +9,7 @@ from swarm_env.backends.bullet.library import check_gui, reporting_failure
 from swarm_env.backends.bullet.viewer import Viewer
 from swarm_env.backends.quadrotor import QuadrotorBackend
 from swarm_env.backends.quadrotor.blocks import LANES, Mode
+from swarm_env.backends.quadrotor.simulation import Simulation
 from swarm_env.backends.separate_worlds import SeparateWorlds
 from swarm_env.scenarios.vehicle import Vehicle
 from swarm_env.support.arrays import Floats
@@ -32,6 +33,11 @@ class BulletBackend(SeparateWorlds):
     @classmethod
     def profile(cls, vehicle: Vehicle) -> VehicleProfile:
         return QuadrotorBackend.profile(vehicle)
+
+    @property
+    def simulations(self) -> list[Simulation]:
+        """What holds the drones' whole state between steps, in the order of the worlds."""
+        return [each for world in self._worlds if isinstance(world, _World) for each in world.simulations]
 
     def close(self) -> None:
         self._scene.close()

@@ -7,6 +7,7 @@ import numpy as np
 from swarm_env.backends.base import CRASHED, FLYING, WAITING, Backend, BackendSetup, VehicleProfile
 from swarm_env.backends.quadrotor import controller
 from swarm_env.backends.quadrotor.blocks import LANES, Mode
+from swarm_env.backends.quadrotor.estimator import steady_errors
 from swarm_env.backends.quadrotor.simulation import Simulation
 from swarm_env.backends.quadrotor.stepping import mishap
 from swarm_env.scenarios.vehicle import GRAVITY, Vehicle
@@ -26,15 +27,27 @@ class QuadrotorBackend(Backend):
 
     @classmethod
     def profile(cls, vehicle: Vehicle) -> VehicleProfile:
+        lead, overstated = steady_errors(vehicle)
+        own_lag = (1.0 + overstated) / controller.POSITION_P + lead
+        full_lift = 4.0 * vehicle.max_thrust / vehicle.mass
         return VehicleProfile(
             kind="crazyflie",
-            lag=1.0 / controller.POSITION_P + vehicle.latency + 0.5 * vehicle.latency_spread,
-            max_speed=controller.SPEED_LIMIT,
-            max_acceleration=GRAVITY * math.tan(math.radians(controller.TILT_LIMIT)),
+            lag=own_lag + vehicle.latency + 0.5 * vehicle.latency_spread,
+            max_speed=controller.SPEED_LIMIT / (1.0 + overstated),
+            # A heavy drone runs out of thrust before it reaches the firmware's limit on tilt.
+            max_acceleration=min(
+                GRAVITY * math.tan(math.radians(controller.TILT_LIMIT)), math.sqrt(full_lift**2 - GRAVITY**2)
+            ),
             limits_per_axis=True,
-            position_gain=controller.POSITION_P,
-            velocity_gain=GRAVITY * math.radians(controller.VELOCITY_P),
+            position_gain=1.0 / own_lag,
+            velocity_gain=GRAVITY * math.radians(controller.VELOCITY_P) * controller.POSITION_P * own_lag,
+            climb_gain=full_lift * controller.VELOCITY_P * controller.COMMAND_SCALE / controller.FULL_COMMAND,
         )
+
+    @property
+    def simulations(self) -> list[Simulation]:
+        """What holds the drones' whole state, in the order of the worlds."""
+        return [self._simulation]
 
     def reset(self, positions: Floats, flying: Bools, seeds: Keys) -> None:
         self._simulation.reset(positions, np.where(flying, Mode.POSITION, Mode.ABSENT), seeds)

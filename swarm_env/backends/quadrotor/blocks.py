@@ -61,13 +61,14 @@ WORLD = np.dtype([("gust", np.float64, (3,)), ("latency", np.float64)], align=Tr
 
 _NUMBERS = (
     "tick beat floor mass body_radius body_height lever max_thrust torque_per_thrust motor_blend "
-    "estimator_lag drag drag_lever axial_drag cushion downwash gust_memory gust_kick"
+    "stall_command peak_command thrust_base rate_p rate_i "
+    "drag drag_lever axial_drag cushion downwash gust_memory gust_kick"
 )
 
 MODEL = np.dtype(
     [
         *((name, np.float64) for name in _NUMBERS.split()),
-        *((name, np.float64, (3,)) for name in ("inertia", "wind")),
+        *((name, np.float64, (3,)) for name in ("inertia", "wind", "estimator_gains")),
         *((name, np.int64) for name in ("drones", "ticks_per_step", "ticks_per_beat")),
         *((name, np.bool_) for name in ("finds_contacts", "mishaps_stop_motors")),
     ],

@@ -1,8 +1,8 @@
 """The stock controller of a Crazyflie 2.x: position → velocity → attitude → body rates → four motors.
 
-The rates, gains and limits are those of crazyflie-firmware 2026.08. Derivatives act on the measurement,
-there is no feed-forward, and the yaw setpoint is zero. Angles are right-handed here, so a positive pitch
-is nose down and accelerates along +x.
+The rates, gains and limits are those of crazyflie-firmware 2026.08; the ones that differ between models
+come from the vehicle. Derivatives act on the measurement, there is no feed-forward, and the yaw setpoint is
+zero. Angles are right-handed here, so a positive pitch is nose down and accelerates along +x.
 """
 
 import math
@@ -20,17 +20,15 @@ POSITION_PERIOD, ATTITUDE_PERIOD = 0.01, 0.002
 POSITION_P, HEIGHT_I, SPEED_LIMIT = 2.0, 0.5, 1.1
 # m/s → degrees of tilt, and thousands of thrust command
 VELOCITY_P, VELOCITY_I, CLIMB_I, TILT_LIMIT = 25.0, 1.0, 15.0, 20.0
-BASE_COMMAND, COMMAND_SCALE, LEAST_COMMAND, FULL_COMMAND = 36000.0, 1000.0, 20000.0, 65535.0
+COMMAND_SCALE, LEAST_COMMAND, FULL_COMMAND = 1000.0, 20000.0, 65535.0
 _OUTER_WINDUP = 5000.0
 # degrees → degrees per second
 _ANGLE_P, _TILT_I, _TILT_WINDUP = 6.0, 3.0, 20.0
 _YAW_I, _YAW_D, _YAW_WINDUP = 1.0, 0.35, 360.0
 # degrees per second → command
-_RATE_P, _RATE_I, _RATE_D, _RATE_WINDUP = 250.0, 500.0, 2.5, 33.3
+_RATE_D, _RATE_WINDUP = 2.5, 33.3
 _YAW_RATE_P, _YAW_RATE_I, _YAW_RATE_WINDUP = 120.0, 16.7, 166.7
 _INT16 = 32767.0
-# A motor that is asked for under 0.0128 N of its 0.12 N stops.
-_STALL_COMMAND = FULL_COMMAND * 0.0128 / 0.12
 
 
 @inlined
@@ -47,7 +45,7 @@ def _pi(
 def position_loop(block: Record, model: Record) -> None:
     """From the setpoint to a tilt and a collective thrust, in the frame that turns with the drone's yaw."""
     period, position, velocity, setpoint = model.beat, block.position, block.velocity, block.setpoint
-    integral = block.velocity_integral
+    integral, base = block.velocity_integral, model.thrust_base
     for lane in range(LANES):
         windup = _OUTER_WINDUP if block.mode[lane] > OFF else 0.0
         steering = 1.0 if block.mode[lane] == POSITION else 0.0
@@ -73,16 +71,16 @@ def position_loop(block: Record, model: Record) -> None:
             _pi(dz, POSITION_P, HEIGHT_I, block.height_integral, lane, period, windup), SPEED_LIMIT
         )
         push = _pi(climb - velocity[2, lane], VELOCITY_P, CLIMB_I, integral[2], lane, period, windup)
-        block.collective[lane] = clip(BASE_COMMAND + COMMAND_SCALE * push, LEAST_COMMAND, FULL_COMMAND)
+        block.collective[lane] = clip(base + COMMAND_SCALE * push, LEAST_COMMAND, FULL_COMMAND)
 
 
 @inlined
-def _tilt_effort(block: Record, lane: int, axis: int, angle: float, period: float, on: float) -> float:
+def _tilt_effort(block: Record, lane: int, axis: int, p: float, i: float, period: float, on: float) -> float:
     """The roll or pitch cascade's share of each motor's command."""
-    error = block.tilt[axis, lane] - angle
+    error = block.tilt[axis, lane] - block.angles[axis, lane]
     wanted = _pi(error, _ANGLE_P, _TILT_I, block.angle_integral[axis], lane, period, on * _TILT_WINDUP)
     rate = DEGREES * block.spin[axis, lane]
-    effort = _pi(wanted - rate, _RATE_P, _RATE_I, block.rate_integral[axis], lane, period, on * _RATE_WINDUP)
+    effort = _pi(wanted - rate, p, i, block.rate_integral[axis], lane, period, on * _RATE_WINDUP)
     effort -= _RATE_D / period * (rate - block.last_rate[axis, lane])
     block.last_rate[axis, lane] = rate
     return 0.5 * within(effort, _INT16)
@@ -99,14 +97,15 @@ def _yaw_effort(block: Record, lane: int, yaw: float, period: float, on: float) 
 
 
 @inlined
-def _running(command: float) -> float:
-    return command if command >= _STALL_COMMAND else 0.0
+def _running(command: float, stall: float) -> float:
+    return command if command >= stall else 0.0
 
 
 @kernel
 def attitude_loop(block: Record, model: Record) -> None:
     """From tilt and collective thrust to the motors: front right, rear right, rear left, front left."""
     period, angles, command = model.tick, block.angles, block.command
+    rate_p, rate_i, stall, peak = model.rate_p, model.rate_i, model.stall_command, model.peak_command
     # Two short loops keep the processor busier than one long chain of dependent steps.
     for lane in range(LANES):
         forward, left, up = axes(block, lane)
@@ -116,13 +115,13 @@ def attitude_loop(block: Record, model: Record) -> None:
         angles[2, lane] = degrees_of(forward[1], forward[0], flat)
     for lane in range(LANES):
         on = 1.0 if block.mode[lane] > OFF else 0.0
-        roll = _tilt_effort(block, lane, 0, angles[0, lane], period, on)
-        pitch = _tilt_effort(block, lane, 1, angles[1, lane], period, on)
+        roll = _tilt_effort(block, lane, 0, rate_p, rate_i, period, on)
+        pitch = _tilt_effort(block, lane, 1, rate_p, rate_i, period, on)
         yaw = _yaw_effort(block, lane, angles[2, lane], period, on)
-        # When a motor would pass full command, all give way alike: attitude comes before height.
+        # When a motor would need more than the battery has, all give way alike: attitude comes before height.
         first, second = abs(roll + pitch) - yaw, abs(roll - pitch) + yaw
-        collective = clip(block.collective[lane], 0.0, FULL_COMMAND - (first if first > second else second))
-        command[0, lane] = on * _running(collective - roll - pitch - yaw)
-        command[1, lane] = on * _running(collective - roll + pitch + yaw)
-        command[2, lane] = on * _running(collective + roll + pitch - yaw)
-        command[3, lane] = on * _running(collective + roll - pitch + yaw)
+        collective = clip(block.collective[lane], 0.0, peak - (first if first > second else second))
+        command[0, lane] = on * _running(collective - roll - pitch - yaw, stall)
+        command[1, lane] = on * _running(collective - roll + pitch + yaw, stall)
+        command[2, lane] = on * _running(collective + roll + pitch - yaw, stall)
+        command[3, lane] = on * _running(collective + roll - pitch + yaw, stall)

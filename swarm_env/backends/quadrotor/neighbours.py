@@ -1,30 +1,47 @@
 """What the drones of one world do to each other: downwash and contact."""
 
+import math
+
 from swarm_env.backends.quadrotor.blocks import ABSENT, LANES
 from swarm_env.backends.quadrotor.rotations import total_thrust
 from swarm_env.support.arrays import Ints, Record, Records
 from swarm_env.support.kernels import inlined, kernel
+from swarm_env.support.maths import clip
 
-# The wake is a cone. It widens by this much per metre of depth, as a round turbulent jet roughly does.
-_WAKE_SPREAD = 0.1
-_WAKE_DEPTH = 2.0
+# The wake's shape is fitted to Neural-Swarm's flights, which cover depths of 0.2 to 0.7 m. Its section is a
+# bell curve, whose deviation starts at a share of the body's radius and grows with depth.
+_WAKE_WIDTH, _WAKE_SPREAD = 0.75, 0.044
+# Body radii of depth at which the push on the axis has halved: 0.46 m under a Crazyflie.
+_HALVING_DEPTH = 7.67
+# Outside the data, the wake is brought to zero: at four deviations sideways, and between two depths in m.
+_WAKE_EDGE, _FADING_DEPTH, _WAKE_DEPTH = 4.0, 1.0, 2.0
+_BELL_AT_EDGE = math.exp(-0.5 * _WAKE_EDGE**2)
+
+
+@inlined
+def _smooth_step(x: float) -> float:
+    x = clip(x, 0.0, 1.0)
+    return x * x * (3.0 - 2.0 * x)
+
+
+@inlined
+def _deviation(depth: float, body_radius: float) -> float:
+    return _WAKE_WIDTH * body_radius + _WAKE_SPREAD * depth
 
 
 @inlined
 def wake_share(depth: float, offset_squared: float, body_radius: float) -> float:
     """How much of a wake's greatest push is felt `depth` below a drone, and off its axis: 0 to 1.
 
-    The wake's momentum spreads over its growing section. The share rises smoothly from zero at equal
-    heights, and falls smoothly to zero at the wake's edge and at its end.
+    The share rises smoothly from zero at equal heights, over the first body's width of depth.
     """
-    width = body_radius + _WAKE_SPREAD * depth
-    inside = 1.0 - offset_squared / (4.0 * width * width)
-    if inside <= 0.0 or depth >= _WAKE_DEPTH:
+    variance = _deviation(depth, body_radius) ** 2
+    if offset_squared >= _WAKE_EDGE**2 * variance or depth >= _WAKE_DEPTH:
         return 0.0
-    onset = depth * depth / (depth * depth + body_radius * body_radius)
-    fade = 1.0 - depth * depth / (_WAKE_DEPTH * _WAKE_DEPTH)
-    thinning = body_radius / width
-    return onset * fade * thinning * thinning * inside * inside
+    bell = max(math.exp(-0.5 * offset_squared / variance) - _BELL_AT_EDGE, 0.0)
+    onset = _smooth_step(depth / (2.0 * body_radius))
+    fade = _smooth_step((_WAKE_DEPTH - depth) / (_WAKE_DEPTH - _FADING_DEPTH))
+    return onset * fade * bell / (1.0 + depth / (_HALVING_DEPTH * body_radius))
 
 
 @inlined
@@ -46,7 +63,7 @@ def interact(blocks: Records, order: Ints, model: Record) -> None:
         order[place] = drone
 
     radius = model.body_radius
-    reach = 2.0 * (radius + _WAKE_SPREAD * _WAKE_DEPTH)
+    reach = _WAKE_EDGE * _deviation(_WAKE_DEPTH, radius)
     for place in range(len(order)):
         one, i = blocks[order[place] // LANES], order[place] % LANES
         if one.mode[i] == ABSENT:

@@ -9,6 +9,7 @@ from swarm_env.backends.base import BackendSetup
 from swarm_env.backends.quadrotor import controller
 from swarm_env.backends.quadrotor.blocks import BLOCK, LANES, MODEL, WORLD, Mode
 from swarm_env.backends.quadrotor.dynamics import ground_gain
+from swarm_env.backends.quadrotor.estimator import estimator_gains
 from swarm_env.backends.quadrotor.stepping import advance, blow
 from swarm_env.scenarios.vehicle import GRAVITY
 from swarm_env.support.arrays import Bools, Floats, Keys, Records
@@ -120,6 +121,9 @@ def _model(setup: BackendSetup, mishaps_stop_motors: bool) -> Records:
         "floor": floor_of(setup),
         "lever": vehicle.arm / math.sqrt(2.0),
         "motor_blend": -math.expm1(-tick / vehicle.motor_lag) if vehicle.motor_lag else 1.0,
+        "stall_command": controller.FULL_COMMAND * vehicle.min_thrust / vehicle.max_thrust,
+        "peak_command": controller.FULL_COMMAND * vehicle.peak_thrust / vehicle.max_thrust,
+        "estimator_gains": estimator_gains(vehicle),
         "cushion": vehicle.ground_effect * (vehicle.rotor_radius / 4.0) ** 2,
         "wind": setup.wind,
         "gust_memory": gust_memory,
@@ -149,5 +153,5 @@ def _trim(blocks: Records, models: Records, drones: Records) -> None:
             block.thrust[motor, lane] = thrust
         command = controller.FULL_COMMAND * thrust / (model.max_thrust * block.strength[lane])
         block.collective[lane] = command
-        surplus = (command - controller.BASE_COMMAND) / controller.COMMAND_SCALE
+        surplus = (command - model.thrust_base) / controller.COMMAND_SCALE
         block.velocity_integral[2, lane] = surplus / controller.CLIMB_I
