@@ -16,7 +16,12 @@ from swarm_env.support.names import unknown_name
 from swarm_env.task.core import MAX_SEED
 
 ScenarioArgument = Annotated[str, typer.Argument(help="A built-in scenario's name, or a TOML file.")]
-PolicyOption = Annotated[str, typer.Option(help="A policy's name, module:name, or a checkpoint's path.")]
+PolicyOption = Annotated[
+    str,
+    typer.Option(
+        help="A policy's name, module:name, or the path of weights or an ONNX file, as PATH or PATH@VIEW."
+    ),
+]
 BackendOption = Annotated[str, typer.Option(help="A backend's name, or module:name.")]
 SeedOption = Annotated[
     int,

@@ -1,5 +1,6 @@
 """The PettingZoo AEC environment: drones choose in turn, and all fly once the last has chosen."""
 
+import copy
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -10,11 +11,10 @@ from swarm_env.envs.parallel import EncircleParallelEnv
 from swarm_env.task.actions import ActionFormat
 
 
-class EncircleAECEnv(parallel_to_aec_wrapper):  # type: ignore[misc]
-    def __init__(self, env: EncircleParallelEnv) -> None:
-        super().__init__(env)
-        self.scenario = env.scenario
-        self._action_format = ActionFormat.of(env.action_space(env.possible_agents[0]))
+class _Wrapping:
+    """PettingZoo's wrappers would keep a new `max_cycles` to themselves, and copy the turn in progress."""
+
+    env: Any
 
     @property
     def max_cycles(self) -> int:
@@ -23,6 +23,20 @@ class EncircleAECEnv(parallel_to_aec_wrapper):  # type: ignore[misc]
     @max_cycles.setter
     def max_cycles(self, steps: int) -> None:
         self.env.max_cycles = steps
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.env,)
+
+    def __copy__(self) -> Any:
+        # A wrapper around the same environment would fly the original's drones.
+        return self.__reduce__()[0](copy.copy(self.env))
+
+
+class EncircleAECEnv(_Wrapping, parallel_to_aec_wrapper):  # type: ignore[misc]
+    def __init__(self, env: EncircleParallelEnv) -> None:
+        super().__init__(env)
+        self.scenario = env.scenario
+        self._action_format = ActionFormat.of(env.action_space(env.possible_agents[0]))
 
     def step(self, action: ArrayLike | None) -> None:
         agent = self.agent_selection
@@ -31,24 +45,9 @@ class EncircleAECEnv(parallel_to_aec_wrapper):  # type: ignore[misc]
             action = self._action_format.read(agent, action)
         super().step(action)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        # The parallel environment unpickles as a new one, so the turn in progress must not come along.
-        return type(self), (self.env,)
 
-
-class OrderedAECEnv(OrderEnforcingWrapper):  # type: ignore[misc]
-    """PettingZoo's check on the order of calls. Its own wrapper would keep a new `max_cycles` to itself."""
-
-    @property
-    def max_cycles(self) -> int:
-        return int(self.env.max_cycles)
-
-    @max_cycles.setter
-    def max_cycles(self, steps: int) -> None:
-        self.env.max_cycles = steps
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.env,)
+class OrderedAECEnv(_Wrapping, OrderEnforcingWrapper):  # type: ignore[misc]
+    """With PettingZoo's check on the order of calls."""
 
     def __str__(self) -> str:
         return str(self.env)

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from swarm_env.backends.registry import DEFAULT_BACKEND, BackendLike
-from swarm_env.errors import InputError, ScenarioWarning
+from swarm_env.errors import InputError, ScenarioError, ScenarioWarning
 from swarm_env.policies.base import Policy
-from swarm_env.scenarios.policy_tables import stray_keys
+from swarm_env.scenarios.policy_tables import stray_keys, unknown_keys
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support import plugins
 from swarm_env.task.context import PolicyContext, context_for
@@ -51,9 +51,7 @@ def make_policy(
     from_scenario = {
         key: value for table in own_tables for key, value in scenario.policy.get(table, {}).items()
     }
-    for table in scenario.policy.keys() - own_tables:
-        for problem in stray_keys(table, scenario.policy[table], Scenario):
-            warnings.warn(f"scenario {scenario.name}: {problem}", ScenarioWarning, stacklevel=2)
+    _check_other_tables(scenario, own_tables)
     if "view" not in parameters:
         _refuse_import(from_scenario.get("view"), scenario)
     parameters = {**from_scenario, **parameters}
@@ -72,6 +70,15 @@ def _names_of(factory: Any, given: str) -> list[str]:
         installed = plugins.installed_names(plugins.POLICIES, factory)
     name = getattr(factory, "__name__", given)
     return [*installed, name, f"{getattr(factory, '__module__', '')}:{name}", given]
+
+
+def _check_other_tables(scenario: Scenario, own: list[str]) -> None:
+    for name, table in scenario.policy.items():
+        if name not in own:
+            for problem in unknown_keys(name, table):
+                raise ScenarioError(f"scenario {scenario.name}: [policy.{name}]: {problem}")
+            for problem in stray_keys(name, table, Scenario):
+                warnings.warn(f"scenario {scenario.name}: {problem}", ScenarioWarning, stacklevel=3)
 
 
 def _refuse_import(view: object, scenario: Scenario) -> None:

@@ -19,7 +19,17 @@ from swarm_env.support.files import write_atomically
 from swarm_env.task.ground_truth import Swarm
 from swarm_env.task.metrics import Metrics
 
-_PACKAGES = ("numpy", "scipy", "numba", "gymnasium", "pettingzoo", "pybullet", "cflib", "torch")
+_PACKAGES = (
+    "numpy",
+    "scipy",
+    "numba",
+    "gymnasium",
+    "pettingzoo",
+    "pybullet",
+    "cflib",
+    "torch",
+    "onnxruntime",
+)
 
 
 def package_versions() -> dict[str, str]:

@@ -92,6 +92,7 @@ def test_a_copy_keeps_a_new_time_limit_and_the_scenario_as_it_was_read(form, dup
     env.max_cycles = 2
     twin = duplicate(duplicate(env))
     twin = twin if form is BatchEnv else twin.unwrapped
+    assert twin is not getattr(env, "unwrapped", env)
     twin.reset(seed=0)
     action = np.ones({BatchEnv: (1, 1, 3), EncircleEnv: (1, 3)}.get(form, 3))
     ended = [twin.step({"drone_0": action} if action.ndim == 1 else action)[3] for _ in range(2)]
@@ -137,14 +138,19 @@ def test_a_line_added_under_a_policys_table_is_refused(tmp_path, cli, line, home
     assert cli("swarm-env", "run", "mine.toml", "--policy", "robust").returncode == 2
 
 
+def test_a_misspelt_key_under_another_policys_table_is_refused():
+    with pytest.raises(ScenarioError, match=r"\[policy.paper\]: unknown paper parameter 'durration'"):
+        make_policy("hover", Scenario.load(SHORT, policy={"paper": {"durration": 5.0}}))
+
+
 def test_ones_own_policy_may_take_a_key_that_the_scenario_has_too():
     class Mine(PaperPolicy):
-        def __init__(self, context, delay=0.0):
-            super().__init__(context, phase_gain=delay)
+        def __init__(self, context, dt=0.0):
+            super().__init__(context, phase_gain=dt)
 
-    scenario = Scenario.load(SHORT, policy={"Mine": {"delay": 0.3}})
+    scenario = Scenario.load(SHORT, policy={"Mine": {"dt": 0.3}, "Net": {"path": "net.pt", "rate": 2}})
     assert make_policy(Mine, scenario).phase_gain == 0.3
-    with pytest.warns(ScenarioWarning, match=r"delay stands in \[policy.Mine\]"):
+    with pytest.warns(ScenarioWarning, match=r"dt stands in \[policy.Mine\]"):
         make_policy("hover", scenario)
 
 
