@@ -45,7 +45,7 @@ def no_other_warnings():
 )
 def test_a_key_for_another_vehicle_warns(backend, key, value):
     scenario = Scenario.load(SHORT, vehicle={key: value}, curve={"rate": 0.2})
-    with pytest.warns(ScenarioWarning, match=f"ignores vehicle.{key}\\."):
+    with pytest.warns(ScenarioWarning, match=rf"ignores vehicle.{key}\b"):
         BatchEnv(scenario, backend)
     BatchEnv(scenario, "quadrotor" if backend == "double-integrator" else "double-integrator")
 
