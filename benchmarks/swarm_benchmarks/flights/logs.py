@@ -116,14 +116,24 @@ def _read_csv(path: Path) -> FlightLog:
     )
 
 
+def _located_by(run: Run) -> str:
+    """What the drones of a run on hardware were given. A positioning deck gives no orientation."""
+    mocap, vehicle = run.backend_options.get("mocap"), run.scenario.vehicle
+    if mocap is None:
+        return "positions"
+    orientation = mocap.get("orientation") if isinstance(mocap, Mapping) else None
+    if orientation is not None:
+        return "poses" if orientation else "positions"
+    # Before there were models, orientations were forwarded whatever the vehicle.
+    return vehicle.located_by if "model" in vehicle.model_fields_set else "poses"
+
+
 def _flights_of(run: Run) -> list[FlightLog]:
     flown = run.backend == "crazyflie"
     # A fit is of one vehicle, and not of a draw from many.
     keys = {key: value for key, value in run.scenario.vehicle.keys_with({}).items() if "spread" not in key}
     if flown:
-        mocap = run.backend_options.get("mocap")
-        poses = mocap is not None and not (isinstance(mocap, Mapping) and mocap.get("orientation") is False)
-        keys["located_by"] = "poses" if poses else "positions"
+        keys["located_by"] = _located_by(run)
     vehicle = Vehicle(**keys)
     flights = []
     for drone, agent in enumerate(run.scenario.agents):
