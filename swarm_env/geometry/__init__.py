@@ -1,1 +1,1 @@
-"""The SO(3) embedding: a circle deformed into a closed curve on a sphere, and the phase that inverts it."""
+"""Closed curves, as a circle deformed on a sphere or a spline through waypoints, and their phase."""

@@ -1,69 +1,94 @@
-"""A curve in the world: a shape, its size and place, and the rate at which it is flown."""
+"""A curve in the world: its shape or waypoints, how fast it is flown, and how it travels."""
 
 import math
-from typing import Annotated, Any, Self
+from collections.abc import Callable
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, PlainSerializer, PlainValidator, field_validator, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer, model_validator
 
 from swarm_env.errors import CurveError, InputError
+from swarm_env.geometry.coordinates import frame_at, locate, point_at, tangent_at
 from swarm_env.geometry.embedding import Embedding, embed
-from swarm_env.geometry.lookup import OUTWARD, locate, slope_at, vector_at
-from swarm_env.geometry.shapes import SHAPES, Deformation, as_formula
+from swarm_env.geometry.fields import MAX_ROWS, DeformationField, TravelField, WaypointsField
+from swarm_env.geometry.loop import Loop, make_loop
+from swarm_env.geometry.shapes import SHAPES, as_formula
+from swarm_env.geometry.travel import as_motion
 from swarm_env.support.arrays import Floats
 from swarm_env.support.kernels import kernel
 from swarm_env.support.names import unknown_name
 from swarm_env.support.validation import Number, Point, Table
 
-MAX_RADIUS = 100_000.0
+MIN_RADIUS, MAX_RADIUS = 0.01, 100_000.0
+MIN_RATE, MAX_RATE = 1e-6, 100.0
+SHAPE_KEYS = ("shape", "omega_x", "omega_y", "distortion", "radius", "center")
+"""The keys that `waypoints` replaces."""
+
 _STORED_SAMPLES = 2048
-_FEWEST_SAMPLES = 8
+_LENGTH_SAMPLES = 4096
+# s. Setpoints lead a travelling curve by the vehicle's lag, so its journey is read a little past the end.
+_OVERRUN = 2.0
 
-
-def _read_deformation(value: object) -> Deformation | None:
-    if value is None or isinstance(value, str) or callable(value):
-        return value
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return repr(float(value))
-    if isinstance(value, list | tuple | np.ndarray) and len(value) >= _FEWEST_SAMPLES:
-        samples = np.asarray(value)
-        if samples.ndim == 1 and samples.dtype.kind in "if" and np.isfinite(samples).all():
-            return tuple(samples.astype(float).tolist())
-    raise ValueError(f"must be an expression in phi, a callable, or at least {_FEWEST_SAMPLES} numbers")
-
-
-_DeformationField = Annotated[
-    Deformation | None, PlainValidator(_read_deformation), PlainSerializer(lambda value: value)
-]
+_Kept = TypeVar("_Kept")
 
 
 class Curve(Table):
-    """c(φ) = center + exp([ωx(φ), ωy(φ), 0]^) [r cos φ, r sin φ, 0], in world metres with z up.
+    """A closed curve, in world metres with z up, and the phase φ in [0, 2π) that runs once along it.
 
-    Give either `shape`, or `omega_x` and `omega_y` (one left out is 0). With neither, the shape is `paper`.
-    `distortion` is the `s` of the expressions; it defaults to the named shape's own, or else to 1.
+    Give one of three forms. With none, the shape is `paper`.
+
+    - `shape`, a name, with `radius` and `center`.
+    - `omega_x` and `omega_y` (one left out is 0), with `radius` and `center`, for the paper's
+      c(φ) = center + exp([ωx(φ), ωy(φ), 0]^) [r cos φ, r sin φ, 0]. `distortion` is the `s` of the
+      expressions; it defaults to the named shape's own, or else to 1.
+    - `waypoints`, for a periodic spline whose phase grows evenly with distance from the first point.
+      `center` is then found, and `radius` is the curve's mean distance from it.
+
+    With `travel` the whole curve moves. Every method but `displacement` and `journey` describes it in the
+    frame that moves with it, which is the frame of observations and actions.
+
+    >>> ring = Curve(waypoints=[[2, 0, 1], [0, 1, 1.4], [-2, 0, 1], [0, -1, 1.4]], speed=0.5)
+    >>> ring.point(0.0).round(3).tolist()
+    [2.0, 0.0, 1.0]
     """
 
-    # A slot keeps the tables out of comparisons, copies and pickles.
-    __slots__ = ("_embedding",)
+    # Slots keep what is worked out from the keys out of comparisons, copies and pickles.
+    __slots__ = ("_embedding", "_loop", "_motion")
 
     shape: str | None = None
-    omega_x: _DeformationField = None
-    omega_y: _DeformationField = None
+    omega_x: DeformationField = None
+    omega_y: DeformationField = None
     distortion: Number = 1.0
-    radius: Number = Field(default=1.0, ge=0.01, le=MAX_RADIUS)
+    radius: Number = Field(default=1.0, ge=MIN_RADIUS, le=MAX_RADIUS)
     center: Point = (0.0, 0.0, 1.5)
-    rate: Number = Field(default=0.5, ge=-100.0, le=100.0)
-    """Nominal phase speed in rad/s; negative flies clockwise, seen from above."""
+    rate: Number = Field(default=0.5, ge=-MAX_RATE, le=MAX_RATE)
+    """Nominal phase speed in rad/s. Negative flies a shape clockwise from above, and waypoints backwards."""
+    waypoints: WaypointsField = None
+    """Rows of (x, y, z). It may be given as the path of a CSV file, which is read at once."""
+    smoothing: Number | None = Field(default=None, gt=0.0)
+    """Metres by which the curve may miss noisy waypoints, as a root mean square."""
+    speed: Number | None = None
+    """Mean speed along the curve in m/s, if that was given; `rate` then follows from it."""
+    travel: TravelField = None
+    """Rows of (t, dx, dy, dz), the path of a CSV file of them, or a callable of t that gives (dx, dy, dz)."""
 
     @model_validator(mode="before")
     @classmethod
-    def _fill_in_shape(cls, data: Any) -> Any:
+    def _check_form(cls, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
+        given = {key for key, value in data.items() if value is not None}
+        if {"speed", "rate"} <= given:
+            raise CurveError("give either speed, in m/s, or rate, in rad/s, not both")
+        if "waypoints" in given:
+            for key in filter(given.__contains__, SHAPE_KEYS):
+                raise CurveError(f"{key} does not go with waypoints, which fix the shape, size and place")
+            return data
+        if "smoothing" in given:
+            raise CurveError("smoothing goes with waypoints only")
         shape = data.get("shape")
-        if data.get("omega_x") is not None or data.get("omega_y") is not None:
+        if given & {"omega_x", "omega_y"}:
             if shape is not None:
                 raise CurveError("give either shape, or omega_x and omega_y, not both")
             return data
@@ -72,61 +97,138 @@ class Curve(Table):
             raise CurveError(unknown_name("shape", shape, SHAPES))
         return {"distortion": SHAPES[shape].distortion, **data, "shape": shape}
 
-    @field_validator("rate")
+    @field_validator("rate", "speed")
     @classmethod
-    def _check_rate(cls, rate: float) -> float:
-        if abs(rate) < 1e-6:
+    def _check_moving(cls, value: float | None) -> float | None:
+        if value is not None and abs(value) < MIN_RATE:
             raise ValueError("must not be 0: the reward and the metrics measure speed as a share of it")
-        return rate
+        return value
 
     @model_validator(mode="after")
-    def _check_shape(self) -> Self:
+    def _work_out(self) -> Self:
         _ = self.embedding
+        if self.loop is not None:
+            self.__dict__.update(center=self.loop.center, radius=self.loop.radius)
+            if not MIN_RADIUS <= self.radius <= MAX_RADIUS:
+                raise CurveError(
+                    f"the waypoints lie {self.radius:.3g} m from their centre, and the limits are "
+                    f"{MIN_RADIUS:g} and {MAX_RADIUS:,.0f} m. Give them in metres."
+                )
+        if self.speed is not None:
+            self.__dict__.update(rate=self.speed * math.tau / self.length)
+            if not MIN_RATE <= abs(self.rate) <= MAX_RATE:
+                raise CurveError(
+                    f"speed = {self.speed:g} m/s is {self.rate:.3g} rad/s on this curve, and the limits are "
+                    f"{MIN_RATE:g} and {MAX_RATE:g} rad/s"
+                )
+        self.displacement(0.0)
         return self
+
+    @model_serializer(mode="wrap")
+    def _without_derived_keys(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        derived = [*(SHAPE_KEYS if self.waypoints else ()), *(("rate",) if self.speed else ())]
+        return {key: value for key, value in dump(self).items() if key not in derived}
 
     @property
     def embedding(self) -> Embedding:
         """The tables that kernels take. Not part of the stable interface."""
-        try:
-            known: Embedding = object.__getattribute__(self, "_embedding")
-        except AttributeError:
-            if self.shape is None:
-                omega_x, omega_y = ("0" if each is None else each for each in (self.omega_x, self.omega_y))
-                known = embed(omega_x, omega_y, self.distortion)
-            else:
-                known = embed(SHAPES[self.shape].omega_x, SHAPES[self.shape].omega_y, self.distortion)
-            object.__setattr__(self, "_embedding", known)
-        return known
+        return self._keep("_embedding", self._embed)
+
+    @property
+    def loop(self) -> Loop | None:
+        """What is worked out from `waypoints`, if there are any. Not part of the stable interface."""
+        return self._keep(
+            "_loop", lambda: make_loop(self.waypoints, self.smoothing) if self.waypoints else None
+        )
+
+    @property
+    def length(self) -> float:
+        """Metres in one lap."""
+        if self.loop is not None:
+            return self.loop.spline.length
+        around = np.linspace(0.0, math.tau, _LENGTH_SAMPLES, endpoint=False)
+        return math.tau * float(np.linalg.norm(self.tangent(around), axis=-1).mean())
 
     def point(self, phase: ArrayLike) -> Floats:
-        """c(φ): phases (...) in radians to positions (..., 3)."""
-        return np.asarray(self.center + self.radius * self._evaluate(phase, derivative=False))
+        """c(φ): phases (...) in radians to positions (..., 3) in metres."""
+        return np.asarray(self.center + self._evaluate(phase, derivative=False))
 
     def tangent(self, phase: ArrayLike) -> Floats:
         """dc/dφ in m/rad: phases (...) to vectors (..., 3). Times `rate`, it is the nominal velocity."""
-        return self.radius * self._evaluate(phase, derivative=True)
+        return self._evaluate(phase, derivative=True)
+
+    def frame(self, phase: ArrayLike) -> Floats:
+        """Phases (...) to the unit vectors forward, outward and normal, as the rows of (..., 3, 3).
+
+        A step outward or along the normal keeps a position's phase, and a step forward raises it. On a
+        flat ring, outward points away from the centre and the normal points up.
+        """
+        phases = np.array(phase, dtype=np.float64, order="C")
+        frames = np.empty((phases.size, 3, 3))
+        _frame_all(self.embedding.table, phases.reshape(-1), frames)
+        return frames.reshape(*phases.shape, 3, 3)
 
     def phase(self, position: ArrayLike) -> Floats:
-        """The φ in [0, 2π) that solves φ = atan2 of R(φ)ᵀ (x − center): positions (..., 3) to (...)."""
+        """Positions (..., 3) to phases (...) in [0, 2π). It inverts `point`, and has a value everywhere."""
         return self._invert(position, distance=False)
 
     def distance(self, position: ArrayLike) -> Floats:
         """Metres to the nearest point of the curve: positions (..., 3) to (...)."""
         return self._invert(position, distance=True)
 
-    def as_data(self) -> dict[str, Any]:
-        """The curve as plain data. A callable becomes samples of its values, since code is never stored."""
+    def displacement(self, time: ArrayLike) -> Floats:
+        """How far `travel` has moved the curve: seconds (...) to metres (..., 3); 0 without travel.
+
+        Add it to a position in the curve's frame to get the position in the world.
+        """
+        return self._keep("_motion", lambda: as_motion(self.travel))(np.asarray(time, dtype=np.float64))
+
+    def journey(self, duration: float = 60.0, dt: float = 0.1) -> Floats:
+        """`travel` as rows (n, 4) of t, dx, dy, dz; one row of zeros without travel.
+
+        These are the rows that were given. A callable is sampled every `dt` seconds of an episode that lasts
+        `duration` seconds.
+        """
+        if not callable(self.travel):
+            return np.array(self.travel or [(0.0, 0.0, 0.0, 0.0)])
+        steps = math.ceil((duration + _OVERRUN) / dt)
+        times = np.round(dt * np.arange(0, steps + 1, math.ceil(steps / (MAX_ROWS - 1))), 9)
+        return np.column_stack([times, self.displacement(times)])
+
+    def as_data(self, duration: float = 60.0, dt: float = 0.1) -> dict[str, Any]:
+        """The curve as plain data. A callable becomes samples of its values, since code is never stored.
+
+        `duration` and `dt` are those of `journey`.
+        """
         data = self.model_dump(exclude_none=True)
         phases = np.linspace(0.0, math.tau, _STORED_SAMPLES, endpoint=False)
         for name in ("omega_x", "omega_y"):
             if callable(data.get(name)):
                 data[name] = as_formula(data[name])(phases, self.distortion).tolist()
+        if callable(self.travel):
+            data["travel"] = self.journey(duration, dt).tolist()
         return data
+
+    def _keep(self, slot: str, make: Callable[[], _Kept]) -> _Kept:
+        try:
+            known: _Kept = object.__getattribute__(self, slot)
+        except AttributeError:
+            known = make()
+            object.__setattr__(self, slot, known)
+        return known
+
+    def _embed(self) -> Embedding:
+        if self.loop is not None:
+            return self.loop.embedding
+        if self.shape is not None:
+            return embed(SHAPES[self.shape].omega_x, SHAPES[self.shape].omega_y, self.distortion)
+        omega_x, omega_y = ("0" if each is None else each for each in (self.omega_x, self.omega_y))
+        return embed(omega_x, omega_y, self.distortion)
 
     def _evaluate(self, phase: ArrayLike, derivative: bool) -> Floats:
         phases = np.array(phase, dtype=np.float64, order="C")
         vectors = np.empty((phases.size, 3))
-        _evaluate_all(self.embedding.table, phases.reshape(-1), derivative, vectors)
+        _evaluate_all(self.embedding.table, self.radius, phases.reshape(-1), derivative, vectors)
         return vectors.reshape(*phases.shape, 3)
 
     def _invert(self, position: ArrayLike, distance: bool) -> Floats:
@@ -140,7 +242,14 @@ class Curve(Table):
 
 
 @kernel
-def _evaluate_all(table: Floats, phases: Floats, derivative: bool, vectors: Floats) -> None:
+def _evaluate_all(table: Floats, radius: float, phases: Floats, derivative: bool, vectors: Floats) -> None:
     for k in range(len(phases)):
-        vector = slope_at(table, OUTWARD, phases[k]) if derivative else vector_at(table, OUTWARD, phases[k])
+        vector = tangent_at(table, radius, phases[k]) if derivative else point_at(table, radius, phases[k])
         vectors[k, 0], vectors[k, 1], vectors[k, 2] = vector
+
+
+@kernel
+def _frame_all(table: Floats, phases: Floats, frames: Floats) -> None:
+    for k in range(len(phases)):
+        for row, vector in enumerate(frame_at(table, phases[k])):
+            frames[k, row, 0], frames[k, row, 1], frames[k, row, 2] = vector

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ _PROBES: Floats = np.array([0.13, 0.5, 0.87])
 
 
 class Embedding(NamedTuple):
-    """The arrays that the kernels of `lookup` take. Curves of one shape share them: never write to them."""
+    """What the kernels of `coordinates` take. Curves of one shape share these arrays: never write to them."""
 
     table: Floats
     guesses: Floats32
@@ -40,7 +41,10 @@ def embed(omega_x: Deformation, omega_y: Deformation, distortion: float) -> Embe
 def _embed(omega_x: Deformation, omega_y: Deformation, distortion: float) -> Embedding:
     formulas = {"omega_x": as_formula(omega_x), "omega_y": as_formula(omega_y)}
     _check_closed(formulas, distortion)
-    table = _tabulate(formulas, distortion)
+    table, jump = fit_table(lambda phase: _vectors(formulas, phase, distortion))
+    if jump is not None:
+        where = _place(jump)
+        raise CurveError(f"the curve is not closed: it jumps, or turns too sharply to follow, near {where}")
     _check_unambiguous(formulas, distortion)
     return Embedding(table, _guess_table(table))
 
@@ -84,22 +88,19 @@ def _check_closed(formulas: dict[str, Formula], distortion: float) -> None:
             )
 
 
-def _tabulate(formulas: dict[str, Formula], distortion: float) -> Floats:
+def fit_table(vectors: Callable[[Floats], Floats]) -> tuple[Floats, float | None]:
+    """Cubics that follow `vectors`, from phases (...) to (..., n, 3), and a phase where none can, if any."""
     to_coefficients = np.linalg.inv(np.vander(_NODES, increasing=True))
     for segments in _SEGMENTS:
         width = math.tau / segments
         starts = np.arange(segments, dtype=np.float64)[:, None]
-        nodes = _vectors(formulas, (starts + _NODES) * width, distortion)
+        nodes = vectors((starts + _NODES) * width)
         table = np.ascontiguousarray(np.einsum("pn,snva->svap", to_coefficients, nodes))
         tabulated = np.einsum("svap,np->snva", table, np.vander(_PROBES, 4, increasing=True))
-        exact = _vectors(formulas, (starts + _PROBES) * width, distortion)
-        error = np.abs(tabulated - exact).max(axis=(1, 2, 3))
+        error = np.abs(tabulated - vectors((starts + _PROBES) * width)).max(axis=(1, 2, 3))
         if error.max() < _TOLERANCE:
             break
-    if error.max() > _CORNER_TOLERANCE:
-        where = _place((int(error.argmax()) + 0.5) * width)
-        raise CurveError(f"the curve is not closed: it jumps, or turns too sharply to follow, near {where}")
-    return table
+    return table, (int(error.argmax()) + 0.5) * width if error.max() > _CORNER_TOLERANCE else None
 
 
 def _guess_table(table: Floats) -> Floats32:

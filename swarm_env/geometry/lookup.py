@@ -23,6 +23,9 @@ from swarm_env.support.maths import dot
 OUTWARD, FORWARD = 0, 1
 """Indices of the two vectors in a table, and of the two solutions (nearest point, phase) in `guesses`."""
 
+POINT = 2
+"""The curve itself, a third vector in the table of a waypoint loop, which lies on no sphere."""
+
 CUBE_CELLS = 48
 _SCAN_POINTS = 512
 # Nodes that disagree by more than this straddle a jump of the solution, and say nothing of where it is.
@@ -52,7 +55,7 @@ def _segment_of(table: Floats, phase: float) -> tuple[int, float]:
 
 @inlined
 def vector_at(table: Floats, vector: int, phase: float) -> Vector:
-    """`OUTWARD` or `FORWARD` at a phase."""
+    """One of the table's vectors at a phase."""
     segment, t = _segment_of(table, phase)
     c = table[segment, vector]
     return (
@@ -64,7 +67,7 @@ def vector_at(table: Floats, vector: int, phase: float) -> Vector:
 
 @inlined
 def slope_at(table: Floats, vector: int, phase: float) -> Vector:
-    """The derivative of `OUTWARD` or `FORWARD` with respect to phase."""
+    """The derivative of one of the table's vectors with respect to phase."""
     segment, t = _segment_of(table, phase)
     c = table[segment, vector]
     scale = table.shape[0] / math.tau
@@ -79,7 +82,7 @@ def slope_at(table: Floats, vector: int, phase: float) -> Vector:
 def _condition(table: Floats, vector: int, phase: float, x: Vector) -> Vector:
     """The function that falls through zero at the solution, and its first two derivatives.
 
-    For `FORWARD` that is x·forward(φ); for `OUTWARD`, a multiple of the derivative of x·outward(φ).
+    For `OUTWARD` that is a multiple of the derivative of x·outward(φ); for another vector, x·vector(φ).
     """
     segment, t = _segment_of(table, phase)
     c = table[segment, vector]
@@ -95,7 +98,7 @@ def _condition(table: Floats, vector: int, phase: float, x: Vector) -> Vector:
 
 
 @kernel
-def _narrow(table: Floats, vector: int, x: Vector, low: float, high: float) -> float:
+def narrow(table: Floats, vector: int, x: Vector, low: float, high: float) -> float:
     """The root in a bracket: Newton's method, bisecting whenever that would leave the bracket."""
     phase = 0.5 * (low + high)
     for _ in range(50):
@@ -126,7 +129,7 @@ def _scan(table: Floats, vector: int, x: Vector) -> float:
         c = table[(k * stride) & (table.shape[0] - 1), vector]
         after = x[0] * c[0, power] + x[1] * c[1, power] + x[2] * c[2, power]
         if before > 0.0 >= after:
-            root = _narrow(table, vector, x, (k - 1) * width, k * width)
+            root = narrow(table, vector, x, (k - 1) * width, k * width)
             alignment = dot(x, vector_at(table, OUTWARD, root))
             if alignment > best_alignment:
                 best, best_alignment = root, alignment
@@ -208,7 +211,7 @@ def _from(center: Vector, position: Floats) -> Vector:
 
 
 @kernel
-def locate(
+def locate_on_sphere(
     table: Floats,
     guesses: Floats32,
     center: Vector,
@@ -217,7 +220,7 @@ def locate(
     phases: Floats,
     distances: Floats,
 ) -> None:
-    """Write the phase of each of `positions` (n, 3) and, unless `distances` is empty, its path error.
+    """`coordinates.locate` for a curve on a sphere.
 
     Near the axis the paper's equation can have several solutions or none. Then the phase is the solution
     nearest to the position, or else that of the nearest point of the curve. At the centre it is 0.

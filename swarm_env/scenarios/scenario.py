@@ -11,12 +11,15 @@ from pydantic import Field, PlainSerializer, PlainValidator, ValidationError, mo
 
 from swarm_env.errors import CurveError, ScenarioError
 from swarm_env.geometry.curve import Curve
+from swarm_env.geometry.loop import check_room
+from swarm_env.geometry.spline import LoopError
 from swarm_env.scenarios import sources
 from swarm_env.scenarios.policy_tables import stray_keys
 from swarm_env.scenarios.roster import Change, agent_name, most_flying, schedule, steps_in
 from swarm_env.scenarios.sections import Box, Event, Faults, Frozen, Reward, Sensing, Start
 from swarm_env.scenarios.vehicle import Vehicle
 from swarm_env.support import plugins
+from swarm_env.support.arrays import Floats
 from swarm_env.support.names import unknown_name
 from swarm_env.support.validation import Number, Table, Whole, explain
 
@@ -84,7 +87,7 @@ class Scenario(Table):
                 data["vehicle"] = name_or_path.vehicle.keys_with(overrides["vehicle"])
         else:
             return name_or_path
-        scenario = cls.from_data(sources.override(data, overrides), origin)
+        scenario = cls.from_data(sources.override(data, sources.find_files(overrides, name_or_path)), origin)
         _check_policy_names(scenario, origin)
         return scenario
 
@@ -101,14 +104,16 @@ class Scenario(Table):
         try:
             return cls.model_validate(data)
         except ValidationError as error:
-            of_curve = isinstance(error.errors()[0].get("ctx", {}).get("error"), CurveError)
-            raise (CurveError if of_curve else ScenarioError)(f"{where}: {explain(error)}") from None
+            cause = error.errors()[0].get("ctx", {}).get("error")
+            kind = CurveError if isinstance(cause, CurveError) else ScenarioError
+            raise kind(f"{where}: {explain(error)}") from (cause if isinstance(cause, LoopError) else None)
 
     def as_data(self) -> dict[str, Any]:
         """Every key with its value, as plain data that `from_data` reads back."""
         # Left out while unused, so that a scenario equals what was stored of it before there was this table.
         unused = {"sensing"} if self.sensing == Sensing() else None
-        return {**self.model_dump(exclude_none=True, exclude=unused), "curve": self.curve.as_data()}
+        curve = self.curve.as_data(self.duration, self.dt)
+        return {**self.model_dump(exclude_none=True, exclude=unused), "curve": curve}
 
     @property
     def steps(self) -> int:
@@ -129,19 +134,47 @@ class Scenario(Table):
         return schedule(self.drones, self.events, self.dt)
 
     @property
+    def journey(self) -> Floats:
+        """`curve.travel` as rows (n, 4) of t, dx, dy, dz. The curve never goes beyond them on any axis."""
+        return self.curve.journey(self.duration, self.dt)
+
+    def swept(self) -> Floats:
+        """(2, 3) The low and high corners of the box that the curve takes up over its whole journey."""
+        points, moves = self.curve.point(_AROUND), self.journey[:, 1:]
+        return np.array([points.min(axis=0) + moves.min(axis=0), points.max(axis=0) + moves.max(axis=0)])
+
+    @property
     def bounds(self) -> Box:
-        """The box that setpoints are clipped to: `arena`, or else a roomy one around curve and starts."""
+        """The box that setpoints are clipped to: `arena`, or else a roomy one around journey and starts."""
         if self.arena is not None:
             return self.arena
         reach = 1.5 * self.curve.radius + max(self.start.offset, self.start.join_offset) + 1.0
         given = self._given_positions()
         if self.start.region is not None:
             given += [self.start.region.low, self.start.region.high]
-        corners = np.array([np.subtract(self.curve.center, reach), np.add(self.curve.center, reach), *given])
+        centers = self.curve.center + self.journey[:, 1:]
+        # A long, thin loop reaches further than its mean radius says.
+        swept, spare = self.swept(), reach - 1.5 * self.curve.radius
+        around = [
+            centers.min(axis=0) - reach,
+            centers.max(axis=0) + reach,
+            swept[0] - spare,
+            swept[1] + spare,
+        ]
+        corners = np.array([*around, *given])
         low, high = corners.min(axis=0), corners.max(axis=0)
         # A curve that dips below z = 0 is not meant to have a floor there.
-        if self.curve.point(_AROUND)[:, 2].min() > 0.0 and all(point[2] >= 0.0 for point in given):
+        if swept[0, 2] > 0.0 and all(point[2] >= 0.0 for point in given):
             low[2] = max(low[2], 0.0)
+        return Box.model_construct(low=tuple(low.tolist()), high=tuple(high.tolist()))
+
+    @property
+    def moving_bounds(self) -> Box:
+        """`bounds` in the frame of observations and actions, which travels with the curve, at the start."""
+        if self.curve.travel is None:
+            return self.bounds
+        bounds = self.bounds
+        low, high = np.array([bounds.low, bounds.high]) - self.curve.displacement(0.0)
         return Box.model_construct(low=tuple(low.tolist()), high=tuple(high.tolist()))
 
     def _given_positions(self) -> list[tuple[float, float, float]]:
@@ -158,7 +191,10 @@ class Scenario(Table):
         if self.faults.delay / self.dt > MAX_DELAY_STEPS:
             raise ValueError(f"faults.delay may be at most {MAX_DELAY_STEPS:,} steps of dt")
         if abs(self.curve.rate) * self.dt >= math.pi / 2:
-            raise ValueError("curve.rate × dt must be under a quarter turn per step. Lower either.")
+            pace = "rate" if self.curve.speed is None else "speed"
+            raise ValueError(f"curve.{pace} × dt must be under a quarter turn per step. Lower either.")
+        # A callable that fails late in the journey is found now, and not with drones in the air.
+        _ = self.journey
         return self
 
     @model_validator(mode="after")
@@ -176,6 +212,9 @@ class Scenario(Table):
     def _check_fit(self) -> Self:
         drones, needed = most_flying(self.drones, self.changes), 2.0 * self.safety_radius
         if drones < 2:
+            return self
+        if self.curve.loop is not None:
+            check_room(self.curve.loop.spline, drones, needed)
             return self
         chords = self.curve.point(_AROUND + math.tau / drones) - self.curve.point(_AROUND)
         spacing = float(np.linalg.norm(chords, axis=-1).min())

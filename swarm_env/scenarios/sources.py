@@ -3,18 +3,21 @@
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
 
 from swarm_env.errors import FormatError, ScenarioError
+from swarm_env.geometry.curve import SHAPE_KEYS
+from swarm_env.geometry.fields import FILE_KEYS
 from swarm_env.support.files import read_text
 from swarm_env.support.names import unknown_name
 
 _BUILTIN = Path(__file__).parent / "builtin"
 _EXPRESSIONS = ("omega_x", "omega_y")
+_WAYPOINT_KEYS = ("waypoints", "smoothing")
 
 
 def builtin_names() -> list[str]:
@@ -40,7 +43,23 @@ def read(source: str | os.PathLike[str]) -> dict[str, Any]:
         raise ScenarioError(f"{path} is not valid TOML: {error}{quoted}") from None
     if not data:
         raise ScenarioError(f"{path} is empty")
-    return {"name": path.stem, **data}
+    return {"name": path.stem, **_with_files(data, lambda name: path.parent / name)}
+
+
+def find_files(overrides: Mapping[str, Any], source: object) -> dict[str, Any]:
+    """A file that an override names is in the working folder or, failing that, beside the scenario's file."""
+    folder = Path(source).expanduser().parent if isinstance(source, str | os.PathLike) else Path()
+    return _with_files(
+        overrides, lambda name: folder / name if (folder / name).exists() and not name.exists() else name
+    )
+
+
+def _with_files(data: Mapping[str, Any], find: Callable[[Path], Path]) -> dict[str, Any]:
+    curve = data.get("curve")
+    if not isinstance(curve, Mapping):
+        return dict(data)
+    names = {key: curve[key] for key in FILE_KEYS if isinstance(curve.get(key), str | os.PathLike)}
+    return {**data, "curve": {**curve, **{key: find(Path(name).expanduser()) for key, name in names.items()}}}
 
 
 def override(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -54,10 +73,14 @@ def override(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str,
 
 
 def _outdated_in_curve(old: Mapping[str, Any], new: Mapping[str, Any]) -> tuple[str, ...]:
+    given = {key for key, value in new.items() if value is not None}
+    pace = ("rate", "speed") if given & {"rate", "speed"} else ()
+    if "waypoints" in given:
+        return (*pace, *SHAPE_KEYS)
     if new.get("shape") not in (None, old.get("shape")):
         # Each named shape brings its own distortion.
-        return (*_EXPRESSIONS, "distortion")
-    return ("shape",) if any(new.get(key) is not None for key in _EXPRESSIONS) else ()
+        return (*pace, *_WAYPOINT_KEYS, *_EXPRESSIONS, "distortion")
+    return (*pace, *_WAYPOINT_KEYS, "shape") if given & set(_EXPRESSIONS) else pace
 
 
 def _outdated_in_start(old: Mapping[str, Any], new: Mapping[str, Any]) -> tuple[str, ...]:

@@ -37,7 +37,9 @@ def read_columns(
     table = _plain_table(lines[start + 1 :], delimiter, len(header))
     if table is not None and all(np.isfinite(table[:, wanted[name]]).all() for name in layout):
         return {name: table[:, index].copy() for name, index in wanted.items()}
-    rows = [(line, row) for line, row in _rows(path, lines, start + 1, delimiter) if any(map(str.strip, row))]
+    rows = [
+        (line, row) for line, row in rows_of(path, lines, start + 1, delimiter) if any(map(str.strip, row))
+    ]
     last_named = max(index for index, name in enumerate(header) if name)
     # A spreadsheet pads a cut row with empty cells, and ends its line.
     if drop_cut_row and rows and not "".join(rows[-1][1][last_named:]).strip():
@@ -50,8 +52,8 @@ def read_columns(
     for name, index in wanted.items():
         cells = [row[index] if index < len(row) else "" for _, row in rows]
         try:
-            columns[name] = _numbers(cells, required=name in layout)
-        except _BadCell as bad:
+            columns[name] = numbers_in(cells, required=name in layout)
+        except BadCell as bad:
             # A further column of words is somebody's notes. One of spoilt numbers must not vanish.
             if name in layout or 2 * sum(bool(_NUMBER.match(cell)) for cell in cells) > len(cells):
                 place = f"{path}, line {rows[bad.row][0]}, column {name}"
@@ -78,12 +80,15 @@ def _plain_table(lines: list[str], delimiter: str, width: int) -> Floats | None:
     return table if table.shape[1] == width else None
 
 
-class _BadCell(Exception):
+class BadCell(Exception):
+    """The place in a list of the cell that is no usable number, and why."""
+
     def __init__(self, row: int, reason: str) -> None:
         self.row, self.reason = row, reason
 
 
-def _rows(path: Path, lines: list[str], start: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+def rows_of(path: Path, lines: list[str], start: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """The line number and the cells of each row from `lines[start]` on."""
     reader = csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True)
     try:
         for row in reader:
@@ -112,13 +117,14 @@ def _find_header(
     raise FormatError(f"{path} has no column named {', '.join(missing)}")
 
 
-def _numbers(cells: list[str], required: bool) -> Floats:
+def numbers_in(cells: list[str], required: bool) -> Floats:
+    """Cells as numbers. An empty one is NaN, unless a finite number is `required`."""
     try:
         values = np.array(cells, dtype=np.float64)
     except ValueError:
         values = _loose_numbers(cells)
     if required and not np.isfinite(values).all():
-        raise _BadCell(int(np.argmin(np.isfinite(values))), "is not a finite number")
+        raise BadCell(int(np.argmin(np.isfinite(values))), "is not a finite number")
     return values
 
 
@@ -129,11 +135,11 @@ def _loose_numbers(cells: list[str]) -> Floats:
     if with_comma and (
         any("." in cell for cell in tidy) or all(_THOUSANDS.fullmatch(tidy[r]) for r in with_comma)
     ):
-        raise _BadCell(with_comma[0], "is ambiguous. Save numbers with a decimal point and no separators.")
+        raise BadCell(with_comma[0], "is ambiguous. Save numbers with a decimal point and no separators.")
     values = np.empty(len(tidy))
     for row, cell in enumerate(tidy):
         try:
             values[row] = float(cell.replace(",", ".")) if cell else math.nan
         except ValueError:
-            raise _BadCell(row, "is not a number") from None
+            raise BadCell(row, "is not a number") from None
     return values

@@ -19,7 +19,10 @@ class PolicyContext:
     """Seconds per step."""
     vehicle: VehicleProfile
     arena: Box
-    """The box that setpoints are clipped to, with the corners `low` and `high` in metres."""
+    """The box that setpoints are clipped to, with the corners `low` and `high` in metres.
+
+    If the curve travels, this is the box as it stands at the start, in the frame that moves with the curve.
+    """
     safety_radius: float
     """Metres. Two drones collide within twice this."""
     sensing: Sensing = field(default_factory=Sensing)
@@ -36,7 +39,7 @@ def context_for(scenario: Scenario, backend: BackendLike) -> PolicyContext:
         curve=scenario.curve,
         dt=scenario.dt,
         vehicle=backend_class(backend).profile(scenario.vehicle),
-        arena=scenario.bounds,
+        arena=scenario.moving_bounds,
         safety_radius=scenario.safety_radius,
         sensing=scenario.sensing,
     )

@@ -213,14 +213,24 @@ class Task:
 
     def _aim(self, actions: Floats) -> None:
         wanted = actions if self._view is None else self._view.setpoints(actions, self.active)
+        if self.scenario.curve.travel is not None:
+            wanted = wanted + self._lead(self.time + self.scenario.dt)
         arena = self.backend.setup.arena
         clip_setpoints(wanted, self.active, self.backend.position, arena.low, arena.high, self.setpoints)
+
+    def _lead(self, time: float) -> Floats:
+        """What travel adds to a setpoint that is due at `time`. The vehicle trails, so it is read ahead."""
+        return self.scenario.curve.displacement(time + self.vehicle.lag)
 
     def _assess(self) -> Outcome:
         observations = np.empty(self._observation_shape, dtype=np.float32)
         rewards = np.empty(self.shape, dtype=np.float32)
         infos = np.empty((len(INFO_KEYS), *self.shape), dtype=np.float32)
-        over_worlds(self._assess_share, self.shape[0], 100.0 * self.shape[1], observations, rewards, infos)
+        swarm, setpoints = self.swarm.relative_to(self.scenario.curve, self.time), self.setpoints
+        if self.scenario.curve.travel is not None:
+            setpoints = setpoints - self._lead(self.time)
+        arrays = (swarm, setpoints, observations, rewards, infos)
+        over_worlds(self._assess_share, self.shape[0], 100.0 * self.shape[1], *arrays)
         if self.scenario.sensing.nearby:
             sense_nearby(self.scenario.sensing, observations)
         if self._view is not None:
@@ -237,7 +247,14 @@ class Task:
         return own_rewards(self._reward, step, rehearsal)
 
     def _assess_share(
-        self, first: int, stop: int, observations: Floats32, rewards: Floats32, infos: Floats32
+        self,
+        first: int,
+        stop: int,
+        swarm: Swarm,
+        setpoints: Floats,
+        observations: Floats32,
+        rewards: Floats32,
+        infos: Floats32,
     ) -> None:
         if first not in self._workspaces:
             self._workspaces[first] = make_workspace(self.shape[1])
@@ -246,14 +263,14 @@ class Task:
             stop,
             self.steps,
             self._curve_table,
-            self.swarm,
+            swarm,
             self._truth,
             self._sensors,
             self._scoring,
             self._workspaces[first],
             self._reach,
             self._no_pairs,
-            self.setpoints,
+            setpoints,
             self._terms,
             observations,
             rewards,

@@ -7,8 +7,10 @@ import numpy as np
 
 from swarm_env.backends.base import VehicleProfile
 from swarm_env.geometry.curve import Curve
+from swarm_env.geometry.loop import smoothing_advice
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.scenarios.vehicle import Vehicle
+from swarm_env.support.arrays import Floats
 
 _AROUND = np.linspace(0.0, math.tau, 1440, endpoint=False)
 # A rate that "would work" leaves this much of the vehicle's ability for spreading out.
@@ -16,6 +18,9 @@ _HEADROOM = 0.85
 # Rounding positions by this share of the radius adds about 0.01° to the gap error.
 _COARSEST_ROUNDING = 2e-4
 _POINT_MASS_KEYS = frozenset({"position_gain", "velocity_gain", "max_acceleration", "max_speed"})
+# s. Travel is differenced over about a vehicle's reaction time, so the jitter of a logged track is no demand.
+_WINDOW = 0.25
+_TRAVEL_SAMPLES = 2000
 
 
 class Demand(NamedTuple):
@@ -24,24 +29,52 @@ class Demand(NamedTuple):
     speed: float
     acceleration: float
     top_rate: float
-    """The largest |rate| that stays within the vehicle's limits; infinite if it has none."""
+    """The largest |rate| that stays within the vehicle's limits: infinite if it has none, and 0 if the
+    curve's travel alone is beyond them."""
 
 
-def demand(curve: Curve, vehicle: VehicleProfile) -> Demand:
-    norm = math.inf if vehicle.limits_per_axis else 2.0
+def demand(curve: Curve, vehicle: VehicleProfile, journey: Floats | None = None) -> Demand:
+    """What the curve asks in its own frame or, given `Scenario.journey`, in the world.
+
+    Some drone may be at the curve's fastest place just when it travels fastest, so the peaks add.
+    """
+
+    def peak(vectors: Floats) -> Floats:
+        sizes = np.abs(vectors) if vehicle.limits_per_axis else np.linalg.norm(vectors, axis=1, keepdims=True)
+        return np.asarray(sizes.max(axis=0))
+
+    stretch, turn = peak(curve.tangent(_AROUND)), peak(_bends(curve))
+    drift, surge = map(peak, _travel_motion(curve, journey))
+    spare_speed = (vehicle.max_speed or math.inf) - drift
+    spare_acceleration = (vehicle.max_acceleration or math.inf) - surge
+    top_rate = 0.0
+    if min(spare_speed.min(), spare_acceleration.min()) > 0.0:
+        with np.errstate(divide="ignore"):
+            top_rate = min((spare_speed / stretch).min(), math.sqrt((spare_acceleration / turn).min()))
+    speed, acceleration = stretch * abs(curve.rate) + drift, turn * curve.rate**2 + surge
+    return Demand(float(speed.max()), float(acceleration.max()), float(top_rate))
+
+
+def _bends(curve: Curve) -> Floats:
     tangent = curve.tangent(_AROUND)
-    bend = (np.roll(tangent, -1, axis=0) - np.roll(tangent, 1, axis=0)) / (2.0 * _AROUND[1])
-    stretch = float(np.linalg.norm(tangent, ord=norm, axis=-1).max())
-    turn = float(np.linalg.norm(bend, ord=norm, axis=-1).max())
-    top_rate = min(
-        (vehicle.max_speed or math.inf) / stretch, math.sqrt((vehicle.max_acceleration or math.inf) / turn)
-    )
-    return Demand(stretch * abs(curve.rate), turn * curve.rate**2, top_rate)
+    return np.asarray((np.roll(tangent, -1, axis=0) - np.roll(tangent, 1, axis=0)) / (2.0 * _AROUND[1]))
 
 
-def too_fast(curve: Curve, vehicle: VehicleProfile) -> str | None:
+def _travel_motion(curve: Curve, journey: Floats | None) -> tuple[Floats, Floats]:
+    """Velocities and accelerations (n, 3) of the whole curve."""
+    if journey is None or curve.travel is None:
+        return np.zeros((1, 3)), np.zeros((1, 3))
+    rows = np.arange(len(journey))
+    between = np.linspace(0, rows[-1], 2 * rows[-1] * math.ceil(_TRAVEL_SAMPLES / len(rows)) + 1)
+    times = np.interp(between, rows, journey[:, 0])
+    before, now, after = (curve.displacement(times + shift) for shift in (-_WINDOW, 0.0, _WINDOW))
+    return (after - before) / (2.0 * _WINDOW), (after - 2.0 * now + before) / _WINDOW**2
+
+
+def too_fast(scenario: Scenario, vehicle: VehicleProfile) -> str | None:
     """Why the vehicle cannot keep the curve's rate, or None if it can."""
-    needed = demand(curve, vehicle)
+    curve = scenario.curve
+    needed = demand(curve, vehicle, scenario.journey)
     if abs(curve.rate) <= needed.top_rate:
         return None
     limits = [
@@ -53,23 +86,46 @@ def too_fast(curve: Curve, vehicle: VehicleProfile) -> str | None:
         for need, limit, unit in limits
         if limit is not None and need > limit
     ]
+    pace = f"{curve.rate:g} rad/s" if curve.speed is None else f"{curve.speed:g} m/s"
+    subject = "the curve" if curve.travel is None else "the curve with its travel"
     per_axis = " (per axis)" if vehicle.limits_per_axis else ""
-    return (
-        f"at {curve.rate:g} rad/s the curve {', and '.join(shortfalls)}{per_axis}. "
-        f"curve.rate = {math.copysign(_HEADROOM * needed.top_rate, curve.rate):.2g} would work."
-    )
+    return f"at {pace} {subject} {', and '.join(shortfalls)}{per_axis}. {remedy(curve, vehicle, needed)}"
+
+
+def remedy(curve: Curve, vehicle: VehicleProfile, needed: Demand) -> str:
+    """What to change in a curve that is too fast, in the terms in which it was given."""
+    if needed.top_rate == 0.0:
+        return "The travel alone is too fast: give it more time."
+    share = _HEADROOM * needed.top_rate / abs(curve.rate)
+    key, value = ("rate", curve.rate) if curve.speed is None else ("speed", curve.speed)
+    advice = f"curve.{key} = {share * value:.2g} would work."
+    if curve.loop is None or needed.acceleration <= (vehicle.max_acceleration or math.inf):
+        return advice
+    sharpest = curve.loop.spline.place(_AROUND[np.linalg.norm(_bends(curve), axis=1).argmax()])
+    noise = smoothing_advice(curve.loop.spline.waypoints, curve.smoothing)
+    return f"{advice} The sharpest bend is at {sharpest}. {noise}".rstrip()
 
 
 def outside_arena(scenario: Scenario, margin: float = 0.0) -> str | None:
-    """Where the curve comes within `margin` of the arena's walls, or None if it stays clear."""
-    points, bounds = scenario.curve.point(_AROUND), scenario.bounds
+    """Where the curve ever comes within `margin` of the arena's walls, or None if it stays clear."""
+    swept, bounds = scenario.swept(), scenario.bounds
     for axis, name in enumerate("xyz"):
-        low, high = points[:, axis].min(), points[:, axis].max()
-        if low < bounds.low[axis] + margin or high > bounds.high[axis] - margin:
-            return (
-                f"the curve spans {name} = {low:.3g} to {high:.3g} m, and the arena {bounds.low[axis]:g} to "
-                f"{bounds.high[axis]:g} m. Move or shrink the curve, or widen the arena."
-            )
+        low, high = swept[:, axis]
+        too_low, too_high = low < bounds.low[axis] + margin, high > bounds.high[axis] - margin
+        if not (too_low or too_high):
+            continue
+        spans = (
+            f"spans {name} = {low:.3g} to {high:.3g} m, and the arena {bounds.low[axis]:g} to "
+            f"{bounds.high[axis]:g} m."
+        )
+        times, moves = scenario.journey[:, [0, 1 + axis]].T
+        if np.ptp(moves) == 0.0:
+            return f"the curve {spans} Move or shrink the curve, or widen the arena."
+        worst = times[moves.argmax() if too_high else moves.argmin()]
+        return (
+            f"as it travels, the curve {spans} It is furthest out at t = {worst:g} s. Shorten the travel, "
+            "move or shrink the curve, or widen the arena."
+        )
     return None
 
 
@@ -103,7 +159,7 @@ def scenario_warnings(scenario: Scenario, vehicle: VehicleProfile) -> list[str]:
     """Every way in which the scenario will run, but not as written."""
     blind = scenario.sensing.range is not None and not scenario.sensing.nearby
     problems = (
-        too_fast(scenario.curve, vehicle),
+        too_fast(scenario, vehicle),
         outside_arena(scenario),
         too_far(scenario.curve),
         unread_vehicle_keys(scenario.vehicle, vehicle.kind),

@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from swarm_env.backends.base import FLYING
-from swarm_env.geometry.lookup import locate, wrap
+from swarm_env.geometry.coordinates import locate
+from swarm_env.geometry.curve import Curve
+from swarm_env.geometry.lookup import wrap
 from swarm_env.support.arrays import Bools, Floats, Ints, Statuses
 from swarm_env.support.kernels import kernel
 from swarm_env.task.curve_table import CurveTable
@@ -20,6 +22,12 @@ class Swarm(NamedTuple):
     position: Floats
     velocity: Floats
     status: Statuses
+
+    def relative_to(self, curve: Curve, time: float) -> "Swarm":
+        """With positions in the frame that travels with the curve. Velocities are only ever compared."""
+        return (
+            self if curve.travel is None else self._replace(position=self.position - curve.displacement(time))
+        )
 
 
 class GroundTruth(NamedTuple):

@@ -3,7 +3,7 @@
 It uses only a drone's own observations and past actions, so a learned policy carries it along and flies
 any backend and swarm size. A position has three curve coordinates, (φ, ρ, h):
 
-    position = centre + ρ outward(φ) + h normal(φ)        normal = outward × forward
+    position = c(φ) + ρ outward(φ) + h normal(φ)
 
 An action is a velocity in them: along the direction of travel on top of the nominal rate, outward, and
 normal. It moves an anchor that begins at the drone and stays on a leash, and the setpoint leads the anchor
@@ -20,10 +20,11 @@ from numpy.typing import NDArray
 
 from swarm_env.columns import ACTIVE, PHASE, PHASE_AHEAD, PHASE_BEHIND, SIZE
 from swarm_env.errors import InputError
-from swarm_env.geometry.lookup import FORWARD, OUTWARD, vector_at, wrap, wrap_positive
+from swarm_env.geometry.coordinates import frame_at, offset_at, position_at
+from swarm_env.geometry.lookup import wrap, wrap_positive
 from swarm_env.support.arrays import Floats, Floats32, Vector
 from swarm_env.support.kernels import inlined, kernel
-from swarm_env.support.maths import cross, dot, within
+from swarm_env.support.maths import within
 from swarm_env.task.actions import ACTION_SIZE
 from swarm_env.task.curve_table import CurveTable, tabulate
 from swarm_env.task.view import View
@@ -105,12 +106,6 @@ def _squash(value: float) -> float:
     return value / math.sqrt(1.0 + value * value)
 
 
-@kernel
-def _frame(table: Floats, phase: float) -> tuple[Vector, Vector, Vector]:
-    forward, outward = vector_at(table, FORWARD, phase), vector_at(table, OUTWARD, phase)
-    return forward, outward, cross(outward, forward)
-
-
 @inlined
 def _gaps(direction: float, phase: float, observation: Floats32) -> tuple[float, float]:
     """The phase to the drone ahead and to the one behind."""
@@ -128,17 +123,11 @@ def _gaps(direction: float, phase: float, observation: Floats32) -> tuple[float,
 def _remember(curve_table: CurveTable, observation: Floats32, memory: Floats) -> None:
     """Update one active row's measurements, rates and age."""
     phase, direction = float(np.float64(observation[PHASE])), math.copysign(1.0, curve_table.rate)
-    _, outward, normal = _frame(curve_table.table, phase)
     center = curve_table.center
     x = (observation[0] - center[0], observation[1] - center[1], observation[2] - center[2])
     ahead, behind = _gaps(direction, phase, observation)
-    measured = (
-        phase,
-        dot(x, outward),
-        dot(x, normal),
-        curve_table.radius * ahead,
-        curve_table.radius * behind,
-    )
+    out, up = offset_at(curve_table.table, curve_table.radius, phase, x)
+    measured = (phase, out, up, curve_table.radius * ahead, curve_table.radius * behind)
     if memory[_ACTIVE] == 0.0:
         for column in range(_MEMORY_SIZE):
             memory[column] = measured[column] if column < _RATES else 0.0
@@ -167,7 +156,7 @@ def _describe(
             memory[_ACTIVE] = 0.0
             continue
         _remember(curve_table, observations[row], memory)
-        outside, above, ahead, behind = memory[1] - curve_table.radius, memory[2], memory[3], memory[4]
+        outside, above, ahead, behind = memory[1], memory[2], memory[3], memory[4]
         out[0], out[1] = _squash(outside / 0.15), _squash(outside)
         out[2], out[3] = _squash(above / 0.15), _squash(above / 0.5)
         out[4], out[5] = 2.0 * within(ahead / _ROOMY - 0.5, 0.5), 2.0 * within(ahead / 0.4 - 0.5, 0.5)
@@ -192,15 +181,10 @@ def _take(actions: Floats, memory: Floats) -> Vector:
 
 
 @kernel
-def _place(table: Floats, anchor: Vector, velocity: Vector, seconds: float) -> Vector:
+def _place(table: Floats, radius: float, anchor: Vector, velocity: Vector, seconds: float) -> Vector:
     """Where the anchor will be, from the curve's centre."""
-    _, outward, normal = _frame(table, anchor[0] + seconds * velocity[0])
     out, up = anchor[1] + seconds * velocity[1], anchor[2] + seconds * velocity[2]
-    return (
-        out * outward[0] + up * normal[0],
-        out * outward[1] + up * normal[1],
-        out * outward[2] + up * normal[2],
-    )
+    return position_at(table, radius, anchor[0] + seconds * velocity[0], out, up)
 
 
 @kernel
@@ -208,19 +192,20 @@ def _aim(
     curve_table: CurveTable, handling: _Handling, actions: Floats, rows: Floats, setpoints: Floats
 ) -> None:
     dt, lead = curve_table.dt, handling.lag / curve_table.dt
+    table, radius = curve_table.table, curve_table.radius
     for row in range(len(actions)):
         memory = rows[row]
         along, out, up = _take(actions[row], memory)
         rate = curve_table.rate + along * math.copysign(_FULL_SPEED, curve_table.rate) / curve_table.radius
         anchor = (memory[_ANCHOR], memory[_ANCHOR + 1], memory[_ANCHOR + 2])
         # Outside the curve, a vehicle with a top speed is asked for the curve's speed and not for its rate.
-        if handling.speed_limited and anchor[1] > curve_table.radius:
-            rate *= curve_table.radius / anchor[1]
+        if handling.speed_limited and anchor[1] > 0.0:
+            rate *= radius / (radius + anchor[1])
         velocity = (rate, _FULL_SPEED * out, _FULL_SPEED * up)
-        target = early = late = _place(curve_table.table, anchor, velocity, dt)
+        target = early = late = _place(table, radius, anchor, velocity, dt)
         if lead > 0.0:
-            early = _place(curve_table.table, anchor, velocity, handling.response)
-            late = _place(curve_table.table, anchor, velocity, handling.response + dt)
+            early = _place(table, radius, anchor, velocity, handling.response)
+            late = _place(table, radius, anchor, velocity, handling.response + dt)
         for axis in range(3):
             setpoints[row, axis] = curve_table.center[axis] + target[axis] + lead * (late[axis] - early[axis])
             memory[_ANCHOR + axis] += dt * velocity[axis]
@@ -232,7 +217,7 @@ def _shift(curve_table: CurveTable, actions: Floats, rows: Floats, shifts: Float
         memory = rows[row]
         along, out, up = _take(actions[row], memory)
         along *= math.copysign(1.0, curve_table.rate)
-        forward, outward, normal = _frame(curve_table.table, memory[0])
+        forward, outward, normal = frame_at(curve_table.table, memory[0])
         for axis in range(3):
             shifts[row, axis] = _FULL_CORRECTION * (
                 along * forward[axis] + out * outward[axis] + up * normal[axis]

@@ -82,6 +82,7 @@ class MetricsTracker:
 
     def update(self, swarm: Swarm, rewards: Floats | Floats32) -> None:
         truth, worlds = self._truth, len(self._least)
+        swarm = swarm.relative_to(self._scenario.curve, len(self._series) * self._curve_table.dt)
         measure_phases(0, worlds, self._curve_table, swarm, truth, self._work.keys)
         self._track_separation(swarm)
         remember_motion(0, worlds, swarm, truth)

@@ -5,11 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swarm_env.columns import ACTIVE as ACTIVE
-from swarm_env.columns import PHASE as PHASE
-from swarm_env.columns import PHASE_AHEAD, PHASE_BEHIND, SIZE
+from swarm_env.columns import ACTIVE, PHASE, PHASE_AHEAD, PHASE_BEHIND, SIZE
 from swarm_env.errors import InputError
-from swarm_env.geometry.lookup import locate
+from swarm_env.geometry.coordinates import locate
 from swarm_env.scenarios.roster import steps_in
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.scenarios.sections import Box
@@ -20,8 +18,7 @@ from swarm_env.task.curve_table import CurveTable
 from swarm_env.task.ground_truth import GroundTruth, Swarm
 from swarm_env.task.phase_order import sort_ring
 
-LEAD, LAG, OBSERVATION_SIZE = PHASE_AHEAD, PHASE_BEHIND, SIZE
-
+OBSERVATION_SIZE = SIZE
 MAX_MESSAGES_IN_FLIGHT = 200_000_000
 _LAST_PHASE = float(np.nextafter(np.float32(math.tau), np.float32(0.0)))
 
@@ -62,7 +59,7 @@ def check_link_size(scenario: Scenario, worlds: int) -> None:
 def make_sensors(scenario: Scenario, truth: GroundTruth, streams: Keys) -> Sensors:
     worlds, drones = truth.phase.shape
     faults = scenario.faults
-    low, high = sensed_range(scenario.bounds)
+    low, high = sensed_range(scenario.moving_bounds)
     noisy = faults.position_noise > 0.0
     return Sensors(
         noise=faults.position_noise,

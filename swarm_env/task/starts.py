@@ -7,12 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from swarm_env.errors import InputError, ScenarioError
-from swarm_env.geometry.lookup import FORWARD, OUTWARD, vector_at
+from swarm_env.geometry.coordinates import position_at
 from swarm_env.scenarios.roster import agent_name
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Floats, Keys, Vector
 from swarm_env.support.kernels import kernel
-from swarm_env.support.maths import cross
 from swarm_env.support.streams import uniform
 from swarm_env.task.curve_table import CurveTable, tabulate
 
@@ -32,13 +31,18 @@ class _Rule(NamedTuple):
     region: Floats
     """(2, 3) Low and high corners."""
     allowed: Floats
+    displacements: Floats
+    """(roster, 3) How far the curve has travelled when each drone appears."""
 
 
 def draw_starts(scenario: Scenario, streams: Keys, given: ArrayLike | None = None) -> Floats:
     """Starts shaped (worlds, roster, 3). `given` holds those of the first drones, or of all."""
     start, bounds = scenario.start, scenario.bounds
     starts = np.full((len(streams), scenario.roster_size, 3), math.nan)
+    appears = np.zeros(scenario.roster_size)
     for change in scenario.changes:
+        if change.joins:
+            appears[change.drone] = change.step * scenario.dt
         if change.event.position is not None:
             starts[:, change.drone] = change.event.position
     given = start.positions if given is None else given
@@ -58,6 +62,7 @@ def draw_starts(scenario: Scenario, streams: Keys, given: ArrayLike | None = Non
         in_region=start.region is not None,
         region=np.array([region.low, region.high]),
         allowed=allowed,
+        displacements=scenario.curve.displacement(appears),
     )
     stuck = _draw(tabulate(scenario.curve, scenario.dt), rule, streams, starts.copy(), starts)
     if stuck >= 0:
@@ -106,14 +111,9 @@ def _candidate(
         phase = turn + rule.arc * (drone / rule.drones if rule.even else a)
         distance = rule.offset * math.sqrt(b)
         out, up = distance * math.cos(math.tau * c), distance * math.sin(math.tau * c)
-    outward = vector_at(curve_table.table, OUTWARD, phase)
-    normal = cross(outward, vector_at(curve_table.table, FORWARD, phase))
-    out += curve_table.radius
-    return (
-        curve_table.center[0] + out * outward[0] + up * normal[0],
-        curve_table.center[1] + out * outward[1] + up * normal[1],
-        curve_table.center[2] + out * outward[2] + up * normal[2],
-    )
+    x, y, z = position_at(curve_table.table, curve_table.radius, phase, out, up)
+    center, moved = curve_table.center, rule.displacements[drone]
+    return center[0] + x + moved[0], center[1] + y + moved[1], center[2] + z + moved[2]
 
 
 @kernel

@@ -36,7 +36,7 @@ class Step:
     time: float
     """Seconds since the episode began."""
     position: Floats
-    """(worlds, drones, 3) Metres."""
+    """(worlds, drones, 3) Metres, in the world's frame, as are the next two, even if the curve travels."""
     velocity: Floats
     """(worlds, drones, 3) Metres per second."""
     setpoint: Floats

@@ -27,15 +27,13 @@ class View:
     can fly on board. Every episode gets a new instance, on which `start` is called once, and then `features`
     and `setpoints` in turn. Whichever of the two a subclass leaves out changes nothing.
 
-        class Velocity(swarm_env.View):
-            action_space = gymnasium.spaces.Box(-1.0, 1.0, (3,))
+        class Heights(swarm_env.View):
+            observation_space = gymnasium.spaces.Box(-np.inf, np.inf, (1,))
 
             def features(self, observations):
-                self.position = observations[:, columns.POSITION]
-                return observations
+                return observations[:, [columns.Z]] - self.context.curve.center[2]
 
-            def setpoints(self, actions):
-                return self.position + actions * (self.context.dt + self.context.vehicle.lag)
+    docs/views.md has a view whose action is a velocity.
     """
 
     observation_space: BoxSpace

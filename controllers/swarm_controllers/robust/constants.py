@@ -6,10 +6,8 @@ import numpy as np
 
 from swarm_controllers.robust.memory import HARMONICS
 from swarm_controllers.robust.response import damping_lag, notch_filter, response_of
-from swarm_env import PolicyContext
+from swarm_env import Curve, PolicyContext
 from swarm_env.backends.base import VehicleProfile
-from swarm_env.geometry.curve import Curve
-from swarm_env.geometry.lookup import FORWARD, vector_at
 from swarm_env.support.arrays import Records
 from swarm_env.task.feasibility import demand
 
@@ -17,6 +15,11 @@ _AROUND = np.linspace(0.0, math.tau, 360, endpoint=False)
 # Shares of the vehicle's top rate: the most for cruising, and the most while catching up.
 _CRUISE_SHARE, _SPRINT_SHARE = 0.93, 0.98
 _WALL_MARGIN = 0.25
+# A drone inside the curve gives up height in proportion to level_slope × its offset in radii + level_onset,
+# and reckons with no less than lever_share of the least lever. A loop's planes can crowd together anywhere
+# inside it, so there a drone goes all the way out first, and does not wait for room where there is none.
+_ON_SPHERE = {"level_slope": 5.0, "level_onset": 2.5, "lever_share": 0.6}
+_ON_LOOP = {"level_slope": 15.0, "level_onset": 1.2, "lever_share": 0.9}
 
 
 def make_plan(context: PolicyContext) -> Records:
@@ -74,6 +77,7 @@ def make_plan(context: PolicyContext) -> Records:
         "per_radius": 1.0 / curve.radius,
         "half_second": dt / (dt + 0.5),
         "least_lever": least_lever,
+        **(_ON_SPHERE if curve.waypoints is None else _ON_LOOP),
         "gain": gain,
         "timing_end": hold + spin_up + 12.0 / gain,
         "clearance": 2.0 * context.safety_radius,
@@ -102,8 +106,7 @@ def make_plan(context: PolicyContext) -> Records:
 
 def _plane_motion(curve: Curve) -> tuple[float, float]:
     """The curve's least advance through its planes in m/rad, and its mean climb within them in rad/rad."""
-    forward = np.array([vector_at(curve.embedding.table, FORWARD, phase) for phase in _AROUND.tolist()])
-    normal = np.cross((curve.point(_AROUND) - curve.center) / curve.radius, forward)
+    forward, _, normal = np.moveaxis(curve.frame(_AROUND), 1, 0)
     tangent = curve.tangent(_AROUND)
     lever, climb = (tangent * forward).sum(axis=-1), (tangent * normal).sum(axis=-1)
     return max(float(lever.min()), 0.1 * curve.radius), float(climb.mean()) / curve.radius

@@ -35,16 +35,18 @@ def _receive(me: Record, plan: Record, side: int, message: float, base: float) -
 
 
 @inlined
-def listen(me: Record, plan: Record, measured: float, lead: float, lag: float, base: float) -> float:
+def listen(
+    me: Record, plan: Record, measured: float, phase_ahead: float, phase_behind: float, base: float
+) -> float:
     """Update `me.gap`, and return the imbalance that the spacing law acts on: ahead less behind."""
     direction, first = plan.direction, me.clock == 0.0
     if first:
-        me.message[AHEAD] = me.neighbor[AHEAD] = lead
-        me.message[BEHIND] = me.neighbor[BEHIND] = lag
+        me.message[AHEAD] = me.neighbor[AHEAD] = phase_ahead
+        me.message[BEHIND] = me.neighbor[BEHIND] = phase_behind
         me.neighbor_speed[AHEAD] = me.neighbor_speed[BEHIND] = base
     else:
-        _receive(me, plan, AHEAD, lead, base)
-        _receive(me, plan, BEHIND, lag, base)
+        _receive(me, plan, AHEAD, phase_ahead, base)
+        _receive(me, plan, BEHIND, phase_behind, base)
         count_silence(me, plan)
     me.base = base
 
@@ -56,7 +58,7 @@ def listen(me: Record, plan: Record, measured: float, lead: float, lag: float, b
     moved = 0.5 * (me.neighbor_speed[AHEAD] + me.neighbor_speed[BEHIND]) * whole_delay(me, plan)
     ahead = wrap_positive(direction * (me.neighbor[AHEAD] - own) + moved)
     behind = wrap_positive(direction * (own - me.neighbor[BEHIND]) - moved)
-    if lead != lag:
+    if phase_ahead != phase_behind:
         # A neighbour that has just slipped past is a little way behind, not a whole turn ahead.
         if not first and abs(ahead - math.tau - me.gap[AHEAD]) < _JUMP:
             ahead -= math.tau
@@ -64,7 +66,7 @@ def listen(me: Record, plan: Record, measured: float, lead: float, lag: float, b
             behind -= math.tau
         if ahead + behind > math.tau + 0.1 * _JUMP:
             ahead, behind = (ahead - math.tau, behind) if ahead > behind else (ahead, behind - math.tau)
-    elif lead == measured:
+    elif phase_ahead == measured:
         me.gap[AHEAD] = me.gap[BEHIND] = math.pi
         # It is alone, or at the very phase of the only other drone. Their offsets then break the tie.
         return float(0.02 * (me.offset[0] + math.e * me.offset[1]) * plan.per_radius)

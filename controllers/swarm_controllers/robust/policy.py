@@ -11,9 +11,9 @@ from swarm_controllers.robust.reference import advance, place
 from swarm_controllers.robust.spacing import base_speed, steer
 from swarm_controllers.robust.tracking import observe, restart_model, track
 from swarm_env import Policy, PolicyContext
+from swarm_env.columns import ACTIVE, PHASE, PHASE_AHEAD, PHASE_BEHIND, SIZE
 from swarm_env.support.arrays import Floats, Floats32, Records
 from swarm_env.support.kernels import kernel, over_worlds
-from swarm_env.task.sensing import ACTIVE, LAG, LEAD, OBSERVATION_SIZE, PHASE
 
 _ROW_NS = 100.0
 _BLANK = np.zeros(1, dtype=MEMORY)
@@ -29,7 +29,7 @@ class RobustPolicy(Policy):
         super().__init__(context)
         self._plan = make_plan(context)
         # Compile now, and not at the first step, when real drones would be waiting in the air.
-        self.act(np.zeros((1, OBSERVATION_SIZE)))
+        self.act(np.zeros((1, SIZE)))
         self.reset()
 
     def start(self, rows: int) -> None:
@@ -64,21 +64,22 @@ def _act(
     for row in range(first, stop):
         me, seen = memory[row], observations[row]
         position = (np.float64(seen[0]), np.float64(seen[1]), np.float64(seen[2]))
-        phase, lead, lag = np.float64(seen[PHASE]), np.float64(seen[LEAD]), np.float64(seen[LAG])
+        phase = np.float64(seen[PHASE])
+        ahead, behind = np.float64(seen[PHASE_AHEAD]), np.float64(seen[PHASE_BEHIND])
         if not seen[ACTIVE] > 0.5:
             if me.clock > 0.0:
                 memory[row] = blank[0]
             me.late = True
             for axis in range(3):
                 me.setpoint[axis] = position[axis]
-        elif math.isfinite(position[0] + position[1] + position[2] + phase + lead + lag):
+        elif math.isfinite(position[0] + position[1] + position[2] + phase + ahead + behind):
             # A drone that was held or pushed joins the curve anew, from where it is.
             if me.clock == 0.0 or observe(me, plan, position):
                 place(me, plan, table, position, phase)
                 restart_model(me, position)
             if me.clock == 0.0:
                 me.pace = me.caution = 1.0
-            imbalance = listen(me, plan, phase, lead, lag, base_speed(me, plan))
+            imbalance = listen(me, plan, phase, ahead, behind, base_speed(me, plan))
             speed, room = steer(me, plan, imbalance)
             target, velocity = advance(me, plan, table, speed, room)
             track(me, plan, target, velocity)

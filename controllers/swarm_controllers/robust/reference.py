@@ -6,20 +6,20 @@ waits for room moves only at right angles to its plane. That keeps its distance 
 
 import math
 
-from swarm_env.geometry.lookup import FORWARD, OUTWARD, slope_at, vector_at, wrap
+from swarm_env.geometry.coordinates import frame_at, is_loop, offset_at, point_at, tangent_at
+from swarm_env.geometry.lookup import FORWARD, OUTWARD, slope_at, wrap
 from swarm_env.support.arrays import Floats, Record, Vector
 from swarm_env.support.kernels import inlined, kernel
-from swarm_env.support.maths import clip, cross, dot
+from swarm_env.support.maths import clip, dot
 
 
 @kernel
 def place(me: Record, plan: Record, table: Floats, position: Vector, phase: float) -> None:
     """Put the reference where the drone is, at rest."""
-    outward, forward = vector_at(table, OUTWARD, phase), vector_at(table, FORWARD, phase)
     x = (position[0] - plan.center[0], position[1] - plan.center[1], position[2] - plan.center[2])
     me.phase, me.merged = phase, False
     me.speed = me.slip = me.room = me.approach[0] = me.approach[1] = 0.0
-    me.offset[0], me.offset[1] = dot(x, outward) - plan.radius, dot(x, cross(outward, forward))
+    me.offset[0], me.offset[1] = offset_at(table, plan.radius, phase, x)
     me.lever = -dot(x, slope_at(table, FORWARD, phase))
 
 
@@ -31,13 +31,8 @@ def advance(me: Record, plan: Record, table: Floats, speed: float, room: float) 
     me.speed = speed
     if not me.merged:
         return _approach(me, plan, table, turn, room)
-    outward, tangent = vector_at(table, OUTWARD, me.phase), slope_at(table, OUTWARD, me.phase)
-    radius = plan.radius
-    along = radius * plan.direction * speed
-    return (
-        (radius * outward[0], radius * outward[1], radius * outward[2]),
-        (along * tangent[0], along * tangent[1], along * tangent[2]),
-    )
+    velocity = tangent_at(table, plan.radius * plan.direction * speed, me.phase)
+    return point_at(table, plan.radius, me.phase), velocity
 
 
 @inlined
@@ -45,7 +40,7 @@ def _close_in(me: Record, plan: Record, room: float) -> None:
     """Steer the offset towards zero, as fast as there is room."""
     dt, out, up = plan.dt, me.offset[0], me.offset[1]
     # Near the axis all planes meet, and height is what keeps drones apart. It is given up last.
-    up *= clip(5.0 * out / plan.radius + 2.5, 0.0, 1.0)
+    up *= clip(plan.level_slope * out / plan.radius + plan.level_onset, 0.0, 1.0)
     distance = math.sqrt(out * out + up * up) + 1e-12
     fastest = min(0.7 * me.pace * plan.top_speed, math.sqrt(plan.thrust * distance))
     pull = room * min(1.2 * min(plan.gain, 1.5), fastest / distance)
@@ -54,6 +49,24 @@ def _close_in(me: Record, plan: Record, room: float) -> None:
     for axis, change in enumerate((change_out, change_up)):
         me.offset[axis] += (me.approach[axis] + 0.5 * share * change) * dt
         me.approach[axis] += share * change
+
+
+@kernel
+def _follow_loop(
+    me: Record, plan: Record, table: Floats, turn: float, waiting: float
+) -> tuple[float, float, float, float]:
+    """A waypoint loop widens and rises within its planes, and a drone that waits does not go with it.
+
+    Returns the reference's distances out and up from the centre, and their changes per radian.
+    """
+    _, outward, normal = frame_at(table, me.phase)
+    point, tangent = point_at(table, plan.radius, me.phase), tangent_at(table, plan.radius, me.phase)
+    width, widening, rising = dot(point, outward), dot(tangent, outward), dot(tangent, normal)
+    # Beyond the axis lies the opposite phase.
+    me.offset[0] = max(me.offset[0] - waiting * turn * widening, -width)
+    me.offset[1] -= waiting * turn * rising
+    going = 1.0 - waiting
+    return width + me.offset[0], dot(point, normal) + me.offset[1], going * widening, going * rising
 
 
 @kernel
@@ -68,7 +81,7 @@ def _approach(me: Record, plan: Record, table: Floats, turn: float, room: float)
     # The curve climbs through the planes. To move at right angles to them is to undo that climb.
     # Its mean is left in, or lap after lap would carry a waiting drone to the axis.
     middle = me.phase - 0.5 * turn
-    normal = cross(vector_at(table, OUTWARD, middle), vector_at(table, FORWARD, middle))
+    _, _, normal = frame_at(table, middle)
     angle = (
         0.5 * (waited + waiting) * turn * (dot(slope_at(table, OUTWARD, middle), normal) - plan.mean_climb)
     )
@@ -77,14 +90,17 @@ def _approach(me: Record, plan: Record, table: Floats, turn: float, room: float)
     out, up = cos * out + sin * up, cos * up - sin * out
     me.offset[0], me.offset[1] = out - plan.radius, up
 
-    outward, forward = vector_at(table, OUTWARD, me.phase), vector_at(table, FORWARD, me.phase)
-    normal = cross(outward, forward)
+    forward, outward, normal = frame_at(table, me.phase)
+    widening = rising = 0.0
+    if is_loop(table):
+        out, up, widening, rising = _follow_loop(me, plan, table, turn, waiting)
     bend = slope_at(table, FORWARD, me.phase)
     me.lever = -out * dot(bend, outward) - up * dot(bend, normal)
     speed = plan.direction * me.speed
     climb = speed * (me.room * dot(slope_at(table, OUTWARD, me.phase), normal) + waiting * plan.mean_climb)
     along, v_out, v_up = speed * me.lever, me.approach[0] - climb * up, me.approach[1] + climb * out
-    if abs(me.offset[0]) + abs(up) < 2e-3 and waiting < 1e-3:
+    v_out, v_up = v_out + speed * widening, v_up + speed * rising
+    if abs(me.offset[0]) + abs(me.offset[1]) < 2e-3 and waiting < 1e-3:
         me.merged, me.lever = True, plan.radius
         me.offset[0] = me.offset[1] = 0.0
     return (

@@ -37,7 +37,7 @@ def steer(me: Record, plan: Record, imbalance: float) -> tuple[float, float]:
     """The next phase speed, and the room (0 to 1) to move within the plane of its phase."""
     dt, base = plan.dt, me.base
     nearest = min(me.gap[AHEAD], me.gap[BEHIND])
-    per_lever = 1.0 / clip(me.lever, 0.6 * plan.least_lever, plan.least_lever)
+    per_lever = 1.0 / clip(me.lever, plan.lever_share * plan.least_lever, plan.least_lever)
     unit = (plan.clearance + me.noise) * per_lever
     some, full = _wanted_gap(me, plan, unit, _SOME_ROOM), _wanted_gap(me, plan, unit, _FULL_ROOM)
     defended = _wanted_gap(me, plan, unit, _DEFENDED)

@@ -1,0 +1,151 @@
+import math
+
+import numpy as np
+import pytest
+
+from swarm_env import BatchEnv, Curve, Scenario, evaluate, load_run, make_policy
+from swarm_env.episodes import record
+from swarm_env.errors import CurveError, ScenarioWarning
+from swarm_env.records.writing import RunWriter
+from swarm_env.task.core import Task
+
+from . import sample_loops as loops
+
+LOOPS = {
+    "ellipse": loops.ellipse(),
+    "rounded rectangle": loops.rounded_rectangle(),
+    "saddle": loops.saddle(),
+    "eight": loops.eight(),
+    "clockwise and uneven": loops.saddle()[[15, 13, 12, 9, 8, 6, 3, 2]],
+}
+ROOM = {"region": {"low": [-2.5, -2, 0.5], "high": [2.5, 2, 1.5]}, "separation": 0.7}
+
+
+def on_loop(name, drones, **keys):
+    curve = {"waypoints": LOOPS[name], "speed": 0.5}
+    return Scenario.from_data({"drones": drones, "duration": 45.0, "curve": curve, "start": ROOM, **keys})
+
+
+def fly(scenario, backend, policy="robust"):
+    """Observations and true states of one world, each shaped (steps, drones, ...)."""
+    env, policy = BatchEnv(scenario, backend), make_policy(policy, scenario, backend)
+    seen, states = [env.reset(seed=0)[0]], [env.state()]
+    for _ in range(scenario.steps - 1):
+        seen.append(env.step(policy.act(seen[-1]))[0])
+        states.append(env.state())
+    return np.concatenate(seen), np.reshape(states, (len(states), -1, 7))
+
+
+@pytest.mark.parametrize(("name", "drones"), list(zip(LOOPS, (4, 5, 6, 6, 4), strict=True)))
+def test_robust_flies_loops_on_the_quadrotor(name, drones):
+    for metrics in evaluate("robust", on_loop(name, drones), "quadrotor", range(4)):
+        assert (metrics.collisions, metrics.crashes) == (0, 0)
+        assert metrics.path_error_m < 0.03
+        assert metrics.rate == pytest.approx(1, abs=0.03)
+        assert metrics.gap_error_deg < 0.1 * 360 / drones
+
+
+def test_the_speed_is_in_metres_a_second_all_round():
+    _, states = fly(on_loop("ellipse", 4), "quadrotor")
+    speeds = np.linalg.norm(states[-200:, :, 3:6], axis=-1)
+    assert speeds.mean() == pytest.approx(0.5, rel=0.01)
+    assert np.abs(speeds - 0.5).max() < 0.06
+
+
+@pytest.mark.parametrize("policy", ["paper", "ippo"])
+@pytest.mark.parametrize("name", ["ellipse", "eight"])
+def test_other_policies_spread_on_loops(policy, name):
+    scenario = on_loop(name, 5, start={"arc": 4.0})
+    for metrics in evaluate(policy, scenario, "quadrotor", range(2)):
+        assert metrics.gap_error_deg < 0.2 * 360 / 5
+        assert metrics.path_error_m < 0.1
+
+
+def test_starts_keep_their_phase_and_offset_on_a_loop():
+    scenario = on_loop("saddle", 5, start={"offset": 0.3})
+    seen, _ = BatchEnv(scenario, num_worlds=20).reset(seed=0)
+    assert np.diff(np.sort(seen[..., 3]), axis=1) == pytest.approx(math.tau / 5, abs=1e-4)
+    assert 0.2 < scenario.curve.distance(seen[..., :3]).max() <= 0.3
+
+
+def test_travel_passes_through_its_rows_smoothly_and_never_beyond():
+    rows = np.array([[2, 1, 0, 0], [6, 2, 1, 0], [7, 2, 1, 0], [15, 0, 3, 0.5], [16, 0, 3.2, 0.5]])
+    curve, times = Curve(travel=rows), np.arange(0, 20, 0.01)
+    moved = curve.displacement(times)
+    assert np.allclose(curve.displacement(rows[:, 0]), rows[:, 1:])
+    assert np.allclose(curve.displacement([0, 6.5, 99]), rows[[0, 1, -1], 1:])
+    assert np.allclose([moved.min(axis=0), moved.max(axis=0)], [[0, 0, 0], [2, 3.2, 0.5]])
+    assert np.abs(np.diff(moved, 2, axis=0)).max() / 0.01**2 < 1
+
+
+def test_escort_crosses_the_room_and_holds_its_ring():
+    scenario = Scenario.load("escort")
+    for metrics in evaluate("robust", scenario, "quadrotor", range(4)):
+        assert (metrics.collisions, metrics.crashes) == (0, 0)
+        assert metrics.gap_error_deg < 2
+        assert metrics.path_error_m < 0.02
+    # The middle of an even ring is its centre, whatever the task makes of it.
+    seen, states = fly(scenario, "quadrotor")
+    middle = states[..., :3].mean(axis=1)
+    assert middle[300] == pytest.approx([0, 2.1, 1.2], abs=0.02)
+    assert (middle[450] - middle[370]) / 8 == pytest.approx([0, -0.3, 0], abs=0.005)
+    assert np.abs(seen[250:, :, :3].mean(axis=1) - [0, -2.1, 1.2]).max() < 0.03
+
+
+@pytest.mark.parametrize("policy", ["robust", "mappo"])
+def test_a_policy_sees_a_travelling_curve_as_one_at_rest(policy):
+    still = on_loop("ellipse", 4, duration=20.0, start={"offset": 0.2}, events=[{"time": 10.0, "join": 1}])
+    moving = Scenario.load(still, curve={"travel": [[0, 30, 0, 2], [20, 32, 1, 2]]})
+    (seen, _), (seen_moving, states) = (fly(each, "double-integrator", policy) for each in (still, moving))
+    flying = seen[..., 6] > 0
+    assert np.abs(seen_moving - seen)[:101, :, :3][flying[:101]].max() < 0.03
+    moved = moving.curve.displacement(0.1 * np.arange(200))[:, None]
+    assert np.allclose(states[..., :3] - moved, seen_moving[..., :3], atol=1e-4)
+
+
+def test_checks_cover_the_whole_journey():
+    there_and_back = [[0, 0, 0, 0], [20, 2, 0, 0], [40, 0, 0, 0]]
+    with pytest.warns(ScenarioWarning, match="as it travels, the curve spans x = -1 to 3 m.*t = 20 s"):
+        BatchEnv(Scenario.load("escort", curve={"travel": there_and_back}))
+    with pytest.warns(ScenarioWarning, match=r"with its travel needs 1.2 m/s.*curve.speed = 0.34 would"):
+        BatchEnv(Scenario.load("escort", curve={"travel": lambda t: (0, 0.7 * min(t, 5), 0)}), "quadrotor")
+    with pytest.warns(ScenarioWarning, match="travel alone is too fast"):
+        BatchEnv(Scenario.load("escort", curve={"travel": [[30, 0, 0, 0], [32, 0, 3, 0]]}), "quadrotor")
+
+
+def test_too_sharp_a_bend_is_named():
+    scenario = Scenario.from_data({"curve": {"waypoints": loops.star(), "speed": 0.5}})
+    with pytest.warns(ScenarioWarning, match="curve.speed = .* would work. The sharpest bend is at"):
+        BatchEnv(scenario, "quadrotor")
+
+
+@pytest.mark.parametrize(
+    ("travel", "message"),
+    [
+        ([[0, 0, 0, 0]], "needs 2 to"),
+        ([[0, 0, 0], [1, 1, 1]], r"row 1 must be 4 numbers, \[t, dx, dy, dz\]"),
+        ([[0, 0, 0, 0], [5, 1, 0, 0], [5, 2, 0, 0]], "row 3 has t = 5 after 5"),
+        ([[1.7e9, 0, 0, 0], [1.8e9, 1, 0, 0]], "seconds from the start"),
+        (lambda t: (t, 0), "three finite numbers"),
+        (lambda t: (math.sqrt(30 - t), 0, 0), "failed at t = 30.1 s"),
+    ],
+)
+def test_bad_travel_is_refused_before_anything_flies(travel, message):
+    with pytest.raises(CurveError, match=message):
+        Scenario.load("escort", curve={"travel": travel})
+
+
+def test_a_run_holds_its_points_and_a_callables_samples(tmp_path):
+    np.savetxt(tmp_path / "loop.csv", loops.ellipse())
+    curve = {"waypoints": tmp_path / "loop.csv", "travel": lambda t: (0, math.sin(0.2 * t), 0)}
+    scenario = Scenario.load("patrol", duration=6.0, curve=curve)
+    writer = RunWriter(tmp_path / "run", scenario, "robust", "quadrotor", 0)
+    flown = record(Task(scenario, "quadrotor"), make_policy("robust", scenario, "quadrotor"), 0, writer)
+    (tmp_path / "loop.csv").unlink()
+    # As if it had been killed, so that its metrics are worked out anew.
+    header = tmp_path / "run/run.json"
+    header.write_text(header.read_text().split('"complete"')[0] + '"complete": false}')
+    run = load_run(tmp_path / "run")
+    assert np.array_equal(run.scenario.curve.waypoints, loops.ellipse())
+    assert np.allclose(run.scenario.curve.displacement(run.time)[:, 1], np.sin(0.2 * run.time))
+    assert run.metrics.path_error_m == pytest.approx(flown.path_error_m, abs=1e-5)
