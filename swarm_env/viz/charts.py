@@ -52,12 +52,12 @@ class Happening(NamedTuple):
 def gap_chart(run: Run) -> Chart:
     flying = run.active.sum(axis=1)
     even = np.where(flying > 0, 360.0 / np.maximum(flying, 1), math.nan)
-    gaps = np.degrees(ring_of(run.scenario.curve, run.position, run.active).gap)
+    gaps = np.degrees(ring_of(run.scenario.curve, run.time, run.position, run.active).gap)
     return Chart("Phase gap to the drone ahead", "degrees", gaps, (Guide("even spacing", even),))
 
 
 def distance_chart(run: Run) -> Chart:
-    ahead = ring_of(run.scenario.curve, run.position, run.active).ahead
+    ahead = ring_of(run.scenario.curve, run.time, run.position, run.active).ahead
     apart = np.linalg.norm(np.take_along_axis(run.position, ahead[..., None], axis=1) - run.position, axis=-1)
     apart[~run.active | (ahead == np.arange(ahead.shape[1]))] = math.nan
     limit = np.full(len(run.time), 2.0 * run.scenario.safety_radius)
@@ -69,7 +69,9 @@ def distance_chart(run: Run) -> Chart:
 
 
 def swarm_charts(run: Run) -> list[Chart]:
-    error = np.where(run.active, run.scenario.curve.distance(run.position), math.nan)
+    curve = run.scenario.curve
+    distance = curve.distance(run.position - curve.displacement(run.time)[:, None])
+    error = np.where(run.active, distance, math.nan)
     return [gap_chart(run), distance_chart(run), Chart("Distance from the curve", "metres", error)]
 
 

@@ -53,10 +53,15 @@ def _path(figure: Figure | SubFigure, run: Run, drone: int) -> None:
     colors = np.array(style.drone_colors(run.scenario.roster_size))
     flown = np.where(flew[:, None], run.position[:, drone], math.nan)
     last, down = run.position[-1], np.isin(run.status[-1], (CRASHED, LOST))
-    extent = stage.extent_of(curve, flown, last[run.active[-1] | down])
+    moves = curve.displacement(run.time)
+    extent = stage.extent_of(curve, flown, last[run.active[-1] | down], moves=moves)
     axes = stage.add_stage(figure, (0.05, 0.08, 0.84, 0.83), extent)
-    outline, color = curve.point(stage.AROUND), colors[drone]
+    outline, color = curve.point(stage.AROUND) + moves[-1], colors[drone]
     stage.add_path(axes, outline, color=style.INK, linestyle="--", linewidth=1.1, zorder=3, label="curve")
+    if curve.travel is not None:
+        stage.add_route(axes, stage.route_of(curve, run.time[-1]))
+        furthest = moves[np.linalg.norm(moves - moves[-1], axis=1).argmax()]
+        stage.add_path(axes, curve.point(stage.AROUND) + furthest, color=stage.SHADOW, linestyle="--")
     stage.add_path(axes, flown, color=color, linewidth=1.3, alpha=0.85, zorder=2, label=agent_name(drone))
     stage.add_projections(axes, flown, color=color, linewidth=0.8, alpha=0.2)
     stage.add_projections(axes, outline, color=style.MUTED, linestyle=":", linewidth=1.0, label="projections")
@@ -74,19 +79,23 @@ def _path(figure: Figure | SubFigure, run: Run, drone: int) -> None:
             shown = stage.on_stage(axes, points).T
             axes.scatter(*shown, label=label, depthshade=False, zorder=4, clip_on=False, **look)
     figure.suptitle("Path", x=0.02, ha="left", fontsize=10.5)
-    figure.legend(loc="upper right", ncols=6)
+    figure.legend(loc="upper right", ncols=6 if curve.travel is None else 4)
 
 
 def _position(figure: FigureBase, run: Run, drone: int) -> None:
     flew, color = run.active[:, drone], style.drone_colors(run.scenario.roster_size)[drone]
     # A setpoint belongs to the step that ended at its sample, so the first sample in the air has none.
     commanded = flew & np.append(False, flew[:-1])
+    curve = run.scenario.curve
+    center = curve.center + curve.displacement(run.time)
     rows = figure.subplots(3, 1, sharex=True, squeeze=False)[:, 0]
     for axis, axes in enumerate(rows):
         flown = np.where(flew, run.position[:, drone, axis], math.nan)
         wanted = np.where(commanded, run.setpoint[:, drone, axis], math.nan)
         axes.plot(run.time, flown, color=color, label="flown", marker="o" if flew.sum() == 1 else "")
         axes.plot(run.time, wanted, color=style.INK, linestyle="--", linewidth=0.8, label="setpoint")
+        if curve.travel is not None:
+            axes.plot(run.time, center[:, axis], color=style.MUTED, linestyle="-.", label="centre")
         axes.set_ylabel(f"{'xyz'[axis]} (m)")
         _frame_time(axes, run, labelled=False)
     rows[0].set_title(f"Position of {agent_name(drone)}")

@@ -93,7 +93,7 @@ def _replay(run: Run, extent: stage.Extent) -> dict[str, Any]:
     stride = math.ceil(samples / max(_REPLAY_POINTS // drones, _FEWEST_REPLAY_SAMPLES))
     kept = np.union1d(np.arange(0, samples, stride), [samples - 1])
     curve, active = run.scenario.curve, run.active[kept]
-    ring = ring_of(curve, run.position[kept], active)
+    ring = ring_of(curve, run.time[kept], run.position[kept], active)
     # A straight line between samples far apart on the curve would show a path that nobody flew.
     smooth = stride == 1 or stride * run.scenario.dt * abs(curve.rate) < 0.35
     return {
@@ -110,6 +110,8 @@ def _replay(run: Run, extent: stage.Extent) -> dict[str, Any]:
         "trail": trail_seconds(run.scenario) if smooth else 0.0,
         "direction": math.copysign(1.0, curve.rate),
         "curve": curve.point(stage.AROUND).T.round(5).tolist(),
+        "center": curve.center,
+        "travel": None if curve.travel is None else curve.displacement(run.time[kept]).round(5).tolist(),
         "low": extent.low.tolist(),
         "high": extent.high.tolist(),
         "markerSize": math.sqrt(stage.marker_area(drones)),

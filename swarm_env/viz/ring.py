@@ -19,9 +19,9 @@ class Ring(NamedTuple):
     """The number of that drone."""
 
 
-def ring_of(curve: Curve, position: Floats, active: Bools) -> Ring:
-    """From positions (samples, drones, 3), and who flies (samples, drones)."""
-    phase = np.where(active, curve.phase(position), math.nan)
+def ring_of(curve: Curve, time: Floats, position: Floats, active: Bools) -> Ring:
+    """From times (samples,), world positions (samples, drones, 3), and who flies (samples, drones)."""
+    phase = np.where(active, curve.phase(position - curve.displacement(time)[:, None]), math.nan)
     progress = math.copysign(1.0, curve.rate) * phase
     order = np.argsort(progress, axis=1)  # NaN sorts last
     following = np.arange(1, active.shape[1] + 1)

@@ -25,6 +25,7 @@ WIDTH = 800
 _INCHES = (8.0, 4.48)
 _MOST_TRAIL_PIECES = 1_000
 _DIAL_MIDDLE = 0.835
+_CURVE = "#8b94a3"
 
 
 class Scene:
@@ -44,7 +45,12 @@ class Scene:
             self._roll = figure.text(_DIAL_MIDDLE, 0.12, "", size=9.0, ha="center", color=style.MUTED)
             figure.text(_DIAL_MIDDLE, 0.77, "Phase gaps", size=10.0, weight="bold", ha="center")
             self._dial = Dial(figure.add_axes((_DIAL_MIDDLE - 0.16, 0.17, 0.32, 0.58)), self._colors)
-            self._moving = [*self._set_stage(figure, extent), *self._dial.artists, self._clock, self._roll]
+            self._moving = [
+                *self._set_stage(figure, extent, scenario.duration),
+                *self._dial.artists,
+                self._clock,
+                self._roll,
+            ]
             for artist in self._moving:
                 artist.set_visible(False)
             self._canvas = cast(FigureCanvasAgg, figure.canvas)
@@ -58,7 +64,9 @@ class Scene:
         path, statuses = track.at(time - self._ages)
         flying = statuses[-1] == FLYING
         self._place_drones(path, statuses)
-        ring = ring_of(self._curve, path[-1:], flying[None])
+        if self._curve.travel is not None:
+            self._place_curve(self._curve.displacement(time))
+        ring = ring_of(self._curve, np.array([time]), path[-1:], flying[None])
         self._dial.update(ring.phase[0], ring.gap[0], math.copysign(1.0, self._curve.rate))
         self._clock.set_text(f"{time:.1f} s")
         counts = {"crashed": (statuses[-1] == CRASHED).sum(), "lost": (statuses[-1] == LOST).sum()}
@@ -72,11 +80,14 @@ class Scene:
     def _pixels(self) -> Pixels:
         return np.asarray(self._canvas.buffer_rgba())  # type: ignore[no-untyped-call]
 
-    def _set_stage(self, figure: Figure, extent: stage.Extent) -> list[Artist]:
+    def _set_stage(self, figure: Figure, extent: stage.Extent, duration: float) -> list[Artist]:
         axes = self._axes = stage.add_stage(figure, (0.025, 0.075, 0.57, 0.79), extent)
-        outline = self._curve.point(stage.AROUND)
-        stage.add_projections(axes, outline, color=stage.SHADOW, linewidth=0.9, linestyle=":")
-        stage.add_path(axes, outline, color="#8b94a3", linewidth=1.1)
+        self._outline = self._curve.point(stage.AROUND)
+        if self._curve.travel is None:
+            stage.add_projections(axes, self._outline, color=stage.SHADOW, linewidth=0.9, linestyle=":")
+            stage.add_path(axes, self._outline, color=_CURVE, linewidth=1.1)
+        else:
+            stage.add_route(axes, stage.route_of(self._curve, duration))
         # The moving parts are flat artists, projected here: matplotlib's 3D ones are several times slower.
         drones = len(self._colors)
         area = 1.2 * stage.marker_area(drones)
@@ -86,15 +97,25 @@ class Scene:
         self._shadows = _dots("o", 0.3 * area, facecolors=stage.SHADOW, linewidths=0.0)
         self._drones = _dots("o", area, edgecolors="white", linewidths=area / 80.0)
         self._wrecks = _dots("X", max(area, 24.0), facecolors=style.ALARM, linewidths=0.0)
-        for lines in (self._stems, self._trails):
+        self._travelling = LineCollection([], colors=[stage.SHADOW, _CURVE], linewidths=[0.9, 1.1])
+        self._center = _dots("P", 24.0, facecolors=style.INK, linewidths=0.0)
+        for lines in (self._stems, self._trails, self._travelling):
             lines.set_transform(axes.transData)
-        for dots in (self._shadows, self._drones, self._wrecks):
+        for dots in (self._shadows, self._drones, self._wrecks, self._center):
             dots.set_offset_transform(axes.transData)
         parts: list[Artist] = [self._shadows, self._stems, self._trails, self._wrecks, self._drones]
+        if self._curve.travel is not None:
+            parts = [self._travelling, self._center, *parts]
         for part in parts:
             part.set_figure(figure)
             part.set_clip_box(TransformedBbox(Bbox.from_extents(0.0, 0.0, 0.68, 0.88), figure.transFigure))
         return parts
+
+    def _place_curve(self, moved: Floats) -> None:
+        outline = self._outline + moved
+        shadow = np.column_stack([outline[:, :2], np.full(len(outline), self._floor)])
+        self._travelling.set_segments(list(stage.project(self._axes, np.stack([shadow, outline]))))
+        self._center.set_offsets(stage.project(self._axes, self._curve.center + moved[None]))
 
     def _place_drones(self, path: Floats, statuses: Statuses) -> None:
         flying = statuses == FLYING

@@ -20,6 +20,8 @@ from swarm_env.viz import style
 
 AROUND = np.linspace(0.0, math.tau, 721)
 SHADOW = "#c3c9d4"
+_AT_REST = np.zeros((1, 3))
+_ROUTE_SAMPLES = 600
 
 
 class Extent(NamedTuple):
@@ -29,9 +31,12 @@ class Extent(NamedTuple):
     high: Floats
 
 
-def extent_of(curve: Curve, *others: Floats) -> Extent:
-    """A box around the curve and further points (..., 3). A stray point may not shrink the curve to a dot."""
-    outline = curve.point(AROUND)
+def extent_of(curve: Curve, *others: Floats, moves: Floats = _AT_REST) -> Extent:
+    """A box around the curve, wherever its `moves` (n, 3) take it, and around further points (..., 3).
+
+    A stray point may not shrink the curve to a dot.
+    """
+    outline = np.concatenate([curve.point(AROUND) + move for move in (moves.min(axis=0), moves.max(axis=0))])
     points = np.concatenate([outline, *(each.reshape(-1, 3) for each in others)])
     reach, margin = 2.5 * curve.radius + 2.0, 0.12 * curve.radius
     low = np.maximum(np.nanmin(points, axis=0), outline.min(axis=0) - reach) - margin
@@ -47,21 +52,30 @@ def extents_of_runs(runs: Sequence[Run], start: float = 0.0, end: float = math.i
     """A box for what each run flew between two times. Runs on the same curve get the same box."""
     flown = [run.position[run.active & ((run.time >= start) & (run.time <= end))[:, None]] for run in runs]
     curves = [run.scenario.curve for run in runs]
-    return [
-        extent_of(curve, *(points for other, points in zip(curves, flown, strict=True) if other == curve))
-        for curve in curves
-    ]
+    moves = [run.scenario.curve.displacement(np.clip(run.time, start, end)) for run in runs]
+    extents = []
+    for curve in curves:
+        alike = [index for index, other in enumerate(curves) if other == curve]
+        together = np.concatenate([moves[index] for index in alike])
+        extents.append(extent_of(curve, *(flown[index] for index in alike), moves=together))
+    return extents
 
 
 def extent_before_flight(scenario: Scenario) -> Extent:
-    """A box around the curve and the places where the drones may start."""
-    start, curve = scenario.start, scenario.curve
+    """A box around the curve's journey and the places where the drones may start."""
+    start, curve, moves = scenario.start, scenario.curve, scenario.journey[:, 1:]
     if start.positions is not None:
-        return extent_of(curve, np.array(start.positions))
+        return extent_of(curve, np.array(start.positions), moves=moves)
     if start.region is not None:
-        return extent_of(curve, np.array([start.region.low, start.region.high]))
+        return extent_of(curve, np.array([start.region.low, start.region.high]), moves=moves)
     aside = 0.5 * start.offset * np.array([1.0, 1.0, 0.0])
-    return extent_of(curve, curve.point(AROUND) + aside, curve.point(AROUND) - aside)
+    outline = curve.point(AROUND) + moves[0]
+    return extent_of(curve, outline + aside, outline - aside, moves=moves)
+
+
+def route_of(curve: Curve, end: float) -> Floats:
+    """(n, 3) The way that the curve's centre takes from the start until `end` seconds."""
+    return np.asarray(curve.center + curve.displacement(np.linspace(0.0, end, _ROUTE_SAMPLES)))
 
 
 def add_stage(
@@ -105,6 +119,12 @@ def project(axes: Axes3D, points: Floats) -> Floats:
 def add_path(axes: Axes3D, points: Floats, **look: Any) -> None:
     """A line through points (n, 3), broken at NaN and where it leaves the stage."""
     axes.plot(*on_stage(axes, points).T, clip_on=False, **look)
+
+
+def add_route(axes: Axes3D, route: Floats) -> None:
+    """The way of a travelling curve's centre, with its shadow."""
+    add_path(axes, route, color=style.MUTED, linestyle="-.", linewidth=1.1, zorder=2, label="its centre")
+    add_projections(axes, route, color=SHADOW, linestyle="-.", linewidth=0.8)
 
 
 def add_projections(axes: Axes3D, points: Floats, **look: Any) -> None:

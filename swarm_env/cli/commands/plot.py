@@ -6,7 +6,8 @@ import typer
 
 from swarm_env.cli import options
 from swarm_env.cli.output import progress
-from swarm_env.errors import InputError
+from swarm_env.errors import CurveError, InputError
+from swarm_env.geometry.spline import LoopError
 from swarm_env.records import schema
 from swarm_env.records.reading import Run, load_run
 from swarm_env.scenarios.sources import builtin_names
@@ -70,14 +71,23 @@ def command(
 
 
 def _draw_curves(sources: list[str], kind: str, out: Path | None, given: dict[str, Any]) -> Iterator[Path]:
-    from swarm_env.viz.curves import save_gallery, save_preview
+    from swarm_env.viz.curves import save_gallery, save_preview, save_refusal
 
     if kind not in _STILLS:
         raise InputError(f"only a stored run can be drawn as {kind}. Make one with `swarm-env run`.")
     if sources:
         _allow(given, "a scenario's preview", "set")
-        scenario = options.load_scenario(sources[0], given.get("set"))
-        path = _place(out, Path(), f"{Path(sources[0]).stem}-curve.{kind}")
+        name = Path(sources[0]).stem
+        try:
+            scenario = options.load_scenario(sources[0], given.get("set"))
+        except CurveError as error:
+            # A picture of a refused loop shows what a message can only name.
+            if isinstance(cause := error.__cause__, LoopError) and cause.spline is not None:
+                path = _place(out, Path(), f"{name}-curve.{kind}")
+                save_refusal(name, str(cause), cause.spline, cause.phases, path)
+                yield path
+            raise
+        path = _place(out, Path(), f"{name}-curve.{kind}")
         save_preview(scenario, path)
     else:
         _allow(given, "the gallery")

@@ -16,7 +16,7 @@ class Replay {
   }
 
   draw() {
-    const { low, high, curve: [x, y, z], markerSize } = this.data;
+    const { low, high, curve: [x, y, z], center, travel, markerSize } = this.data;
     const size = high.map((top, axis) => top - low[axis]);
     const [width, depth, height] = size.map((side) => (1.35 * side) / Math.max(...size));
     const axis = (index) => ({
@@ -30,7 +30,7 @@ class Replay {
       showspikes: false,
     });
     const trace = (mode, look) => ({ type: "scatter3d", mode, x: [], y: [], z: [], hoverinfo: "skip", ...look });
-    const floor = z.map(() => low[2] + 0.002 * size[2]);
+    const floor = (this.floor = z.map(() => low[2] + 0.002 * size[2]));
     // A trail's colour is its drone's number on this scale.
     const wheel = [...this.run.colors, this.run.colors[0]].map((color, drone) => [drone / this.drones, color]);
     const colorscale = wheel.filter((_, drone) => drone % Math.ceil(this.drones / 64) === 0 || drone === this.drones);
@@ -45,6 +45,13 @@ class Replay {
       trace("lines", { x, y, z, line: { color: COLORS.muted, width: 2.5 } }),
       trace("lines", { x, y, z: floor, line: { color: COLORS.shadow, width: 2 } }),
     ];
+    if (travel) {
+      const [x, y, z] = center.map((middle, axis) => travel.map((moved) => middle + moved[axis]));
+      traces.push(
+        trace("markers", { marker: { size: 5, symbol: "cross", color: COLORS.ink } }),
+        trace("lines", { x, y, z, line: { color: COLORS.muted, width: 2, dash: "dash" } }),
+      );
+    }
     const scene = {
       xaxis: axis(0),
       yaxis: axis(1),
@@ -79,7 +86,9 @@ class Replay {
       }
     }
     const groups = [trails, flying, down];
+    if (this.data.travel) groups.push(...this.curveAt(time));
     const along = (axis) => groups.map((group) => group.points.map((point) => point[axis]));
+    const only = (index, value) => groups.map((_, trace) => (trace === index ? value : undefined));
     this.showDial(sample, flying.drones);
     const roll = `${flying.drones.length} flying${down.drones.length ? ` · ${down.drones.length} down` : ""}`;
     this.element.querySelector(".roll").textContent = roll;
@@ -88,10 +97,22 @@ class Replay {
       y: along(1),
       z: along(2),
       customdata: groups.map((group) => group.drones),
-      "line.color": [trails.drones, undefined, undefined],
-      "marker.color": [undefined, flying.drones.map((drone) => this.run.colors[drone]), undefined],
+      "line.color": only(0, trails.drones),
+      "marker.color": only(1, flying.drones.map((drone) => this.run.colors[drone])),
     };
-    return Plotly.restyle(this.space, update, [0, 1, 2]);
+    return Plotly.restyle(this.space, update, [...groups.keys()]);
+  }
+
+  // A travelling curve, its shadow and its centre.
+  curveAt(time) {
+    const { curve, center, travel, time: times, smooth } = this.data;
+    const sample = this.sampleAt(time);
+    const next = smooth ? Math.min(sample + 1, times.length - 1) : sample;
+    const share = next > sample ? (time - times[sample]) / (times[next] - times[sample]) : 0;
+    const moved = travel[sample].map((before, axis) => (1 - share) * before + share * travel[next][axis]);
+    const outline = curve[0].map((_, k) => moved.map((shift, axis) => curve[axis][k] + shift));
+    const shadow = outline.map(([x, y], k) => [x, y, this.floor[k]]);
+    return [outline, shadow, [moved.map((shift, axis) => center[axis] + shift)]].map((points) => ({ points }));
   }
 
   sampleAt(time) {
