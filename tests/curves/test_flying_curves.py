@@ -87,9 +87,9 @@ def test_escort_crosses_the_room_and_holds_its_ring():
     # The middle of an even ring is its centre, whatever the task makes of it.
     seen, states = fly(scenario, "quadrotor")
     middle = states[..., :3].mean(axis=1)
-    assert middle[300] == pytest.approx([0, 2.1, 1.2], abs=0.02)
-    assert (middle[450] - middle[370]) / 8 == pytest.approx([0, -0.3, 0], abs=0.005)
-    assert np.abs(seen[250:, :, :3].mean(axis=1) - [0, -2.1, 1.2]).max() < 0.03
+    assert middle[-1] == pytest.approx([0, 2.25, 1.2], abs=0.02)
+    assert (middle[250] - middle[170]) / 8 == pytest.approx([0, 0.3, 0], abs=0.005)
+    assert np.abs(seen[150:, :, :3].mean(axis=1) - [0, -2.25, 1.2]).max() < 0.03
 
 
 @pytest.mark.parametrize("policy", ["robust", "mappo"])
@@ -110,7 +110,7 @@ def test_checks_cover_the_whole_journey():
     with pytest.warns(ScenarioWarning, match=r"with its travel needs 1.2 m/s.*curve.speed = 0.34 would"):
         BatchEnv(Scenario.load("escort", curve={"travel": lambda t: (0, 0.7 * min(t, 5), 0)}), "quadrotor")
     with pytest.warns(ScenarioWarning, match="travel alone is too fast"):
-        BatchEnv(Scenario.load("escort", curve={"travel": [[30, 0, 0, 0], [32, 0, 3, 0]]}), "quadrotor")
+        BatchEnv(Scenario.load("escort", curve={"travel": [[20, 0, 0, 0], [22, 0, 3, 0]]}), "quadrotor")
 
 
 def test_too_sharp_a_bend_is_named():
@@ -127,7 +127,7 @@ def test_too_sharp_a_bend_is_named():
         ([[0, 0, 0, 0], [5, 1, 0, 0], [5, 2, 0, 0]], "row 3 has t = 5 after 5"),
         ([[1.7e9, 0, 0, 0], [1.8e9, 1, 0, 0]], "seconds from the start"),
         (lambda t: (t, 0), "three finite numbers"),
-        (lambda t: (math.sqrt(30 - t), 0, 0), "failed at t = 30.1 s"),
+        (lambda t: (math.sqrt(25 - t), 0, 0), "failed at t = 25.1 s"),
     ],
 )
 def test_bad_travel_is_refused_before_anything_flies(travel, message):
