@@ -47,8 +47,10 @@ def read_points(path: Path, columns: Sequence[Column]) -> Floats:
         for line, row in rows_of(path, data, layout.first_row, layout.delimiter)
         if any(map(str.strip, row))
     ]
+    # Spaces leave no mark where a cell is missing, so the next would take its place.
+    fewest = layout.width if layout.delimiter == " " else max(layout.places) + 1
     for line, row in rows:
-        if len(row) <= max(layout.places) or any(map(str.strip, row[layout.width :])):
+        if len(row) < fewest or any(map(str.strip, row[layout.width :])):
             raise FormatError(f"{path}, line {line}: {len(row)} cells, where there should be {layout.width}")
     cells = [row[place] for _, row in rows for place in layout.places]
     try:

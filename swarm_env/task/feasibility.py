@@ -142,7 +142,8 @@ def too_far(curve: Curve) -> str | None:
 
 def unread_vehicle_keys(vehicle: Vehicle, kind: str) -> str | None:
     """Which `[vehicle]` keys were changed for another kind of vehicle, or None if none were."""
-    changed = [key for key, value in Vehicle() if getattr(vehicle, key) != value]
+    chosen = vehicle.keys_with({"model": vehicle.model})
+    changed = [key for key, value in chosen.items() if value != getattr(Vehicle(), key)]
     if kind == "double-integrator":
         unread = [key for key in changed if key not in _POINT_MASS_KEYS]
         ignorer, reader = "the double integrator is a point mass", "the quadrotor backends"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swarm_env.columns import ACTIVE, PHASE, PHASE_AHEAD, PHASE_BEHIND, SIZE
+from swarm_env.columns import ACTIVE, PHASE, PHASE_AHEAD, PHASE_BEHIND
 from swarm_env.errors import InputError
 from swarm_env.geometry.coordinates import locate
 from swarm_env.scenarios.roster import steps_in
@@ -18,7 +18,6 @@ from swarm_env.task.curve_table import CurveTable
 from swarm_env.task.ground_truth import GroundTruth, Swarm
 from swarm_env.task.phase_order import sort_ring
 
-OBSERVATION_SIZE = SIZE
 MAX_MESSAGES_IN_FLIGHT = 200_000_000
 _LAST_PHASE = float(np.nextafter(np.float32(math.tau), np.float32(0.0)))
 

@@ -123,7 +123,9 @@ def add_path(axes: Axes3D, points: Floats, **look: Any) -> None:
 
 def add_route(axes: Axes3D, route: Floats) -> None:
     """The way of a travelling curve's centre, with its shadow."""
-    add_path(axes, route, color=style.MUTED, linestyle="-.", linewidth=1.1, zorder=2, label="route of the centre")
+    add_path(
+        axes, route, color=style.MUTED, linestyle="-.", linewidth=1.1, zorder=2, label="route of the centre"
+    )
     add_projections(axes, route, color=SHADOW, linestyle="-.", linewidth=0.8)
 
 

@@ -40,6 +40,7 @@ def test_files_as_people_save_them_read_the_same(tmp_path, text, encoding):
         ("x,y,z\n" + PLAIN + "1,,1\n", "line 5, column y"),
         ("x,y,z\n" + PLAIN + "#N/A,1,1\n", "line 5, column x"),
         ("x,y,z\n" + PLAIN + "1,1\n", "line 5: 2 cells"),
+        ("x y z yaw\n1 2 3 0\n1 3 0\n", "line 3: 3 cells"),
         ("x (ft),y (ft),z (ft)\n" + PLAIN, "unit of 'x \\(ft\\)'"),
         ("x,y,z,x\n" + PLAIN, "x is there twice"),
         ("x;y;z\n1,250;0;1\n0;1,500;1\n-1;0;1\n", "ambiguous"),
