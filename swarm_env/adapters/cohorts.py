@@ -16,6 +16,7 @@ from swarm_env.backends.registry import BackendLike
 from swarm_env.envs.arguments import ScenarioLike, chosen_view, load_scenarios
 from swarm_env.envs.mixture import Mixture
 from swarm_env.errors import EpisodeError, InputError, ScenarioWarning
+from swarm_env.scenarios.roster import participants
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Bools, Floats, Floats32, Ints, Keys
 from swarm_env.support.checks import whole_number
@@ -58,26 +59,24 @@ class Cohorts:
         reward: RewardLike | None,
         step_limit: int | None = None,
     ) -> None:
-        participants: list[int] = []
-
-        def make_task(each: Scenario, worlds: int) -> Task:
-            task = Task(each, backend, worlds, backend_options, chosen_view(normalized, view), reward)
-            task.max_steps = each.steps if max_cycles is None else max_cycles
-            # As under Gymnasium's TimeLimit, the drones that count are those of the whole episode.
-            participants.append(task.participants)
-            task.max_steps = min(task.max_steps, step_limit or task.max_steps)
-            return task
-
-        self._listed, self._make_task = load_scenarios(scenario), make_task
+        self._listed = load_scenarios(scenario)
+        self._arguments: dict[str, Any] = {
+            "backend_options": backend_options,
+            "view": chosen_view(normalized, view),
+            "reward": reward,
+        }
+        self._backend, self._max_cycles, self._step_limit = backend, max_cycles, step_limit
         worlds = len(self._listed) if num_worlds is None else whole_number("num_worlds", num_worlds, 1)
-        mixture = Mixture(self._listed, worlds, make_task)
+        mixture = Mixture(self._listed, worlds, self._make_task)
         self.shape = mixture.shape
         self.observation_space, self.action_space = mixture.observation_space, mixture.action_space
         self._actions = mixture.tasks[0].actions
         self._kinds = np.arange(worlds) % len(self._listed)
         self.scenarios = tuple(self._listed[kind] for kind in self._kinds)
         self.max_cycles = max(task.max_steps for task in mixture.tasks)
-        self.participants: Ints = mixture.per_world(participants)
+        # As under Gymnasium's TimeLimit, `step_limit` does not change who counts.
+        counts = [participants(each.drones, each.changes, max_cycles or each.steps) for each in self._listed]
+        self.participants: Ints = mixture.per_world(counts)
         """(worlds,) The drones that start or that join before the end. They come first in the roster."""
         self.finished: Bools = np.zeros(worlds, dtype=np.bool_)
         """(worlds,) Which have reached their time limit, and wait for `reset`."""
@@ -142,6 +141,12 @@ class Cohorts:
         self._closed = True
         for cohort in self._cohorts:
             cohort.task.close()
+
+    def _make_task(self, scenario: Scenario, worlds: int) -> Task:
+        task = Task(scenario, self._backend, worlds, **self._arguments)
+        task.max_steps = scenario.steps if self._max_cycles is None else self._max_cycles
+        task.max_steps = min(task.max_steps, self._step_limit or task.max_steps)
+        return task
 
     def _task_for(self, worlds: Ints, mask: Bools) -> Task:
         """A task that this reset leaves without worlds, if one fits. Most often it is these worlds' own."""
