@@ -1,6 +1,7 @@
 import json
 import shlex
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.spatial.distance import cdist
 
+from swarm_benchmarks.training.folder import read_state
 from swarm_benchmarks.training.hyperparameters import Options
 from swarm_benchmarks.training.run import train
 from swarm_benchmarks.training.setup import make_setup
@@ -16,6 +18,7 @@ from swarm_benchmarks.training.surroundings import PER_OTHER, survey_others
 from swarm_controllers.learned import read_weights
 from swarm_env import BatchEnv, Scenario, make_policy
 from swarm_env.episodes import evaluate
+from swarm_env.errors import InputError
 from swarm_env.task.learner import FEATURE_SIZE
 
 pytest.importorskip("stable_baselines3")
@@ -99,6 +102,12 @@ def test_the_version_1_state_resumes_with_a_larger_budget(tmp_path, request, no_
     curve = train(Options(**TINY | {"steps": 400}), tmp_path)
     assert curve[:, 0].tolist() == [100, 200, 300, 400]
     assert read_weights(tmp_path).metadata["earlier_budgets"] == [300]
+    train(Options(**TINY | {"steps": 500}), tmp_path)
+    setup, _ = read_state(tmp_path, make_setup(Options(**TINY | {"steps": 500})))
+    assert setup.scenarios[0].vehicle.drag == 0.0125 != Scenario().vehicle.drag
+    heavier = replace(setup, scenarios=(Scenario.load("paper-flight", vehicle={"mass": 0.035}),))
+    with pytest.raises(InputError, match="scenario has changed"):
+        read_state(tmp_path, replace(heavier, scenario_data=(heavier.scenarios[0].as_data(),)))
 
 
 def test_a_folder_is_never_taken_from_another_run(cli, tmp_path, no_picture):

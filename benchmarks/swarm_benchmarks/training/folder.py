@@ -13,8 +13,8 @@ from swarm_benchmarks.training.setup import Setup
 from swarm_controllers.learned.archive import Arrays, check_version, read_archive, write_archive
 from swarm_controllers.learned.weights import POLICY_FILE, Weights, write_weights
 from swarm_env import Scenario
-from swarm_env.cli.output import say
 from swarm_env.errors import FormatError, InputError
+from swarm_env.scenarios.vehicle import Vehicle
 from swarm_env.support.arrays import Floats
 from swarm_env.task.learner import VIEW_VERSION
 
@@ -76,12 +76,18 @@ def read_state(folder: Path, setup: Setup) -> tuple[Setup, Checkpoint | None]:
 def _on_stored_vehicle(setup: Setup, stored: object) -> Setup:
     """A run from before there were vehicle models began with other default figures, and keeps them."""
     vehicle = stored.get("vehicle") if isinstance(stored, dict) else None
-    data = setup.scenario_data[0]
-    if not isinstance(vehicle, dict) or "model" in vehicle or _agrees(vehicle, _plain(data.get("vehicle"))):
+    if not isinstance(vehicle, dict) or "model" in vehicle:
         return setup
-    say("this run goes on with the [vehicle] table that it began with, which is not the scenario's now")
-    data = data | {"vehicle": vehicle}
-    return dataclasses.replace(setup, scenarios=(Scenario.from_data(data),), scenario_data=(data,))
+    data = setup.scenario_data[0] | {"vehicle": vehicle}
+    began = Scenario.from_data(data)
+    # The keys that the user chose must be the same, then and now.
+    then, now = (
+        each.vehicle.keys_with({"model": each.vehicle.model, "located_by": "poses"})
+        for each in (began, setup.scenarios[0])
+    )
+    if Vehicle(**then) != Vehicle(**now):
+        return setup
+    return dataclasses.replace(setup, scenarios=(began,), scenario_data=(data,))
 
 
 def store(folder: Path, setup: Setup, state: Checkpoint, actor: tuple[tuple[Floats, Floats], ...]) -> None:

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import warnings
 from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +16,7 @@ from swarm_controllers.learned.residual import ResidualView
 from swarm_env import BatchEnv, LearnerView, PolicyContext, Scenario
 from swarm_env.backends.registry import backend_class
 from swarm_env.cli.options import parse_assignments
-from swarm_env.errors import InputError
+from swarm_env.errors import InputError, ScenarioWarning
 from swarm_env.policies import CHECKPOINT, is_checkpoint, make_policy
 from swarm_env.scenarios.roster import steps_in
 from swarm_env.support import plugins
@@ -96,7 +97,8 @@ def make_setup(options: Options) -> Setup:
             f"one episode in every world comes to {setup.rollout_steps:,} drone-steps, and at most "
             f"{_MAX_ROLLOUT:,} are kept in memory. Lower --worlds or --episode-seconds."
         )
-    _rehearse(setup)
+    with warnings.catch_warnings(action="ignore", category=ScenarioWarning):  # training gives them
+        _rehearse(setup)
     return setup
 
 
