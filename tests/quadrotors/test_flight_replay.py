@@ -137,6 +137,20 @@ def test_a_run_on_hardware_is_read_by_its_options_clock_and_corrections(cli, moc
     assert edges == pytest.approx([3.0, 10.2, 13.2], abs=0.03)
 
 
+def test_what_an_unstored_take_off_left_in_the_height_loop_is_no_error(make_fleet):
+    fleet, time = make_fleet(circle(np.zeros(1)), dt=DT), np.arange(0.0, 12.0, DT)
+    fleet.write("height_integral", 0.5)
+    position = []
+    for row in circle(time):
+        position.append(fleet.read("position")[0, 0] + [*fleet.read("position_error")[0, 0], 0.0])
+        fleet.step(row[None, None])
+    logs = [
+        FlightLog("run", time, circle(time), np.array(position), self_reported=own) for own in (True, False)
+    ]
+    as_a_run, as_a_log = errors([cut(log, 0.0) for log in logs], "quadrotor", Vehicle())
+    assert as_a_run < 0.001 < 0.03 < as_a_log
+
+
 @given(st.integers(0, 1000))
 def test_resampled_setpoints_keep_their_integral(seed):
     rng = np.random.default_rng(seed)

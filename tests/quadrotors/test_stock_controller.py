@@ -100,6 +100,16 @@ def test_circles_come_out_small_by_poses_and_wide_by_positions(launch, fly, loca
     assert low < np.linalg.norm(path[150:, 0, 0, :2], axis=-1).mean() < high
 
 
+@pytest.mark.parametrize("dt", [0.004, 0.1])
+@pytest.mark.parametrize("latency", [0.003, 0.097, 0.101])
+def test_a_latency_between_beats_delays_a_ramp_by_just_that(launch, fly, dt, latency):
+    prompt, late = (
+        fly(launch("quadrotor", HOME, dt=dt, vehicle=keys), lambda time: [0.3 * time, 0.0, 2.0], 8.0)[-1]
+        for keys in ({}, {"latency": latency})
+    )
+    assert (prompt - late)[0, 0, 0] / 0.3 == pytest.approx(latency, abs=5e-4)
+
+
 def test_latency_only_shifts_the_flight(launch, fly):
     def weave(time):
         return [math.sin(3.0 * time), 0.2, 2.1]

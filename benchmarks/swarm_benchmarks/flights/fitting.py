@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from swarm_benchmarks.flights.replay import replay
+from swarm_benchmarks.flights.replay import replay, unwinding
 from swarm_benchmarks.flights.stretches import DT, SETTLING, Stretch
-from swarm_env.backends.quadrotor.controller import HEIGHT_I, POSITION_P, POSITION_PERIOD
 from swarm_env.scenarios.vehicle import GRAVITY, Vehicle
 from swarm_env.support.arrays import Floats
 
@@ -59,8 +58,6 @@ _ROUNDS = 3
 _LEVEL = 0.02
 # The first guesses: shares of full thrust that a hover takes, and seconds. No heavier drone is tried.
 _HOVER_SHARES, _LATENCIES = (0.45, 0.6, 0.75, 0.88, 0.98), (0.0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5)
-# 1/s: the slow root of s² + P s + I, at which the height loop's integral unwinds.
-_UNWINDING = 0.5 * (POSITION_P - math.sqrt(POSITION_P**2 - 4.0 * HEIGHT_I))
 
 
 class Fitted(NamedTuple):
@@ -110,7 +107,7 @@ def fit(stretches: Sequence[Stretch], vehicle: Vehicle, held: Collection[str] = 
     slopes = np.asarray(best.jac, dtype=float)
     spreads = usual * np.sqrt(np.diag(np.linalg.inv(slopes.T @ slopes)))
     return {
-        key: Fitted(round(value, 2) if key == "latency" else float(f"{value:.3g}"), spread)
+        key: Fitted(round(value, 3) if key == "latency" else float(f"{value:.3g}"), spread)
         for (key, value), spread in zip(values_at(point).items(), spreads.tolist(), strict=True)
     }
 
@@ -141,28 +138,11 @@ def _nearest(stretches: Sequence[Stretch], vehicle: Vehicle, keys: Collection[st
 
 
 def _misses(stretches: Sequence[Stretch], vehicle: Vehicle) -> Floats:
-    """The simulator knows latency in whole beats only. A blend of the two nearest gives the fit a slope."""
-    beats, share = divmod(vehicle.latency / POSITION_PERIOD, 1.0)
-    blend = {beats: 1.0 - share, beats + 1.0: share}
-    misses: Floats = np.sum(
-        [
-            weight * _plain_misses(stretches, with_values(vehicle, {"latency": whole * POSITION_PERIOD}))
-            for whole, weight in blend.items()
-            if weight > 1e-9
-        ],
-        axis=0,
-    )
-    return misses
-
-
-def _plain_misses(stretches: Sequence[Stretch], vehicle: Vehicle) -> Floats:
     misses = []
     for stretch, flown in zip(stretches, replay(stretches, "quadrotor", vehicle), strict=True):
         miss = (flown.position - stretch.position)[stretch.counted]
         if stretch.take_off is None:
-            # What an unlogged take-off left in the height loop's integral says nothing of the vehicle.
-            time = stretch.time[stretch.counted]
-            decay = np.exp(-_UNWINDING * (time - time[0]))
-            miss[:, 2] -= decay * (decay @ miss[:, 2]) / (decay @ decay)
+            # What an unlogged take-off left in the height loop says nothing of the vehicle.
+            miss[:, 2] -= unwinding(stretch.time[stretch.counted], miss[:, 2])
         misses.append(miss.ravel())
     return np.concatenate(misses)

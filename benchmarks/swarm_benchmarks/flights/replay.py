@@ -1,5 +1,6 @@
 """Feeding flights' setpoints to a backend, to see how far it strays from the real drone."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
@@ -8,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from swarm_benchmarks.flights.stretches import DT, Stretch, TakeOff
+from swarm_benchmarks.flights.stretches import DT, SETTLING, Stretch, TakeOff
 from swarm_env.backends.base import CRASHED, Backend, BackendSetup
 from swarm_env.backends.quadrotor.blocks import Mode
+from swarm_env.backends.quadrotor.controller import HEIGHT_I, POSITION_P
 from swarm_env.backends.quadrotor.simulation import Simulation
 from swarm_env.backends.registry import backend_class, make_backend
 from swarm_env.errors import InputError
@@ -20,6 +22,10 @@ from swarm_env.support.arrays import Floats
 
 # Metres of room around the flights.
 _MARGIN = 2.0
+# 1/s: the slow root of s² + P s + I, at which the height loop's integral unwinds.
+_UNWINDING = 0.5 * (POSITION_P - math.sqrt(POSITION_P**2 - 4.0 * HEIGHT_I))
+# The last half second before errors count. By then the height loop's fast mode has died away.
+_SETTLED = slice(round((SETTLING - 0.5) / DT), round(SETTLING / DT))
 
 
 @dataclass(frozen=True)
@@ -48,6 +54,13 @@ def replay(
     return [replays[index] for index in range(len(stretches))]
 
 
+def unwinding(time: Floats, height_error: Floats, judged: slice = slice(None)) -> Floats:
+    """The part of an error in height that a wound-up integral explains, going by the `judged` samples."""
+    decay = np.exp(-_UNWINDING * (time - time[0]))
+    explained: Floats = decay * (decay[judged] @ height_error[judged]) / (decay[judged] @ decay[judged])
+    return explained
+
+
 def _together(
     stretches: Sequence[Stretch], name: str, vehicle: Vehicle, options: Mapping[str, Any] | None
 ) -> Iterator[Replay]:
@@ -72,7 +85,11 @@ def _together(
             backend.step(setpoints)
             crashed[step] = backend.status[:, 0] == CRASHED
     for world, each in enumerate(stretches):
-        yield Replay(positions[: len(each.time), world], bool(crashed[len(each.time) - 1, world]))
+        path = positions[: len(each.time), world]
+        if estimating:
+            # A run on hardware does not hold its take-off, but its first seconds show what that left.
+            path[:, 2] -= unwinding(each.time, path[:, 2] - each.position[:, 2], _SETTLED)
+        yield Replay(path, bool(crashed[len(each.time) - 1, world]))
 
 
 def _simulations(backend: Backend) -> Iterator[tuple[Simulation, slice]]:

@@ -43,7 +43,8 @@ class Simulation:
         self.worlds: Records = np.zeros(setup.num_worlds, WORLD)
         self.streams: Keys = np.zeros(setup.num_worlds, np.uint64)
         self.order = np.arange(self._count).reshape(self.shape)
-        longest_latency = setup.vehicle.latency + setup.vehicle.latency_spread
+        beat = float(self.model["beat"][0])
+        longest_latency = beat * math.ceil((setup.vehicle.latency + setup.vehicle.latency_spread) / beat)
         self.sent: Floats = np.zeros((math.ceil(longest_latency / setup.dt) + 1, *self.shape, 3))
         """The setpoints of the last steps, as a ring."""
         self.state = (self.blocks, self.worlds, self.streams, self.order, self.sent, self.model)

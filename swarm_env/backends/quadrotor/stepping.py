@@ -58,14 +58,19 @@ def begin_beat(
         air = worlds[world]
         if model.gust_kick > 0.0:
             blow(air, streams, world, model.gust_memory, model.gust_kick)
-        step = math.floor((tick - air.latency / model.tick) / model.ticks_per_step + 1e-9)
-        arrived = sent[step % len(sent), world]
+        # A latency between two whole beats blends their setpoints, so that a flight is continuous in it.
+        beats = math.floor(air.latency / model.beat + 1e-6)
+        share, due = air.latency / model.beat - beats, tick - beats * model.ticks_per_beat
+        share = share if share > 1e-6 else 0.0
+        arrived = sent[due // model.ticks_per_step % len(sent), world]
+        older = sent[(due - model.ticks_per_beat) // model.ticks_per_step % len(sent), world]
         for drone in range(model.drones):
             number = world * model.drones + drone
             block, lane = blocks[number // LANES], number % LANES
             block.downwash[lane] = 0.0
             for axis in range(3):
-                block.setpoint[axis, lane] = arrived[drone, axis]
+                newer = arrived[drone, axis]
+                block.setpoint[axis, lane] = newer + share * (older[drone, axis] - newer) if share else newer
                 block.wind[axis, lane] = model.wind[axis] + air.gust[axis]
         interact(blocks, order[world], model)
     for index in range(first * model.drones // LANES, -(-stop * model.drones // LANES)):
