@@ -48,7 +48,8 @@ def warm_up(policy: Policy, scenario: Scenario) -> None:
     observations = np.zeros(
         (scenario.roster_size, columns.SIZE + columns.PER_NEARBY * scenario.sensing.nearby)
     )
-    observations[:, columns.POSITION] = starts = draw_starts(scenario, np.zeros(1, dtype=np.uint64))[0]
+    starts = draw_starts(scenario, np.zeros(1, dtype=np.uint64))[0] - scenario.curve.displacement(0.0)
+    observations[:, columns.POSITION] = starts
     observations[:, columns.PHASE] = phases = scenario.curve.phase(starts)
     observations[:, columns.PHASE_AHEAD] = np.roll(phases, -1)
     observations[:, columns.PHASE_BEHIND] = np.roll(phases, 1)

@@ -39,6 +39,7 @@ from swarm_env.task.seeds import MAX_SEED as MAX_SEED
 from swarm_env.task.sensing import Sensors, check_link_size, make_sensors, sense
 from swarm_env.task.starts import draw_starts
 from swarm_env.task.step import RewardLike, make_step, own_rewards, reward_function
+from swarm_env.task.travel_lead import TravelLead
 from swarm_env.task.view import CheckedView, ViewLike
 
 # Worlds go through all stages a block at a time, while their arrays are still in the cache.
@@ -207,28 +208,26 @@ class Task:
         self._truth = make_ground_truth(*self.shape)
         self._sensors = make_sensors(self.scenario, self._truth, derive(keys, SENSORS))
         self._scoring = make_scoring(self.scenario, self.shape[0])
+        curve = self.scenario.curve
+        self._lead = None if curve.travel is None else TravelLead(curve, self.vehicle, self.scenario.dt)
         if self._view is not None:
             self._view.start(self.active.size)
         return self._assess()
 
     def _aim(self, actions: Floats) -> None:
         wanted = actions if self._view is None else self._view.setpoints(actions, self.active)
-        if self.scenario.curve.travel is not None:
-            wanted = wanted + self._lead(self.time + self.scenario.dt)
+        if self._lead is not None:
+            wanted = wanted + self._lead.advance(self.time + self.scenario.dt)
         arena = self.backend.setup.arena
         clip_setpoints(wanted, self.active, self.backend.position, arena.low, arena.high, self.setpoints)
-
-    def _lead(self, time: float) -> Floats:
-        """What travel adds to a setpoint that is due at `time`. The vehicle trails, so it is read ahead."""
-        return self.scenario.curve.displacement(time + self.vehicle.lag)
 
     def _assess(self) -> Outcome:
         observations = np.empty(self._observation_shape, dtype=np.float32)
         rewards = np.empty(self.shape, dtype=np.float32)
         infos = np.empty((len(INFO_KEYS), *self.shape), dtype=np.float32)
         swarm, setpoints = self.swarm.relative_to(self.scenario.curve, self.time), self.setpoints
-        if self.scenario.curve.travel is not None:
-            setpoints = setpoints - self._lead(self.time)
+        if self._lead is not None:
+            setpoints = setpoints - self._lead.shift
         arrays = (swarm, setpoints, observations, rewards, infos)
         over_worlds(self._assess_share, self.shape[0], 100.0 * self.shape[1], *arrays)
         if self.scenario.sensing.nearby:

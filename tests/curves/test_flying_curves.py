@@ -91,6 +91,11 @@ def test_escort_crosses_the_room_and_holds_its_ring():
     assert np.abs(seen[150:, :, :3].mean(axis=1) - [0, -2.25, 1.2]).max() < 0.03
 
 
+def test_drones_keep_level_with_a_curve_that_climbs():
+    scenario = Scenario.load("escort", curve={"travel": [[20, 0, 0, 0], [28, 0, 0, 1.5]]})
+    assert evaluate("robust", scenario, "quadrotor")[0].path_error_m < 0.01
+
+
 @pytest.mark.parametrize("policy", ["robust", "mappo"])
 def test_a_policy_sees_a_travelling_curve_as_one_at_rest(policy):
     still = on_loop("ellipse", 4, duration=20.0, start={"offset": 0.2}, events=[{"time": 10.0, "join": 1}])

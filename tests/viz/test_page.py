@@ -10,6 +10,7 @@ from swarm_env.viz.page import save_page
 pytestmark = pytest.mark.xdist_group("browser")
 
 HOSTILE = '</script><img src=x onerror="window.injected=1"> $title'
+TRAVEL = {"travel": [[0, 0, 0, 0], [3, 0.6, 0, 0.3]]}
 SPACES = "[...document.querySelectorAll('.space')]"
 # Chromium would otherwise call its maker's servers.
 QUIET = ["--disable-quic", "--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
@@ -18,7 +19,10 @@ QUIET = ["--disable-quic", "--disable-background-networking", "--host-resolver-r
 @pytest.fixture(scope="module")
 def runs(stored):
     joining = {"drones": 4, "events": [{"time": 2.0, "join": 1}]}
-    return [stored(duration=4.0, name=HOSTILE, description=HOSTILE, **joining), stored(duration=3.0)]
+    return [
+        stored(duration=4.0, name=HOSTILE, description=HOSTILE, **joining),
+        stored(duration=3.0, curve=TRAVEL),
+    ]
 
 
 @pytest.fixture(scope="module")
@@ -71,6 +75,14 @@ def test_scrubbing_puts_the_drones_of_both_runs_where_they_were(page, runs, samp
     for drawn, run in zip(drawn_drones(page), runs, strict=True):
         last = min(sample, len(run.time) - 1)
         np.testing.assert_allclose(drawn, run.position[last, run.active[last]], atol=1e-4)
+
+
+def test_a_travelling_curve_is_drawn_where_it_was(page, runs):
+    page.locator("#scrub").fill("15")
+    shown(page, 1.5)
+    drawn = page.evaluate(f"{SPACES}.map(({{data}}) => [data[3].x[0], data[3].y[0], data[3].z[0]])")
+    start = runs[0].scenario.curve.point(0.0)
+    np.testing.assert_allclose(drawn, start + np.array([[0, 0, 0], [0.3, 0, 0.15]]), atol=1e-4)
 
 
 def test_it_plays_to_the_end(page):
