@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 import typer
 
-from swarm_env.backends.base import CRASHED, LOST
 from swarm_env.backends.crazyflie import CrazyflieBackend
-from swarm_env.backends.crazyflie.fleet import load_fleet
+from swarm_env.backends.crazyflie.fleet import Member, fleet_warnings, load_fleet
+from swarm_env.backends.crazyflie.parameters import tuning, unsent_warnings
 from swarm_env.backends.crazyflie.settings import VIRTUAL_MOCAP, read_mocap_file, read_settings
 from swarm_env.cli.flight_checks import Finding, check_flight
 from swarm_env.cli.flight_status import fleet_table, history_table, live
 from swarm_env.cli.output import messages, print_metrics, say
 from swarm_env.emulator import VirtualFleet
-from swarm_env.episodes import record
-from swarm_env.errors import InputError
+from swarm_env.emulator.services import PARAMETER_CONTENTS
+from swarm_env.episodes import record, warm_up
+from swarm_env.errors import BackendError, InputError
 from swarm_env.policies import make_policy
 from swarm_env.records.schema import HEADER_FILE
 from swarm_env.records.writing import RunWriter, check_free
@@ -25,7 +26,6 @@ from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.extras import require
 from swarm_env.task.core import Task
 from swarm_env.task.metrics import MetricsTracker
-from swarm_env.task.starts import draw_starts
 
 BACKEND = "crazyflie"
 _TROUBLE, _INTERRUPTED = 1, 130
@@ -57,17 +57,32 @@ class Flight:
             raise InputError("\n  ".join([f"{self._scenario.name} cannot be flown as it is:", *failed]))
         return self._record({**given, "fleet": fleet}, confirmed)
 
-    def rehearse(self, fleet: str | None, given: Mapping[str, Any], faults: Sequence[str]) -> int:
-        """A fleet file gives the software drones their names and places. No host or URI given is used."""
+    def rehearse(
+        self, fleet: str | None, given: Mapping[str, Any], faults: Sequence[str], radio: bool, firmware: str
+    ) -> int:
+        """A fleet file gives the software drones names, places and gains. No host or URI given is used."""
         members, given = None if fleet is None else load_fleet(fleet), dict(given)
         if "mocap" in given:
             kept = {key: value for key, value in given["mocap"].items() if key in ("rate", "orientation")}
             given["mocap"] = {**kept, "type": VIRTUAL_MOCAP, "hostname": "127.0.0.1:0"}
         for failure in _failures(check_flight(self._scenario, members, read_settings(given))):
             say(f"warning: real drones would not take off. {failure}", style="yellow")
-        with VirtualFleet(self._scenario, self._seed, faults, mocap="mocap" in given, like=fleet) as drones:
+        used = (members or [])[: self._scenario.roster_size]
+        for remark in fleet_warnings(used) + unsent_warnings(used):
+            say(f"warning: {remark}", style="yellow")
+        with VirtualFleet(
+            self._scenario,
+            self._seed,
+            faults,
+            mocap="mocap" in given,
+            like=fleet,
+            radio=radio,
+            firmware=firmware,
+        ) as drones:
             require("cflib", "crazyflie")
             virtual = drones.backend_options
+            if any(tuning(member) for member in used):
+                virtual["fleet"] = _with_parameters(used, virtual["fleet"])
             if "mocap" in given:
                 virtual["mocap"] = {**given["mocap"], **virtual["mocap"]}
             try:
@@ -97,19 +112,37 @@ class Flight:
                 say(f"The flight ended early. What was flown is stored in {folder}")
             if isinstance(error, KeyboardInterrupt):
                 return _INTERRUPTED
+            if isinstance(error, BackendError) and _lost_a_drone(backend):
+                say(f"error: {error}", style="red")
+                return _TROUBLE
             raise
         title = f"{scenario.name}: {self._policy_name} on {BACKEND}, seed {self._seed}"
         print_metrics(title, metrics, folder, self._as_json)
-        return _TROUBLE if np.isin(backend.status, (CRASHED, LOST)).any() else 0
+        return _TROUBLE if _lost_a_drone(backend) else 0
 
     def _warm_up(self, task: Task) -> None:
         """Compile on the ground, and let a policy that cannot act at all fail there."""
         scenario = self._scenario
-        starts = draw_starts(scenario, np.zeros(1, dtype=np.uint64))
-        phases = scenario.curve.phase(starts)[..., None]
-        neighbours = (np.roll(phases, shift, axis=1) for shift in (-1, 1))
-        self._policy.act(np.concatenate([starts, phases, *neighbours, np.ones_like(phases)], axis=-1))
+        warm_up(self._policy, scenario)
         MetricsTracker(scenario).update(task.swarm, np.zeros(task.shape, dtype=np.float32))
+
+
+def _lost_a_drone(backend: CrazyflieBackend) -> bool:
+    """At any time from take-off until all were down."""
+    return backend.report is not None and any(drone.fault for drone in backend.report.drones)
+
+
+def _with_parameters(members: Sequence[Member], uris: Mapping[str, str]) -> dict[str, Any]:
+    """A fleet of software drones, which are sent those of the members' parameters that they have."""
+    robots: dict[str, Any] = {}
+    for member in members:
+        groups: dict[str, dict[str, float]] = {}
+        for name, value in tuning(member).items():
+            if name in PARAMETER_CONTENTS.types:
+                group, _, key = name.partition(".")
+                groups.setdefault(group, {})[key] = value
+        robots[member.name] = {"uri": uris[member.name], "firmware_params": groups}
+    return {"robots": robots}
 
 
 def _failures(findings: Sequence[Finding]) -> list[str]:

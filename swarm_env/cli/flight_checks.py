@@ -8,10 +8,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from swarm_env.backends.crazyflie import CrazyflieBackend
-from swarm_env.backends.crazyflie.fleet import Member
+from swarm_env.backends.crazyflie.fleet import Member, fleet_warnings, initial_places
 from swarm_env.backends.crazyflie.guard import DOWNWASH, guarded_spacing, spacing
+from swarm_env.backends.crazyflie.mocap import missing_support
+from swarm_env.backends.crazyflie.parameters import gain_warnings, stock_gains, unsent_warnings
 from swarm_env.backends.crazyflie.radios import CAPACITY, radio_warnings, traffic
-from swarm_env.backends.crazyflie.settings import Settings
+from swarm_env.backends.crazyflie.settings import Mocap, Settings
 from swarm_env.scenarios.roster import agent_name, most_flying
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.scenarios.vehicle import GRAVITY
@@ -29,8 +31,8 @@ class Finding(NamedTuple):
 def check_flight(scenario: Scenario, members: Sequence[Member] | None, settings: Settings) -> list[Finding]:
     findings = [_room(scenario, settings.fence_margin), *_motion(scenario), _stacking(scenario)]
     if members is not None:
-        findings.append(_fleet(scenario, members, settings.fence_margin))
-    return [*findings, _radio(scenario, members, settings)]
+        findings += [_fleet(scenario, members, settings.fence_margin), *_fleet_file(scenario, members)]
+    return [*findings, _radio(scenario, members, settings), _positions(scenario, settings.mocap)]
 
 
 def _room(scenario: Scenario, margin: float) -> Finding:
@@ -98,7 +100,10 @@ def _fleet(scenario: Scenario, members: Sequence[Member], margin: float) -> Find
     if len(members) < needed:
         return Finding("fleet", "fails", detail)
     # Only warnings: take-off goes by where the drones really stand.
-    stands = {each.name: each.initial_position[:2] for each in members[:needed] if each.initial_position}
+    places = initial_places(members)
+    stands = {each.name: places[each.name] for each in members[:needed] if each.name in places}
+    if not places and any(each.initial_position for each in members):
+        detail += "; some share an initial_position, so a rehearsal chooses where they stand"
     notes = [
         f"the initial_position of {name} is outside the geofence"
         for name, stand in stands.items()
@@ -111,6 +116,30 @@ def _fleet(scenario: Scenario, members: Sequence[Member], margin: float) -> Find
         if (gap := math.dist(stands[a], stands[b])) < least
     ]
     return Finding("fleet", "warning" if notes else "ok", "; ".join([detail, *notes[:5]]))
+
+
+def _fleet_file(scenario: Scenario, members: Sequence[Member]) -> list[Finding]:
+    used = members[: scenario.roster_size]
+    remarks = {
+        "file": fleet_warnings(used) + unsent_warnings(used),
+        "gains": gain_warnings(used, stock_gains(scenario.vehicle)),
+    }
+    return [Finding(check, "warning", " ".join(texts)) for check, texts in remarks.items() if texts]
+
+
+def _positions(scenario: Scenario, mocap: Mocap | None) -> Finding:
+    if mocap is not None and (problem := missing_support(mocap.type)):
+        return Finding("positions", "fails", problem)
+    assumed = scenario.vehicle.located_by
+    given = (
+        "positions"
+        if mocap is None
+        else {None: assumed, True: "poses", False: "positions"}[mocap.orientation]
+    )
+    detail = f"{given} from motion capture" if mocap else "positions from a deck on board"
+    if given != assumed:
+        detail += f'; to simulate that, set vehicle.located_by = "{given}"'
+    return Finding("positions", "ok", detail)
 
 
 def _radio(scenario: Scenario, members: Sequence[Member] | None, settings: Settings) -> Finding:

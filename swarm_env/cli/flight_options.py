@@ -10,6 +10,13 @@ FleetOption = Annotated[
     str | None,
     typer.Option(metavar="FILE", help="A crazyflies.yaml, a file of URIs, or URIs with commas between."),
 ]
+RadioOption = Annotated[
+    bool, typer.Option("--radio", help="Reach software drones through cflib's radio driver, without USB.")
+]
+FirmwareOption = Annotated[
+    str | None,
+    typer.Option(metavar="RELEASE", help="What software drones act as: 2026.08 (the default) or 2024.10."),
+]
 FaultOption = Annotated[
     list[str] | None,
     typer.Option(

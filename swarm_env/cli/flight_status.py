@@ -25,7 +25,12 @@ def fleet_table(backend: CrazyflieBackend, caption: str) -> RenderableType:
         note = drone.fault or (f"setpoint moved {drone.correction:.2f} m" if drone.correction > 0.01 else "")
         readings = (_place(drone.position), f"{drone.battery:.2f} V", f"{1e3 * drone.link_age:.0f} ms")
         rows.append(
-            (member.name, drone.phase if known else "connecting", *(readings if known else [""] * 3), note)
+            (
+                member.name,
+                drone.phase if known or report.busy else "not connected",
+                *(readings if known else [""] * 3),
+                note,
+            )
         )
     return Group(
         Text(caption), make_table(("Drone", "Doing", "Position", "Battery", "Link age", "Note"), rows)

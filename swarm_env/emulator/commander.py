@@ -5,6 +5,14 @@ from typing import NamedTuple
 from swarm_env.support.arrays import Vector
 
 
+class Setpoint(NamedTuple):
+    position: Vector
+    yaw: float | None = None
+    """Radians. None keeps the heading."""
+    tilt: tuple[float, float] | None = None
+    """Degrees of roll and of pitch, nose down, to hold in place of x and y."""
+
+
 class _Move(NamedTuple):
     start: Vector
     goal: Vector
@@ -15,7 +23,7 @@ class _Move(NamedTuple):
 
 class Commander:
     def __init__(self) -> None:
-        self.setpoint: Vector | None = None
+        self.setpoint: Setpoint | None = None
         """None turns the motors off."""
         self.stamp = 0.0
         self._streaming = False
@@ -26,7 +34,7 @@ class Commander:
     def planning(self) -> bool:
         return self._move is not None
 
-    def stream(self, now: float, setpoint: Vector | None) -> None:
+    def stream(self, now: float, setpoint: Setpoint | None) -> None:
         self.setpoint, self.stamp, self._streaming, self._move = setpoint, now, True, None
 
     def let_go(self) -> None:
@@ -61,4 +69,4 @@ class Commander:
             if move.lands and t == 1.0:
                 self._move = None
         if not self._streaming:
-            self.setpoint, self.stamp = None if move is None else self._planned, now
+            self.setpoint, self.stamp = None if move is None else Setpoint(self._planned), now

@@ -7,12 +7,18 @@ from typing import NamedTuple
 from swarm_env.errors import InputError
 from swarm_env.support.names import unknown_name
 
-_KINDS = ("absent", "silent", "mute", "loss", "battery", "hidden", "frozen", "offset", "tumble")
-_VALUES = {"loss": (0.2, 1.0), "battery": (3.1, 5.0), "offset": (0.6, 100.0)}
-"""The default and the largest value."""
+_VALUES = {
+    "loss": (0.2, 0.0, 1.0),
+    "battery": (3.1, 0.0, 5.0),
+    "offset": (0.6, -100.0, 100.0),
+    "heading": (90.0, -360.0, 360.0),
+    "body-yaw": (90.0, -360.0, 360.0),
+}
+"""The default, the least and the largest value."""
+_KINDS = ("absent", "silent", "mute", "hidden", "frozen", "tumble", "y-up", *_VALUES)
 _NUMBER = r"[0-9]+\.?[0-9]*|\.[0-9]+"
 _FORM = re.compile(
-    rf"(\w+)(?:=({_NUMBER}))?(?::(?:drone_)?([0-9]{{1,6}}))?(?:@({_NUMBER})(?:-({_NUMBER}))?)?"
+    rf"([\w-]+)(?:=([-+]?(?:{_NUMBER})))?(?::(?:drone_)?([0-9]{{1,6}}))?(?:@({_NUMBER})(?:-({_NUMBER}))?)?"
 )
 
 
@@ -35,7 +41,7 @@ def parse_fault(text: str, drones: int) -> Fault:
     kind, value, drone, start, end = match.groups()
     if kind not in _KINDS:
         raise InputError(unknown_name("fault", kind, _KINDS))
-    default, largest = _VALUES.get(kind, (0.0, -1.0))
+    default, least, largest = _VALUES.get(kind, (0.0, 1.0, -1.0))
     fault = Fault(
         kind,
         float(value) if value else default,
@@ -44,8 +50,8 @@ def parse_fault(text: str, drones: int) -> Fault:
         float(end) if end else math.inf,
     )
     problems = {
-        f"takes a value of at most {largest:g}" if kind in _VALUES else "takes no value": value
-        and fault.value > largest,
+        f"takes a value from {least:g} to {largest:g}" if kind in _VALUES else "takes no value": value
+        and not least <= fault.value <= largest,
         f"is for a drone that does not exist; they are 0 to {drones - 1}": (fault.drone or 0) >= drones,
         "must start before it ends": fault.end <= fault.start,
     }

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import BaseModel
 
+from swarm_env.backends.crazyflie.mocap import euler_angles
 from swarm_env.emulator.bodies import Bodies
 from swarm_env.emulator.firmware import Firmware
-from swarm_env.emulator.supervisor import Stage
+from swarm_env.emulator.supervisor import LEVEL_AFTER, Stage
 from swarm_env.support.arrays import Bools, Vector
 
 
@@ -24,10 +25,18 @@ class History(BaseModel):
     locked: bool
     crashed: bool
     """Whether it has ever hit the floor hard, touched another drone or tumbled."""
+    collided: bool
+    """Whether it has ever touched another drone."""
+    impact: float
+    """The highest speed at which it has met the floor, in m/s."""
+    heading: float
+    """Degrees from +x towards +y."""
     flights: int
     """How often its motors have started."""
     levelled: bool
     """Whether its setpoints have ever been so late that it levelled out."""
+    deaf_for: float
+    """The most seconds that it has flown without a new setpoint, from the link or from its own planner."""
     low: Vector
     high: Vector
     """With `low`, the box that it has stayed in."""
@@ -50,7 +59,7 @@ class Logbook:
         self._nearest = np.full(len(drones), math.inf)
         self._flights = [0] * len(drones)
         self._running = [False] * len(drones)
-        self._levelled = [False] * len(drones)
+        self._deaf_for = [0.0] * len(drones)
 
     def count_starts(self) -> None:
         """At every tick, so that no twitch of a motor is missed."""
@@ -58,7 +67,8 @@ class Logbook:
             running = drone.thrusting
             self._flights[index] += running and not self._running[index]
             self._running[index] = running
-            self._levelled[index] |= drone.supervisor.stage is Stage.LEVELLING
+            if drone.supervisor.flying:
+                self._deaf_for[index] = max(self._deaf_for[index], drone.now - drone.commander.stamp)
 
     def update(self) -> None:
         position, airborne = self._bodies.position, self._airborne()
@@ -68,7 +78,8 @@ class Logbook:
         self._nearest = np.minimum(self._nearest, distance.min(axis=1, where=pairs, initial=math.inf))
 
     def histories(self) -> list[History]:
-        crashed, airborne = self._bodies.crashed(), self._airborne()
+        bodies, airborne = self._bodies, self._airborne()
+        crashed, collided, impacts = bodies.crashed(), bodies.collided(), bodies.impacts()
         return [
             History(
                 name=self._names[index],
@@ -80,8 +91,12 @@ class Logbook:
                 airborne=bool(airborne[index]),
                 locked=drone.supervisor.stage is Stage.LOCKED,
                 crashed=bool(crashed[index]),
+                collided=bool(collided[index]),
+                impact=impacts[index],
+                heading=math.degrees(euler_angles(bodies.truth[index, 6:].tolist())[2]),
                 flights=self._flights[index],
-                levelled=self._levelled[index],
+                levelled=self._deaf_for[index] > LEVEL_AFTER,
+                deaf_for=self._deaf_for[index],
                 low=tuple(self._low[index]),
                 high=tuple(self._high[index]),
                 nearest=self._nearest[index],

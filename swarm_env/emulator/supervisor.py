@@ -27,7 +27,9 @@ _CAN_FLY = (Stage.READY, Stage.FLYING, Stage.LEVELLING, Stage.LANDED)
 
 
 class Supervisor:
-    def __init__(self, auto_arming: bool) -> None:
+    def __init__(self, auto_arming: bool, old: bool = False) -> None:
+        """An `old` one, as up to 2024.10, stays landed when it is disarmed, and locks if it then flies."""
+        self._old = old
         self.stage = Stage.UNREADY
         self.armed = self.emergency = self.tumbled = False
         self.watchdog = math.inf
@@ -42,13 +44,17 @@ class Supervisor:
         return self.stage in _CAN_FLY
 
     @property
+    def flying(self) -> bool:
+        return self.stage in (Stage.FLYING, Stage.LEVELLING)
+
+    @property
     def info(self) -> Info:
         bits = {
             Info.CAN_BE_ARMED: self.stage is Stage.DISARMED,
             Info.ARMED: self.armed,
             Info.AUTO_ARMING: self._auto_arming,
             Info.CAN_FLY: self.can_fly,
-            Info.FLYING: self.stage in (Stage.FLYING, Stage.LEVELLING),
+            Info.FLYING: self.flying,
             Info.TUMBLED: self.tumbled,
             Info.LOCKED: self.stage is Stage.LOCKED,
             Info.CRASHED: self.stage is Stage.CRASHED,
@@ -75,8 +81,8 @@ class Supervisor:
 
     def _next_stage(self, now: float, flying: bool, setpoint_age: float) -> Stage:
         stage, age = self.stage, now - self._since
-        starved = stage in (Stage.FLYING, Stage.LEVELLING) and setpoint_age > LOCK_AFTER
-        if starved or self.emergency or now > self.watchdog:
+        cut_off = setpoint_age > LOCK_AFTER or (self._old and not self.armed)
+        if (stage in (Stage.FLYING, Stage.LEVELLING) and cut_off) or self.emergency or now > self.watchdog:
             return Stage.LOCKED
         match stage:
             case Stage.UNREADY if not self.tumbled:
@@ -87,11 +93,11 @@ class Supervisor:
                 return Stage.READY
             case Stage.FLYING if self.tumbled:
                 return Stage.CRASHED
-            case Stage.READY | Stage.FLYING | Stage.LANDED if not self.armed:
+            case Stage.READY | Stage.FLYING if not self.armed:
                 return Stage.UNREADY
-            case Stage.READY | Stage.LANDED if age > (
-                _READY_LIMIT if stage is Stage.READY else _LANDED_LIMIT
-            ):
+            case Stage.LANDED if age > _LANDED_LIMIT or not (self.armed or self._old):
+                return Stage.UNREADY
+            case Stage.READY if age > _READY_LIMIT and not self._old:
                 return Stage.UNREADY
             case Stage.READY | Stage.LANDED if flying:
                 return Stage.FLYING

@@ -1,22 +1,30 @@
 """All that is refused, or warned of, before a link is opened."""
 
 import json
+import math
 import pickle
 import sys
 from pathlib import Path
 
 import pytest
 
-from swarm_env import encircle_v0, make_policy
+from swarm_env import Scenario, encircle_v0, make_policy
 from swarm_env.backends.crazyflie import backend, remote
 from swarm_env.backends.crazyflie.claims import claim
 from swarm_env.backends.crazyflie.fleet import load_fleet
+from swarm_env.backends.crazyflie.parameters import stock_gains
 from swarm_env.backends.crazyflie.radios import pose_rates, radio_warnings, traffic
-from swarm_env.backends.crazyflie.session import private_cache
-from swarm_env.backends.crazyflie.settings import Mocap
+from swarm_env.backends.crazyflie.settings import Mocap, make_plan
+from swarm_env.backends.crazyflie.software_dongle import software_uri
+from swarm_env.backends.quadrotor import controller
+from swarm_env.backends.registry import setup_for
+from swarm_env.emulator.firmware import Firmware
+from swarm_env.emulator.room_setup import make_room_setup
 from swarm_env.errors import BackendError, InputError, MissingExtraError, ScenarioWarning
+from swarm_env.scenarios.vehicle import Vehicle
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "crazyflies.yaml"
+LAB = Path(__file__).parent / "fleets" / "lab.yaml"
 FIVE = [f"udp://127.0.0.1:{port}" for port in range(19850, 19855)]
 
 
@@ -104,10 +112,64 @@ def test_a_drone_has_one_pilot(tmp_path, monkeypatch):
         assert descriptor > 2
 
 
-def test_cflibs_cache_is_used_only_if_private(tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    Path(private_cache()).chmod(0o777)
-    assert private_cache() is None
+def test_software_radios_and_real_ones_do_not_mix():
+    with pytest.raises(InputError, match="both real radios and software ones"):
+        load_fleet([software_uri(0, 80, 20000), "radio://0/80/2M/E7E7E7E701"])
+
+
+def test_a_type_that_the_installed_package_lacks_is_refused(cli, tmp_path):
+    pytest.importorskip("motioncapture")
+    (tmp_path / "mocap.yaml").write_text("/**:\n  ros__parameters: {type: nokov, hostname: 127.0.0.1}")
+    for system in "optitrack_closed_source", "motionanalysis", "fzmotion", "mocap.yaml":
+        assert verdicts(cli, "--mocap-system", system) == {"positions": "fails"}
+    for system in "vicon", "optitrack", "qualisys", "vrpn":
+        assert verdicts(cli, "--mocap-system", system) == {}
+    with pytest.raises(InputError, match="has no nokov, only vicon"):
+        make_env(mocap={"type": "nokov", "hostname": "127.0.0.1"})
+
+
+def test_a_labs_file_is_read_and_all_that_is_odd_in_it_is_said(cli):
+    arguments = ("paper-flight", "--set", "drones=2", "--fleet", LAB)
+    assert verdicts(cli, *arguments) == {"file": "warning", "gains": "warning"}
+    checks = json.loads(cli("swarm-env", "check", *arguments, "--json").stdout)["checks"]
+    with pytest.warns(ScenarioWarning) as caught:
+        encircle_v0.parallel_env(
+            Scenario.load("paper-flight", drones=2), "crazyflie", backend_options={"fleet": LAB}
+        )
+    for said in " ".join(each["detail"] for each in checks), " ".join(str(each.message) for each in caught):
+        for words in (
+            "Did you mean 'voltage_warning'",
+            "zKp = 1.2 (stock: 2)",
+            "007, 010",
+            "librigidbodytracker",
+        ):
+            assert words in said
+
+
+def test_a_rehearsal_places_drones_whose_file_has_them_all_at_the_origin():
+    for drones in 1, 2:
+        stands = make_room_setup(
+            Scenario.load("paper-flight", drones=drones), 0, (), mocap=True, like=LAB
+        ).stands
+        assert list(stands) == ["007", "010"][:drones]
+        assert (0.0, 0.0) not in stands.values()
+    assert math.dist(*stands.values()) > 0.48
+
+
+def test_the_software_drones_follow_the_vehicle():
+    brushless = Scenario.load("paper-flight", vehicle={"model": "brushless"})
+    setup = make_room_setup(brushless, 0, (), mocap=False)
+    assert (setup.auto_arming, Firmware(setup).parameters.values["pid_rate.roll_kp"]) == (False, 200)
+    for model, orientation in ("cf2.1+", True), ("nanobench", False):
+        setup = setup_for(Scenario.load("paper-flight", vehicle={"model": model}))
+        assert make_plan(setup, FIVE, {"mocap": {"type": "mock"}}).settings.mocap.orientation is orientation
+
+
+def test_the_stock_gains_are_those_that_the_simulator_flies():
+    gains = stock_gains(Vehicle())
+    names = ("posCtlPid.xKp", "posCtlPid.zKi", "velCtlPid.vyKp", "velCtlPid.vzKi", "posCtlPid.rLimit")
+    flown = (controller.POSITION_P, controller.HEIGHT_I, controller.VELOCITY_P, controller.CLIMB_I)
+    assert [gains[name] for name in names] == [*flown, controller.TILT_LIMIT]
 
 
 def verdicts(cli, *arguments):
@@ -141,6 +203,7 @@ def test_check_sees_stacking_where_distance_alone_would_pass(cli):
 
 def test_check_figures_match_a_circle(cli):
     circle = ["--set", "curve.distortion=0", "--set", "curve.rate=1", "--set", "drones=6"]
+    circle += ["--set", "vehicle.located_by=positions"]
     output = cli("swarm-env", "check", "paper-flight", *circle).stdout
     for figure in "stays 0.90 m inside", "needs 1.00 of 1.10 m/s", "needs 6° of 20°", "pass 1.00 m beside":
         assert figure in output
@@ -156,6 +219,9 @@ def test_check_figures_match_a_circle(cli):
         (["fly", "--fleet", ",".join(FIVE), "--backend-option", "arm=true"], "use --yes"),
         (["fly", "--fleet", ",".join(FIVE), "--mocap", "vicon"], "give the hostname"),
         (["fly", "paper-join", "--fleet", ",".join(FIVE), "--yes"], "has no [arena]"),
+        (["fly", "--fleet", ",".join(FIVE), "--radio"], "--radio goes with --virtual"),
+        (["fly", "--virtual", "--firmware", "2019.01"], "must be '2026.08' or '2024.10'"),
+        (["fly", "--virtual", "--fault", "y-up"], "Add --mocap virtual"),
         (["fly", "--virtual", "--fault", "silent:5"], "does not exist"),
         (["run", "--backend", "crazyflie"], "swarm-env fly"),
     ],

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from swarm_env.backends.crazyflie.fleet import load_fleet
-from swarm_env.backends.crazyflie.preflight import tuning, unsent_parameters
+from swarm_env.backends.crazyflie.fleet import fleet_warnings, load_fleet
+from swarm_env.backends.crazyflie.parameters import tuning, unsent_warnings
 from swarm_env.backends.crazyflie.settings import read_settings
 from swarm_env.backends.crazyflie.uris import parse_uri
 from swarm_env.errors import InputError
@@ -34,8 +34,30 @@ def test_fileversion_3_leaves_out_disabled_robots():
 
 
 def test_a_fleet_file_cannot_spin_motors_or_change_the_controller():
-    unsent = unsent_parameters(load_fleet(FLEETS / "version-2.yaml"))
-    assert unsent == ["motorPowerSet.enable = 1", "stabilizer.controller = 2"]
+    (warning,) = unsent_warnings(load_fleet(FLEETS / "version-2.yaml"))
+    assert warning.endswith("motorPowerSet.enable = 1, stabilizer.controller = 2.")
+
+
+@pytest.mark.parametrize("names", [("01", "1"), ("010", "8"), ("1.0", "1.00"), ("no", "off"), ("1_0", "0xA")])
+def test_names_stay_as_typed(tmp_path, names):
+    robots = "".join(f"  {name}: {{uri: {uri}, type: 02}}\n" for name, uri in zip(names, (A, B), strict=True))
+    (tmp_path / "fleet.yaml").write_text(f"robots:\n{robots}robot_types:\n  02: {{}}\n")
+    assert tuple(member.name for member in load_fleet(tmp_path / "fleet.yaml")) == names
+
+
+def test_any_dongle_is_the_first():
+    assert [member.uri for member in load_fleet(FLEETS / "lab.yaml")] == [A, B]
+
+
+@pytest.mark.parametrize(
+    "key",
+    ["voltage_critical", "battery", "motion_capture", "tracking", "firmware_params", "all", "fileversion"],
+)
+def test_a_misspelt_key_is_remarked_on_wherever_it_is(tmp_path, key):
+    assert fleet_warnings(load_fleet(EXAMPLE)) == []
+    (tmp_path / "fleet.yaml").write_text(EXAMPLE.read_text().replace(f"{key}:", f"{key}s:"))
+    (warning,) = fleet_warnings(load_fleet(tmp_path / "fleet.yaml"))
+    assert f"Did you mean {key!r}" in warning
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

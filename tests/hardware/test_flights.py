@@ -6,6 +6,7 @@ They take real time, so one fixture flies them side by side, each in a room of i
 import io
 import json
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -23,8 +24,8 @@ from swarm_env import Policy, Scenario, encircle_v0, evaluate, load_run, make_po
 from swarm_env.backends import Status
 from swarm_env.backends.crazyflie.pilot import Pilot
 from swarm_env.backends.crazyflie.service import abandon
-from swarm_env.backends.crazyflie.session import init_cflib
 from swarm_env.backends.crazyflie.settings import make_plan
+from swarm_env.backends.crazyflie.transport import init_cflib
 from swarm_env.backends.registry import setup_for
 from swarm_env.emulator.room import Room
 from swarm_env.emulator.room_setup import RoomSetup, make_room_setup
@@ -84,7 +85,8 @@ def fly_with_faults(folder, scenario, faults, mocap=False, policy="paper", **opt
         writer = RunWriter(folder / "run", scenario, policy, "crazyflie", 0)
         record(task, make_policy(policy, scenario, "crazyflie"), 0, writer)
         faults = [drone.fault for drone in task.backend.report.drones]
-        return aftermath(room, run=load_run(folder / "run"), faults=faults)
+        notices = [drone.notices for drone in task.backend.report.drones]
+        return aftermath(room, run=load_run(folder / "run"), faults=faults, notices=notices)
 
 
 def start_program(folder, *arguments):
@@ -132,7 +134,7 @@ def paper_flight(folder):
 
 def test_the_papers_flight_matches_the_quadrotor_backend(flown):
     result = flown(paper_flight)
-    assert (result.code, result.messages.count(" landed ")) == (0, 5), result.messages
+    assert (result.code, len(re.findall(r"drone_. +landed ", result.messages))) == (0, 5), result.messages
     metrics = json.loads(result.output)["metrics"]
     (simulated,) = evaluate("robust", Scenario.load("paper-flight", duration=PAPER_SECONDS), "quadrotor")
     assert metrics["path_error_m"] == pytest.approx(simulated.path_error_m, abs=0.02)
@@ -209,13 +211,14 @@ def test_nan_lands(flown):
 
 @flight
 def lost_link(folder):
-    return fly_with_faults(folder, low_flight(5, duration=14), ["silent:2@5"])
+    return fly_with_faults(folder, low_flight(5, duration=14), ["silent:2@6"])
 
 
 def test_after_a_lost_link_the_rest_respace(flown):
     result = flown(lost_link)
     assert result.run.status[-1].tolist() == [1, 1, Status.LOST, 1, 1]
     assert "no state from it" in result.faults[2]
+    assert "locked" in result.notices[2][0]
     assert result.outcomes == ["landed", "landed", "crashed and locked", "landed", "landed"]
     phases = np.sort(result.run.scenario.curve.phase(result.run.position[-1, [0, 1, 3, 4]]))
     assert np.degrees(np.diff(phases)) == pytest.approx([90] * 3, abs=9)
@@ -223,7 +226,7 @@ def test_after_a_lost_link_the_rest_respace(flown):
 
 @flight
 def failing_drones(folder):
-    faults = ["hidden:0@6", "frozen:1@6", "battery=3.1:2@6", "mute:3@6", "absent:4@6-6.9", "tumble:5@6"]
+    faults = ["hidden:0@6", "frozen:1@6", "battery=3.1:2@6", "mute:3@6", "absent:4@6-7.4", "tumble:5@6"]
     scenario = low_flight(7, duration=7, curve={"radius": 1.3})
     return fly_with_faults(folder, scenario, faults, mocap=True, link_timeout=0.8, mocap_timeout=0.8)
 
@@ -382,7 +385,7 @@ def test_drones_that_nobody_steps_land_by_themselves(flown):
 
 @flight
 def blocked_link(folder):
-    """A radio's full queue holds cflib's send lock, which UDP never does, so the pilot runs here."""
+    """To block a link from inside, the pilot runs here."""
 
     def tick_until(done):
         deadline = time.monotonic() + 30
@@ -482,7 +485,7 @@ def mock_mocap(folder):
     with Room(RoomSetup(stands={"cf1": (0.5, 0.0)}, mocap=True)) as room:
         mocap = {"type": "mock", "options": {"rigid_bodies": "cf1(0.5,0,0.0125,1,0,0,0)", "frequency": 100}}
         error = refused_reset(room, 1, mocap=mocap)
-        return aftermath(room, error=error, poses=room.drones[0].poses)
+        return aftermath(room, error=error, poses=room.drones[0].positions)
 
 
 def test_the_motioncapture_package_is_forwarded_and_a_pose_that_never_moves_ends_the_take_off(flown):

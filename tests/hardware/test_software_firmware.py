@@ -1,16 +1,20 @@
 """The emulator's timeouts and priorities, on a clock of the test's own, and against cflib's own calls."""
 
 import math
+import random
 import struct
 import time
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from swarm_env.backends.crazyflie.session import init_cflib
+from swarm_env.backends.crazyflie.transport import init_cflib
 from swarm_env.emulator.faults import Fault, parse_fault
 from swarm_env.emulator.firmware import Firmware
+from swarm_env.emulator.radio_chip import RadioChip
 from swarm_env.emulator.room import Room
 from swarm_env.emulator.room_setup import RoomSetup
 from swarm_env.errors import BackendError, InputError
@@ -21,20 +25,30 @@ LET_GO = b"\x71\x00" + bytes(4)
 TAKE_OFF = b"\x80" + struct.pack("<BBff?f", 7, 0, 1.0, 0, True, 1.0)
 LAND = b"\x80" + struct.pack("<BBff?f", 8, 0, 0.0, 0, True, 1.0)
 ARM, DISARM, EMERGENCY, WATCHDOG = b"\x91\x01\x01", b"\x91\x01\x00", b"\x91\x03", b"\x91\x04"
+LEGACY_ARM, LEGACY_DISARM = b"\xd0\x01\x01", b"\xd0\x01\x00"
+
+
+AT_REST = np.array([0, 0, 0, 0, 0, 9.81])
+
+
+def ask(drone, packet):
+    drone.receive(packet)
+    return drone.transmit()
 
 
 def run(drone, seconds, *stream):
-    """Let time pass, sending `stream` ten times a second. Returns the log packets."""
+    """Let time pass, sending `stream` ten times a second. Returns the drone's packets."""
     logged = []
     for tick in range(round(100 * seconds)):
         for packet in stream if tick % 10 == 0 else ():
             drone.receive(packet)
-        logged += drone.advance(drone.now + 0.01)
+        drone.advance(drone.now + 0.01, (0.0, 0.0, 0.0), AT_REST)
+        logged += iter(drone.transmit, None)
     return logged
 
 
-def booted(auto_arming=True):
-    drone = Firmware((0.0, 0.0, 0.0), on_board_positioning=True, auto_arming=auto_arming)
+def booted(auto_arming=True, firmware="2026.08", latency=0.0):
+    drone = Firmware(RoomSetup(stands={}, auto_arming=auto_arming, firmware=firmware), latency)
     run(drone, 0.3)
     return drone
 
@@ -77,11 +91,68 @@ def test_a_brushless_drone_needs_arming_and_disarms_itself():
     run(drone, 0.5, HOVER)
     assert not drone.thrusting
     drone.receive(STOP)
-    assert drone.receive(ARM) == b"\x91\x81\x01\x01"
+    assert ask(drone, ARM) == b"\x91\x81\x01\x01"
     run(drone, 29.0)
     assert drone.supervisor.can_fly
     run(drone, 2.0)
     assert not drone.supervisor.armed
+
+
+@pytest.mark.parametrize(("firmware", "stage"), [("2024.10", "locked"), ("2026.08", "disarmed")])
+def test_the_old_supervisor_can_fly_while_disarmed_and_locks_if_it_does(firmware, stage):
+    drone = booted(auto_arming=False, firmware=firmware)
+    run(drone, 1.0, LEGACY_ARM, HOVER)
+    run(drone, 2.3, STOP)
+    run(drone, 0.2, STOP, LEGACY_DISARM)
+    assert (drone.supervisor.can_fly, drone.supervisor.armed) == (firmware == "2024.10", False)
+    run(drone, 0.5, HOVER)
+    assert drone.supervisor.stage == stage
+
+
+def test_a_stop_that_is_left_to_the_planner_never_locks():
+    drone = booted()
+    run(drone, 1.0, HOVER)
+    run(drone, 0.1, STOP, LET_GO)
+    run(drone, 4.0)
+    assert (drone.supervisor.stage, drone.thrusting) == ("landed", False)
+
+
+def test_setpoints_wait_for_the_vehicles_latency():
+    drone = booted(latency=0.2)
+    run(drone, 0.19, HOVER)
+    assert not drone.thrusting
+    run(drone, 0.01)
+    assert drone.thrusting
+
+
+def test_the_chip_passes_each_packet_once_and_in_order_whatever_is_lost():
+    """Against cflib's own side of safelink."""
+    driver = pytest.importorskip("cflib.crtp.radiodriver")
+    heard, draw = [], random.Random(0)
+    chip = RadioChip(lambda packet: heard.append(packet[1]) or b"\x50" + packet[1:])
+
+    class Air:
+        def send_packet(self, packet):
+            data = chip.acknowledge(bytes(packet)) if draw.random() < 0.6 else None
+            return SimpleNamespace(ack=data is not None and draw.random() < 0.6, data=data)
+
+    assert chip.acknowledge(b"\xff\x05\x01") == b"\xff\x05\x01"
+    client = driver._RadioDriverThread(None, None, None, None, None, None, None)
+    client._curr_up = client._curr_down = 0
+    echoes = []
+    for number in range(100):
+        while not (answer := client._send_packet_safe(Air(), bytearray([0x70, number]))).ack:
+            pass
+        echoes += answer.data[1:]
+    assert (heard, echoes) == (list(range(100)), list(range(99)))
+
+
+def test_a_chip_in_safelink_mode_acknowledges_and_drops_a_client_without_it():
+    heard = []
+    chip = RadioChip(heard.append)
+    chip.acknowledge(b"\xff\x05\x01")
+    assert all(chip.acknowledge(b"\x7c\x00") for _ in range(5))
+    assert heard == []
 
 
 def test_a_streamed_setpoint_outranks_the_planner_until_it_lets_go():
@@ -91,7 +162,7 @@ def test_a_streamed_setpoint_outranks_the_planner_until_it_lets_go():
     assert not drone.thrusting
     run(drone, 0.1, STOP, LET_GO, TAKE_OFF)
     run(drone, 5.0)
-    assert (drone.supervisor.stage, drone.commander.setpoint[2]) == ("flying", pytest.approx(1.0))
+    assert (drone.supervisor.stage, drone.commander.setpoint.position[2]) == ("flying", pytest.approx(1.0))
 
 
 @pytest.mark.parametrize(("stream", "keeps_flying"), [((LAND, LET_GO), True), ((LET_GO,), False)])
@@ -114,9 +185,9 @@ def test_emergency_stops_lock(packet):
 
 def test_log_blocks_go_after_a_silent_second():
     drone = booted()
-    assert drone.receive(b"\x51\x06\x01\x07\x00\x00") == b"\x51\x06\x01\x00"
+    assert ask(drone, b"\x51\x06\x01\x07\x00\x00") == b"\x51\x06\x01\x00"
     drone.receive(b"\x51\x03\x01\x0a")
-    assert len(run(drone, 2.0, STOP)) == 20
+    assert len(run(drone, 2.05, STOP)) == 1 + 20  # the answer to the start, and then the data
     run(drone, 1.0)
     assert run(drone, 1.0, STOP) == []
 
@@ -135,15 +206,18 @@ def test_the_battery_sags_under_thrust_and_runs_low_in_minutes():
 def test_no_packet_breaks_a_drone(packets):
     drone = booted()
     run(drone, 0.2, *packets)
-    assert drone.receive(b"\xf1\x00") == b"\xf1Bitcraze Crazyflie"
+    assert ask(drone, b"\xf1\x00") == b"\xf1Bitcraze Crazyflie"
 
 
 def test_faults_are_read():
     assert parse_fault("loss=.3:drone_1@2-4.5", 2) == Fault("loss", 0.3, 1, 2.0, 4.5)
+    assert parse_fault("body-yaw=-45:1", 2) == Fault("body-yaw", -45.0, 1, -math.inf, math.inf)
     assert parse_fault("battery", 2) == Fault("battery", 3.1, None, -math.inf, math.inf)
 
 
-@pytest.mark.parametrize("text", ["silnet", "loss=2", "silent=1", "silent:2", "mute@3-2", "loss=0,2", ""])
+@pytest.mark.parametrize(
+    "text", ["silnet", "loss=2", "silent=1", "silent:2", "mute@3-2", "loss=0,2", "loss=-1", "y-up=1", ""]
+)
 def test_a_bad_fault_is_refused(text):
     with pytest.raises(InputError, match="fault"):
         parse_fault(text, 2)

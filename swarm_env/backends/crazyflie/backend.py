@@ -11,8 +11,10 @@ import numpy as np
 
 from swarm_env.backends.base import FLYING, Backend, BackendSetup, VehicleProfile
 from swarm_env.backends.crazyflie.channel import check_system
-from swarm_env.backends.crazyflie.fleet import FleetLike
-from swarm_env.backends.crazyflie.preflight import LONGEST_CONNECTION, unsent_parameters
+from swarm_env.backends.crazyflie.fleet import FleetLike, fleet_warnings
+from swarm_env.backends.crazyflie.mocap import missing_support
+from swarm_env.backends.crazyflie.parameters import gain_warnings, unsent_warnings
+from swarm_env.backends.crazyflie.preflight import LONGEST_CONNECTION
 from swarm_env.backends.crazyflie.radios import radio_warnings, traffic
 from swarm_env.backends.crazyflie.remote import RemotePilot
 from swarm_env.backends.crazyflie.reports import Report
@@ -24,6 +26,9 @@ from swarm_env.support.arrays import Bools, Floats, Keys
 from swarm_env.support.extras import require
 
 _TAKEOFF_LIMIT = 60.0
+# Seconds between two of the pilot's ticks, of which there should be ten a second. At 0.5 s, drones level out.
+_HARMFUL_STALL = 0.35
+_MOST_DROPPED_SHARE = 0.1
 _DRONE_COLUMNS = ("battery", "link_age", "setpoint_delay", "correction")
 
 
@@ -69,9 +74,11 @@ class CrazyflieBackend(Backend):
         self._pilot: RemotePilot | None = None
         self._closer: weakref.finalize[[], CrazyflieBackend] | None = None
         self._said: set[str] = set()
+        self._said_on_the_ground: set[str] = set()
         self._running = False
         self._tick: float | None = None
-        self._began = 0.0
+        self._began = self._dropped = 0.0
+        self._steps = 0
         self._columns = {name: np.zeros(self.status.shape) for name in (*_DRONE_COLUMNS, "lateness", "clock")}
 
     @classmethod
@@ -93,13 +100,15 @@ class CrazyflieBackend(Backend):
             self._closer = weakref.finalize(self, self._pilot.close)
         pilot, limit = self._pilot, LONGEST_CONNECTION + 60.0
         pilot.land()
-        pilot.wait(lambda report: not report.busy, limit)  # checks that Ctrl-C interrupted
+        self._conclude(pilot.wait(lambda report: not report.busy, limit))  # or checks that Ctrl-C interrupted
         pilot.tell("check")
+        # What was said of the last flight is said again if it happens again.
+        self._said = self._said_on_the_ground
         report = pilot.wait(lambda report: not report.busy, limit)
-        self._said = {text for text in self._said if not text.startswith("gave up")}
         self._warn(report)
+        self._said_on_the_ground = set(self._said)
         if report.problems:
-            raise BackendError(_listing("no drone takes off, because of these", report.problems))
+            raise BackendError(_listing("no drone takes off, because of these", report))
         return pilot
 
     def reset(self, positions: Floats, flying: Bools, seeds: Keys) -> None:
@@ -119,9 +128,7 @@ class CrazyflieBackend(Backend):
             raise
         if report.halted:
             pilot.land()
-            raise BackendError(
-                _listing(f"the drones are down again, because {report.halted}", report.problems)
-            )
+            raise BackendError(_listing(f"the drones are down again, because {report.halted}", pilot.ask()))
         self._running, self._tick, self._began = True, None, time.monotonic()
         self._take(report, self._began)
 
@@ -133,6 +140,7 @@ class CrazyflieBackend(Backend):
         rows = zip(setpoints[0].tolist(), self.status[0] == FLYING, strict=True)
         pilot.tell("steer", setpoints=[row if flies else None for row, flies in rows], tick=tick)
         self._tick = (tick if now - tick < 0.75 * dt else now) + dt
+        self._steps, self._dropped = self._steps + 1, self._dropped + (self._tick - tick) / dt - 1.0
         time.sleep(max(self._tick - time.monotonic(), 0.0))
         report = pilot.ask()
         if report.halted:
@@ -155,7 +163,7 @@ class CrazyflieBackend(Backend):
         if self._closer is not None:
             self._closer()
         if self.report is not None:
-            self._warn(self.report)  # of a drone that failed on its way down
+            self._conclude(self.report)
 
     def _check_plan(self) -> None:
         check_system()
@@ -165,13 +173,10 @@ class CrazyflieBackend(Backend):
             needs["motioncapture"] = "mocap"
         for module, extra in needs.items():
             require(module, extra)
-        notices = radio_warnings(traffic(members, mocap, self.setup.dt))
-        if unsent := unsent_parameters(members):
-            notices.append(
-                "swarm-env flies the Kalman filter and the PID controller, and sends tuning parameters only. "
-                f"It leaves out the fleet file's {', '.join(unsent)}."
-            )
-        for notice in notices:
+        if mocap is not None and (problem := missing_support(mocap.type)):
+            raise InputError(problem)
+        notices = radio_warnings(traffic(members, mocap, self.setup.dt)) + fleet_warnings(members)
+        for notice in notices + gain_warnings(members, self.plan.stock_gains) + unsent_warnings(members):
             warnings.warn(notice, ScenarioWarning, stacklevel=2)
 
     def _flying_pilot(self) -> RemotePilot:
@@ -193,15 +198,40 @@ class CrazyflieBackend(Backend):
         }
         self._warn(report)
 
+    def _conclude(self, report: Report) -> None:
+        """Tell of a drone that failed on its way down, and of a flight that did not keep to its clock."""
+        self._warn(report)
+        if self._dropped > max(_MOST_DROPPED_SHARE * self._steps, 1.0):
+            self._say(
+                f"{self._dropped:.0f} ticks passed unused in {self._steps} steps, so the drones flew slower "
+                "than the scenario says. This computer is overloaded, or the policy is too slow for dt."
+            )
+        self._steps, self._dropped = 0, 0.0
+
     def _warn(self, report: Report) -> None:
+        if overload := _overload(report):
+            self._say(overload, topic="overload")
         for member, drone in zip(self.plan.members, report.drones, strict=True):
-            texts = [f"{member.label}: {notice}" for notice in drone.notices]
-            texts += [f"gave up {member.label}: {drone.fault}"] if drone.fault else []
-            for text in texts:
-                if text not in self._said:
-                    self._said.add(text)
-                    warnings.warn(text, ScenarioWarning, stacklevel=2)
+            if drone.fault:
+                self._say(f"gave up {member.label}: {drone.fault}")
+            for notice in drone.notices:
+                self._say(f"{member.label}: {notice}")
+
+    def _say(self, text: str, topic: str | None = None) -> None:
+        if (topic or text) not in self._said:
+            self._said.add(topic or text)
+            warnings.warn(text, ScenarioWarning, stacklevel=3)
 
 
-def _listing(heading: str, problems: list[str]) -> str:
+def _overload(report: Report) -> str | None:
+    if report.longest_stall < _HARMFUL_STALL:
+        return None
+    return (
+        f"this computer is overloaded: it held the pilot up for {report.longest_stall:.1f} s, so setpoints "
+        "and poses came late. Close other programs before you fly."
+    )
+
+
+def _listing(heading: str, report: Report) -> str:
+    problems = [*report.problems, *filter(None, [_overload(report)])]
     return "\n  ".join([f"{heading}:", *problems]) if problems else heading

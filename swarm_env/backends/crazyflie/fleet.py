@@ -10,6 +10,8 @@ from typing import Any, TypeAlias
 import yaml
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, ValidationError
 
+from swarm_env.backends.crazyflie.fleet_keys import ROBOT_KEYS, unread_keys
+from swarm_env.backends.crazyflie.software_dongle import is_software
 from swarm_env.backends.crazyflie.uris import parse_uri
 from swarm_env.backends.crazyflie.yaml_files import parse_yaml
 from swarm_env.errors import FormatError, InputError
@@ -21,7 +23,6 @@ from swarm_env.support.validation import explain
 FleetLike: TypeAlias = str | os.PathLike[str] | Sequence[str] | Mapping[str, str]
 
 NEWEST_FILEVERSION = 3
-_ROBOT_KEYS = ("enabled", "uri", "initial_position", "type", "firmware_params")
 _URI_START = re.compile(r"\s*\w+://")
 
 
@@ -41,6 +42,10 @@ class Member(BaseModel):
     """At rest; it does not take off under this."""
     firmware_params: dict[str, FiniteFloat] = {}
     """By `group.name`."""
+    raw_markers: bool = False
+    """Whether the file has it tracked by Crazyswarm2 from single markers, which swarm-env cannot do."""
+    remarks: tuple[str, ...] = ()
+    """On the file that it comes from."""
 
     @property
     def label(self) -> str:
@@ -61,6 +66,26 @@ def load_fleet(source: FleetLike) -> list[Member]:
         return _members(data or [])
     except InputError as error:
         raise FormatError(f"{path}: {error}") from None
+
+
+def initial_places(members: Sequence[Member]) -> dict[str, tuple[float, float]]:
+    """x and y by name. Two drones at one place show that a file has only placeholders, and then it is empty.
+
+    Labs with motion capture often leave every `initial_position` at the origin.
+    """
+    places = {each.name: each.initial_position[:2] for each in members if each.initial_position}
+    return places if len(set(places.values())) == len(places) else {}
+
+
+def fleet_warnings(members: Sequence[Member]) -> list[str]:
+    """What their file says in vain."""
+    found = list(dict.fromkeys(remark for member in members for remark in member.remarks))
+    if raw := [member.name for member in members if member.raw_markers]:
+        found.append(
+            f"the fleet file has {', '.join(raw)} tracked by librigidbodytracker, which is not available. "
+            "For motion capture, give each a rigid body with its name in the vendor's software."
+        )
+    return found
 
 
 def fleet_text(uris: Mapping[str, str], stands: Mapping[str, tuple[float, float]]) -> str:
@@ -97,6 +122,9 @@ def _members(data: object) -> list[Member]:
         owner = owners.setdefault(parse_uri(member.uri).drone, member)
         if owner is not member:
             raise InputError(f"duplicate URI: {owner.label} and {member.label} are the same drone")
+    dongles = {parse_uri(member.uri).dongle for member in members}
+    if len({is_software(dongle) for dongle in dongles if dongle}) > 1:
+        raise InputError("the fleet has both real radios and software ones; fly one kind at a time")
     return members
 
 
@@ -122,23 +150,23 @@ def _crazyswarm_members(data: Mapping[Any, Any]) -> list[Member]:
         first = " This is the first Crazyswarm's form; list the drones' URIs." if "crazyflies" in data else ""
         raise InputError(f"it has no `robots` table.{first}")
     robots, types = _table(data, "robots"), _table(data, "robot_types")
-    members = []
+    members, remarks = [], tuple(unread_keys(data))
     for name in robots:
         robot = _table(robots, name)
         # Other tools add keys of their own, but a misspelt `enabled: false` must not fly a drone.
-        for key in robot.keys() - set(_ROBOT_KEYS):
-            if difflib.get_close_matches(key.lower(), _ROBOT_KEYS, cutoff=0.8):
-                raise InputError(f"{name}: {unknown_name('key', key, _ROBOT_KEYS)}")
+        for key in robot.keys() - ROBOT_KEYS.keys():
+            if difflib.get_close_matches(key.lower(), ROBOT_KEYS, cutoff=0.8):
+                raise InputError(f"{name}: {unknown_name('key', key, ROBOT_KEYS)}")
         if _switch(robot, name):
             if (types or "type" in robot) and str(robot.get("type")) not in types:
                 raise InputError(f"{name}: {unknown_name('robot type', robot.get('type'), types)}")
             kind = _table(types, str(robot.get("type")))
-            members.append(_crazyswarm_member(name, robot, kind, _table(data, "all")))
+            members.append(_crazyswarm_member(name, robot, kind, _table(data, "all"), remarks))
     return members
 
 
 def _crazyswarm_member(
-    name: str, robot: dict[str, Any], kind: dict[str, Any], shared: dict[str, Any]
+    name: str, robot: dict[str, Any], kind: dict[str, Any], shared: dict[str, Any], remarks: tuple[str, ...]
 ) -> Member:
     if "uri" not in robot:
         raise InputError(f"{name}: uri is missing")
@@ -147,13 +175,15 @@ def _crazyswarm_member(
         groups = _table(layer, "firmware_params")
         for group in groups:
             parameters |= {f"{group}.{key}": value for key, value in _table(groups, group).items()}
-    battery = _table(kind, "battery")
+    battery, capture = _table(kind, "battery"), _table(kind, "motion_capture")
     return _member(
         name,
         robot["uri"],
         initial_position=robot.get("initial_position"),
         # Only fileversion 1 has this switch. Later ones have `tracking`, which cannot say "none".
-        tracked=_switch(_table(kind, "motion_capture"), f"{name}: motion_capture"),
+        tracked=_switch(capture, f"{name}: motion_capture"),
+        raw_markers=str(capture.get("tracking")).lower() == "librigidbodytracker",
+        remarks=remarks,
         firmware_params=parameters,
         **{key: battery[key] for key in ("voltage_warning", "voltage_critical") if key in battery},
     )

@@ -38,7 +38,7 @@ class Pilot:
         self._checking = self._cleared = self._launched = self._was_late = False
         self._problems: list[str] = []
         self._launching: list[Drone] = []
-        self._steered_at = 0.0
+        self._steered_at = self._longest_stall = 0.0
         self._corrections = np.zeros(len(self.drones))
 
     @property
@@ -49,10 +49,10 @@ class Pilot:
         """Begin the pre-flight checks. They reset the estimators, so every drone must be down."""
         if self._checking or not self.parked:
             return
-        self.halted, self._problems = None, []
+        self.halted, self._problems, self._longest_stall = None, [], 0.0
         self._checking, self._cleared, self._launched = True, False, False
         for drone in self.drones:
-            drone.status, drone.fault = Status.WAITING, None
+            drone.forget_flight()
         threading.Thread(target=self._run_checks, name="pre-flight", daemon=True).start()
 
     def launch(self, heights: Sequence[float], flying: Sequence[bool]) -> None:
@@ -97,26 +97,24 @@ class Pilot:
     def tick(self, step_tick: float | None = None) -> None:
         now = time.monotonic()
         elapsed, self.ticked = now - self.ticked, now
-        if self.parked:
-            self._follow_launch(now)
-            return
+        self._longest_stall = max(self._longest_stall, elapsed)
         # If this process was held up, so were the threads that listen: their news is still on its way.
         if elapsed < 0.4 or self._was_late:
             for drone in self.drones:
                 drone.watch(now)
         self._was_late = elapsed >= 0.4
         self._follow_launch(now)
+        if self.parked:
+            return
         stall = self._plan.settings.max_stall
         if now - self._steered_at > stall + self._plan.dt:
             self.halt(f"no step came for {stall:g} s")
         for drone in self.drones:
-            if (
-                drone.phase is Phase.ARMING
-                and not self._launching
-                and drone.armed
-                and self._clear_above(drone)
-            ):
-                drone.climb()
+            if not self._launching:  # one that joins goes by itself
+                if drone.phase is Phase.ARMING and drone.armed and self._clear_above(drone):
+                    drone.lift_off()
+                elif drone.heading_proved:
+                    drone.climb()
             drone.advance(now, min(elapsed, 0.2))
         self._send_setpoints(now, step_tick)
 
@@ -127,7 +125,7 @@ class Pilot:
             link = drone.link
             drones.append(
                 DroneReport(
-                    phase=drone.phase,
+                    phase=drone.progress or drone.phase,
                     status=drone.status,
                     position=drone.position(now).tolist(),
                     velocity=[0.0] * 3 if drone.phase is Phase.PARKED else list(link.state.velocity),
@@ -141,7 +139,12 @@ class Pilot:
             )
         busy = self._checking or bool(self._launching)
         return Report(
-            drones=drones, busy=busy, parked=self.parked, problems=self._problems, halted=self.halted
+            drones=drones,
+            busy=busy,
+            parked=self.parked,
+            problems=self._problems,
+            halted=self.halted,
+            longest_stall=self._longest_stall,
         )
 
     def _run_checks(self) -> None:
@@ -155,7 +158,7 @@ class Pilot:
         self._cleared, self._checking = not self._problems, False
 
     def _follow_launch(self, now: float) -> None:
-        """All take off, or none: nobody climbs before everybody is armed, and one failure lands the rest."""
+        """All take off, or none: each stage waits for every drone, and one failure lands the rest."""
         if not self._launching:
             return
         self._steered_at = now
@@ -163,6 +166,9 @@ class Pilot:
             self._problems = failed
             self.halt("the take-off failed")
         elif all(drone.phase is Phase.ARMING and drone.armed for drone in self._launching):
+            for drone in self._launching:
+                drone.lift_off()
+        elif all(drone.heading_proved for drone in self._launching):
             for drone in self._launching:
                 drone.climb()
         elif all(drone.phase is Phase.FLYING for drone in self._launching):
@@ -182,9 +188,9 @@ class Pilot:
         setpoints = self._guard.filter(wanted, np.array([drone.setpoint for drone in drones]), airspace)
         moved = np.nan_to_num(np.linalg.norm(np.clip(setpoints - wanted, -1e3, 1e3), axis=1))
         self._corrections = np.where(airspace.steered, moved, 0.0)
-        for drone, setpoint, steered in zip(drones, setpoints, airspace.steered, strict=True):
+        for drone, setpoint in zip(drones, setpoints, strict=True):
             if drone.phase in STEERED:
-                drone.follow(setpoint if steered else drone.target, step_tick)
+                drone.follow(setpoint, step_tick)
 
 
 def _airspace(drones: Sequence[Drone], now: float) -> Airspace:
@@ -206,9 +212,7 @@ def _airspace(drones: Sequence[Drone], now: float) -> Airspace:
             # It has come down somewhere near, and nobody should land on it.
             airspace.position[index, 2] = drone.floor
             airspace.doubt[index] = _MOST_DOUBT + 0.5 * min(math.hypot(*drone.link.state.velocity), 1.0)
-        goals = {Phase.CLIMBING: drone.height, Phase.LANDING: drone.floor, Phase.BLIND: drone.floor}
+        goals = dict.fromkeys((Phase.CHECKING, Phase.CLIMBING), drone.height)
+        goals |= dict.fromkeys((Phase.LANDING, Phase.BLIND, Phase.SINKING), drone.floor)
         airspace.goal_height[index] = goals.get(drone.phase, airspace.position[index, 2])
-        # Pushed sideways before it is off the floor, it would tip over.
-        if drone.phase is Phase.CLIMBING and drone.target[2] < drone.stand_height + 0.3:
-            airspace.steered[index] = False
     return airspace

@@ -6,23 +6,17 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
+from swarm_env.backends.crazyflie import parameters
 from swarm_env.backends.crazyflie.drone import Drone
-from swarm_env.backends.crazyflie.fleet import Member
+from swarm_env.backends.crazyflie.frames import tilt_problem, up_axis_problem
 from swarm_env.backends.crazyflie.guard import spacing
+from swarm_env.backends.crazyflie.mocap import euler_angles
 from swarm_env.backends.crazyflie.readings import Info, Power
 from swarm_env.backends.crazyflie.settings import FlightPlan
 from swarm_env.errors import BackendError
 
-KALMAN, PID = 2, 1
-_REQUIRED = {"stabilizer.estimator": KALMAN, "stabilizer.controller": PID}
-_RESET = "kalman.resetEstimation"
-# Other groups can spin the motors or lock the drone, so a fleet file may set only these.
-_TUNING_GROUPS = (
-    *("kalman", "locSrv", "lighthouse", "loco", "tdoaEngine", "tdoa2", "tdoa3", "motion", "imu_sensors"),
-    *("posCtlPid", "velCtlPid", "pid_attitude", "pid_rate", "ring", "led", "sound"),
-)
-# A first connection reads about a thousand table entries for each drone, through a shared radio.
 LONGEST_CONNECTION = 180.0
+"""Seconds. A first connection reads about a thousand table entries, perhaps through a crowded radio."""
 _SETTLING_LIMIT = 8.0
 _STEADY_TIME = 1.0
 _STEADY_SPAN = 0.1
@@ -39,49 +33,39 @@ _REFUSALS = {
 }
 
 
-def tuning(member: Member) -> dict[str, float]:
-    """Those of a fleet file's parameters that are sent."""
-    return {
-        name: value
-        for name, value in member.firmware_params.items()
-        if name.partition(".")[0] in _TUNING_GROUPS and name != _RESET
-    }
-
-
-def unsent_parameters(members: Sequence[Member]) -> list[str]:
-    """Those that are not sent, where that makes a difference."""
-    moot = {**_REQUIRED, "commander.enHighLevel": 1, _RESET: 1}
-    unsent = {
-        f"{name} = {value:g}"
-        for member in members
-        for name, value in member.firmware_params.items()
-        if name not in tuning(member) and moot.get(name) != value
-    }
-    return sorted(unsent)
-
-
 def check_all(drones: Sequence[Drone], plan: FlightPlan, bodies: Callable[[], Sequence[str]]) -> list[str]:
     """What forbids take-off, each with the name of its drone."""
 
     def check(drone: Drone) -> str | None:
-        drone.link.wanted = True
         try:
             _connect(drone, plan.settings.connect_timeout)
+            drone.progress = "checking"
             _check_condition(drone)
             _wait_for(lambda: _untracked(drone, bodies()), 2.0)
-            _configure(drone, plan.settings.connect_timeout)
+            _configure(drone, plan)
+            drone.progress = "finding its position"
             _settle(drone)
-            _check_place(drone, plan)
-        except (BackendError, TimeoutError) as error:
-            return f"{drone.member.label}: {error}"
+        except BackendError as error:
+            return str(error)
+        except TimeoutError:
+            return _unanswered(drone, plan.settings.connect_timeout)
         finally:
-            drone.link.wanted = False
+            drone.progress = None
         return None
 
     with ThreadPoolExecutor(len(drones)) as pool:
-        problems = list(pool.map(check, drones))
-    placed = [drone for drone, problem in zip(drones, problems, strict=True) if not problem]
-    return [*filter(None, problems), *_crowding(placed, spacing(plan.safety_radius))]
+        problems = dict(zip(drones, pool.map(check, drones), strict=True))
+    # A flight has proved the frame. In a wrong one, it would mislead to speak of where the drones stand.
+    seen = [] if any(drone.has_flown for drone in drones) else [drone.pose() for drone in drones]
+    if frame := up_axis_problem([pose.position for pose in seen if pose]):
+        return [frame, *_named(problems)]
+    problems = {drone: problem or _place_problem(drone, plan) for drone, problem in problems.items()}
+    placed = [drone for drone, problem in problems.items() if not problem]
+    return [*_named(problems), *_crowding(placed, spacing(plan.safety_radius))]
+
+
+def _named(problems: dict[Drone, str | None]) -> list[str]:
+    return [f"{drone.member.label}: {problem}" for drone, problem in problems.items() if problem]
 
 
 def _wait_for(obstacle: Callable[[], str | None], seconds: float) -> None:
@@ -93,20 +77,29 @@ def _wait_for(obstacle: Callable[[], str | None], seconds: float) -> None:
 
 
 def _connect(drone: Drone, timeout: float) -> None:
-    link = drone.link
-    link.unsupported = None
-    began = heard = time.monotonic()
-    while min(link.state.time, link.health.time) < began:
-        time.sleep(_POLL)
-        now, session = time.monotonic(), link.session
-        heard = max(heard, session.heard if session and not session.ready else heard)
-        if link.unsupported:
-            raise BackendError(f"its firmware is too old or lacks the Kalman filter ({link.unsupported})")
-        if now - heard > timeout:
-            cause = f" ({link.failure})" if link.failure else ""
-            raise BackendError(f"no answer in {timeout:g} s{cause}. Is it switched on, and is this its URI?")
-        if now - began > LONGEST_CONNECTION:
+    """A link that has stayed up since the last episode is kept."""
+    link, began = drone.link, time.monotonic()
+
+    def show(progress: str) -> None:
+        drone.progress = progress
+        if time.monotonic() - began > LONGEST_CONNECTION:
             raise BackendError(f"still not connected after {LONGEST_CONNECTION:g} s")
+
+    if began - link.state.time > _FRESH:
+        link.session.connect(show)
+    silent = f"it answers, but has sent no state in {timeout:g} s. Is another program connected to it?"
+    _wait_for(lambda: silent if min(link.state.time, link.health.time) < began else None, timeout)
+
+
+def _unanswered(drone: Drone, timeout: float) -> str:
+    transport = drone.link.session.transport
+    if time.monotonic() - transport.acknowledged < _FRESH and not transport.failure:
+        return (
+            f"no answer in {timeout:g} s from its main processor, although its radio chip acknowledges. "
+            "Switch it off and on; if that does not help, flash its firmware again."
+        )
+    cause = f" ({transport.failure})" if transport.failure else ""
+    return f"no answer in {timeout:g} s{cause}. Is it switched on, and is this its URI?"
 
 
 def _check_condition(drone: Drone) -> None:
@@ -122,9 +115,9 @@ def _check_condition(drone: Drone) -> None:
             f"its battery is low: {health.voltage:.2f} V, and take-off needs {member.voltage_critical:g} V"
         )
     if health.voltage < member.voltage_warning:
-        drone.notices.append(f"its battery is at {health.voltage:.2f} V, so the flight may be cut short")
+        drone.notify(f"its battery is at {health.voltage:.2f} V, so the flight may be cut short")
     if health.power in (Power.CHARGING, Power.CHARGED):
-        drone.notices.append("it is on a charger; make sure that no cable holds it")
+        drone.notify("it is on a charger; make sure that no cable holds it")
 
 
 def _untracked(drone: Drone, bodies: Sequence[str]) -> str | None:
@@ -135,16 +128,33 @@ def _untracked(drone: Drone, bodies: Sequence[str]) -> str | None:
     return f"motion capture sees no rigid body named {drone.member.name!r}.{known}"
 
 
-def _configure(drone: Drone, timeout: float) -> None:
-    """Poses are already streaming, so the filter starts from them."""
-    session = drone.link.session
-    if session is None or not session.ready:
-        raise BackendError("its link broke")
-    refused = session.write({**tuning(drone.member), **_REQUIRED, _RESET: 1}, timeout)
-    if needed := [name for name in refused if name in (*_REQUIRED, _RESET)]:
-        raise BackendError(f"its firmware lacks {', '.join(needed)}")
+def _configure(drone: Drone, plan: FlightPlan) -> None:
+    """Positions are already streaming, so the filter starts from them."""
+    session, tuning = drone.link.session, parameters.tuning(drone.member)
+    decks = session.read((*parameters.FLOW_DECKS, *parameters.POSITIONING_DECKS))
+    fitted = {name for name, value in decks.items() if value}
+    if fitted and fitted <= set(parameters.FLOW_DECKS) and not drone.tracked:
+        raise BackendError(
+            "it has only a Flow deck, which measures how it moves and not where it is. A swarm needs one "
+            "frame for all its drones: Lighthouse, Loco or motion capture."
+        )
+    # The fleet file's own gains have been remarked on already.
+    on_board = session.read(name for name in plan.stock_gains if name not in tuning)
+    if remark := parameters.odd_gains(on_board, plan.stock_gains):
+        drone.notify(f"it has the gains {remark}")
+    needed = {**parameters.REQUIRED, parameters.INITIAL_YAW: _heading(drone)}
+    refused = session.write(tuning | needed) + session.write({parameters.RESET: 1})
+    if lacking := [name for name in refused if name in (*needed, parameters.RESET)]:
+        raise BackendError(f"its firmware lacks {', '.join(lacking)}")
     if refused:
-        drone.notices.append(f"its firmware does not take {', '.join(refused)}")
+        drone.notify(f"its firmware does not take {', '.join(refused)}")
+
+
+def _heading(drone: Drone) -> float:
+    """What its filter is to start from, in radians. The take-off puts it to the test."""
+    if (pose := drone.pose()) and pose.orientation:
+        return euler_angles(pose.orientation)[2]
+    return 0.0 if drone.has_flown else drone.member.firmware_params.get(parameters.INITIAL_YAW, 0.0)
 
 
 def _settle(drone: Drone) -> None:
@@ -174,15 +184,16 @@ def _estimate_problem(drone: Drone, now: float) -> str | None:
     return None
 
 
-def _check_place(drone: Drone, plan: FlightPlan) -> None:
+def _place_problem(drone: Drone, plan: FlightPlan) -> str | None:
     (x, y, z), low, high = drone.link.state.position, plan.arena.low, plan.arena.high
-    margin = plan.settings.fence_margin
+    margin, pose = plan.settings.fence_margin, drone.pose()
     inside = low[0] + margin <= x <= high[0] - margin and low[1] + margin <= y <= high[1] - margin
     if not inside or z > high[2] - margin - 0.3:
-        raise BackendError(
+        return (
             f"it stands at ({x:.2f}, {y:.2f}, {z:.2f}), which is not {margin:g} m inside the arena, "
             f"{list(low)} to {list(high)}, with room to climb"
         )
+    return tilt_problem(pose.orientation) if pose and pose.orientation else None
 
 
 def _crowding(drones: Sequence[Drone], least: float) -> list[str]:

@@ -1,4 +1,4 @@
-"""What a drone reports, and the log variables that it comes from."""
+"""What a drone reports."""
 
 import enum
 import math
@@ -33,22 +33,17 @@ class Power(enum.IntEnum):
     SHUT_DOWN = 4
 
 
-# These fill one log block exactly. With the supervisor's bits among them, nobody has to ask and wait.
-STATE_VARIABLES = (
-    *(f"stateEstimate.{axis}" for axis in ("x", "y", "z", "vx", "vy", "vz")),
-    "supervisor.info",
-)
-# kalman.varPX and its siblings, despite their names, are variances of velocity.
-HEALTH_VARIABLES = ("pm.vbat", "pm.state", "kalman.varX", "kalman.varY", "kalman.varZ")
-
-
 class State(NamedTuple):
-    """Times are those of arrival, on the monotonic clock."""
+    """Times say when a reading was taken, on this computer's monotonic clock."""
 
     time: float = -math.inf
     position: Vector = (0.0, 0.0, 0.0)
     velocity: Vector = (0.0, 0.0, 0.0)
     info: Info = Info(0)
+    tilt: tuple[float, float] = (0.0, 0.0)
+    """Degrees of roll and of pitch, nose down."""
+    stamp: float = 0.0
+    """Seconds on the drone's own clock."""
 
 
 class Health(NamedTuple):
@@ -57,3 +52,5 @@ class Health(NamedTuple):
     power: int = Power.BATTERY
     variance: float = 0.0
     """Of the position estimate on its worst axis, in m²."""
+    yaw: float = 0.0
+    """Degrees from +x towards +y, as it believes."""

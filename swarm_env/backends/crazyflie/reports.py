@@ -7,6 +7,7 @@ from swarm_env.backends.base import Status
 
 class DroneReport(BaseModel):
     phase: str
+    """What it is doing, in words. During the checks, how far those have come."""
     status: Status
     position: list[float]
     velocity: list[float]
@@ -33,3 +34,5 @@ class Report(BaseModel):
     """What made the checks or the take-off fail."""
     halted: str | None
     """Why the flight was ended."""
+    longest_stall: float
+    """The most seconds between two of the pilot's ticks since the checks began."""

@@ -16,12 +16,12 @@ import warnings
 from typing import Any, NoReturn
 
 from swarm_env.backends.crazyflie.channel import Channel
-from swarm_env.backends.crazyflie.drone import AIRBORNE
+from swarm_env.backends.crazyflie.drone import AIRBORNE, STEERED, Phase
 from swarm_env.backends.crazyflie.mocap import Tracker
 from swarm_env.backends.crazyflie.pilot import Pilot
 from swarm_env.backends.crazyflie.radios import STREAM_RATE
-from swarm_env.backends.crazyflie.session import init_cflib
 from swarm_env.backends.crazyflie.settings import FlightPlan
+from swarm_env.backends.crazyflie.transport import init_cflib
 
 # Launchers such as `uv run` pass on a Ctrl-C that the terminal has already delivered.
 _SAME_INTERRUPT = 0.1
@@ -124,9 +124,9 @@ def _connect_mocap(plan: FlightPlan) -> Tracker | None:
 
 def abandon(pilot: Pilot) -> None:
     """After a fault of our own: each drone's planner lands it, which needs nothing more from us."""
-    airborne = [drone for drone in pilot.drones if drone.phase in AIRBORNE]
-    for drone in airborne:
-        drone.land_blind(for_good=True)
+    for drone in pilot.drones:
+        if drone.phase in (*STEERED, Phase.BLIND):
+            drone.land_blind(for_good=True)
     pilot.halt("the pilot failed")
     deadline = time.monotonic() + 30.0
     while not pilot.parked and time.monotonic() < deadline:
@@ -142,7 +142,7 @@ def main() -> NoReturn:
     try:
         request = channel.receive()
         plan = FlightPlan.model_validate(request["plan"])
-        init_cflib()
+        init_cflib(member.uri for member in plan.members)
         try:
             tracker, problem = _connect_mocap(plan), None
         except Exception as error:

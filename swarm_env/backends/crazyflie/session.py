@@ -1,145 +1,98 @@
-"""One cflib connection to one drone, kept clear of the ways in which cflib hangs."""
+"""The conversation with one drone's main processor.
 
-import math
-import os
-import threading
-import time
-from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
+cflib's own way to connect reads every parameter's value, which takes 16 s for five drones on a radio, and
+waits without limit for a lost answer. So cflib carries the packets and writes the commands, and this asks for
+what a flight needs.
+"""
+
+import struct
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from swarm_env.backends.crazyflie.radios import HEALTH_RATE, STATE_RATE
-from swarm_env.backends.crazyflie.readings import HEALTH_VARIABLES, STATE_VARIABLES
+from swarm_env.backends.crazyflie.requests import Request, Requests
+from swarm_env.backends.crazyflie.telemetry import VARIABLES, Telemetry
+from swarm_env.backends.crazyflie.toc import LOG_PORT, PARAMETER_FORMATS, PARAMETER_PORT, Entry, read_toc
+from swarm_env.backends.crazyflie.transport import Transport
+from swarm_env.errors import BackendError
 from swarm_env.support.extras import require
 
-_CLOSING_TIME = 3.0
-_EMPTY_PACKET = 0xFF
-
-
-def init_cflib() -> None:
-    crtp = require("cflib.crtp", "crazyflie")
-    if not crtp.CLASSES:  # each call would add the drivers again
-        crtp.init_drivers()
-    require("cflib.crazyflie", "crazyflie")
-
-
-def private_cache() -> str | None:
-    """A folder for cflib's tables, or None. cflib `eval`s their text, so nobody else may write there."""
-    try:
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "swarm-env", "cflib")
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        found = folder.lstat()
-    except (OSError, RuntimeError):
-        return None
-    return str(folder) if found.st_uid == os.getuid() and not found.st_mode & 0o077 else None
+OLDEST_FIRMWARE, _OLDEST_PROTOCOL = "2023.06", 6
+_PLATFORM_PORT, _LINK_PORT = 13, 15
+_VERSION, _READ, _WRITE, _LOG_CONTROL, _LOG_DATA, _EMPTY = 1, 1, 2, 1, 2, 3
+_RESET_LOG = b"\x05"
+_READ_ONLY = 0x40
 
 
 class Session:
-    """Made for one attempt, and thrown away when it fails. Its callbacks must not block."""
+    """`connect`, `read` and `write` block, and raise TimeoutError when the drone stops answering."""
 
-    def __init__(self, uri: str, on_log: Callable[[Sequence[str], Sequence[float]], None]) -> None:
-        self.over_udp = uri.startswith("udp://")
-        self.cf: Any = require("cflib.crazyflie", "crazyflie").Crazyflie(
-            rw_cache=None if self.over_udp else private_cache()
+    def __init__(self, uri: str, timeout: float, wake: Callable[[], None]) -> None:
+        self.transport = Transport(uri, self._take, wake)
+        self.telemetry = Telemetry(queued=self.transport.over_radio)
+        self._requests = Requests(self.transport.send, self.transport.over_udp, timeout)
+        self._parameters: dict[str, Entry] = {}
+        self.cf: Any = require("cflib.crazyflie", "crazyflie").Crazyflie(link=self.transport)
+
+    def connect(self, progress: Callable[[str], None]) -> None:
+        progress("calling")
+        self.telemetry.define(None)
+        self.transport.open()
+        # cflib chooses the form of some commands by the version, and hears the answer too.
+        self.cf.platform.fetch_platform_informations(lambda: None)
+        (version,) = self._requests.ask([Request(_PLATFORM_PORT, _VERSION, b"\0", 1)])
+        if version[0] < _OLDEST_PROTOCOL:
+            raise BackendError(f"its firmware is older than {OLDEST_FIRMWARE}. Update it.")
+        self._requests.ask([Request(LOG_PORT, _LOG_CONTROL, _RESET_LOG, 1)])
+        log = read_toc(self._requests, LOG_PORT, lambda k, n: progress(f"reading log table, {k} of {n}"))
+        if missing := [name for name in VARIABLES if name not in log]:
+            raise BackendError(
+                f"its firmware lacks {', '.join(missing)}. It must be {OLDEST_FIRMWARE} or later, and built "
+                "with the Kalman filter."
+            )
+        self._parameters = read_toc(
+            self._requests, PARAMETER_PORT, lambda k, n: progress(f"reading parameter table, {k} of {n}")
         )
-        self.opened = time.monotonic()
-        self.heard = -math.inf
-        self.ready = False
-        self.failure: str | None = None
-        self._uri, self._on_log = uri, on_log
-        self._blocks: list[Any] = []
-        self._echoes: list[str] = []
-        self.cf.packet_received.add_callback(self._hear)
-        # The latency pings cost a tenth of a drone's traffic, and their thread deadlocks when a link breaks.
-        self.cf.connected.add_callback(lambda uri: self.cf.link_statistics.stop())
-        self.cf.fully_connected.add_callback(lambda uri: setattr(self, "ready", True))
-        self.cf.connection_failed.add_callback(self._fail)
-        self.cf.connection_lost.add_callback(self._fail)
+        self.telemetry.define(log)
 
-    def open(self) -> None:
-        """Returns at once, unlike `SyncCrazyflie`, which waits without limit."""
-        self.cf.open_link(self._uri)
-        self._resend(True)
-
-    def stuck(self, now: float) -> bool:
-        """Whether connecting has come to a halt. cflib never repeats its first two requests."""
-        greeting = self.over_udp and self.cf.platform.get_protocol_version() < 0
-        return not self.ready and now - max(self.heard, self.opened) > (0.5 if greeting else 3.0)
+    def restart_logging(self, now: float) -> None:
+        for command in self.telemetry.restarts(now):
+            self.transport.send(LOG_PORT, _LOG_CONTROL, command)
 
     def keep_alive(self) -> None:
         """A radio polls with empty packets. Without them, the firmware deletes its log blocks after 1 s."""
-        if self.over_udp and self.ready:
-            self.cf.send_packet(require("cflib.crtp.crtpstack", "crazyflie").CRTPPacket(_EMPTY_PACKET))
+        self.transport.send(_LINK_PORT, _EMPTY, b"")
 
-    def start_logging(self) -> None:
-        """Also after a silence, in which the firmware deletes its blocks. KeyError names what it lacks."""
-        self._resend(False)
-        if not self._blocks:
-            self._blocks = [
-                self._block(STATE_VARIABLES, STATE_RATE),
-                self._block(HEALTH_VARIABLES, HEALTH_RATE),
-            ]
-        for block in self._blocks:
-            block.added = False
-            block.start()
+    def read(self, names: Iterable[str]) -> dict[str, float]:
+        """The values of those parameters that the drone has."""
+        entries = {name: self._parameters[name] for name in names if name in self._parameters}
+        numbers = (struct.pack("<H", entry.number) for entry in entries.values())
+        answers = self._requests.ask([Request(PARAMETER_PORT, _READ, number, 2) for number in numbers])
+        return {
+            name: float(struct.unpack_from("<" + PARAMETER_FORMATS[entry.type & 0xF], answer, 1)[0])
+            for (name, entry), answer in zip(entries.items(), answers, strict=True)
+        }
 
-    def write(self, parameters: Mapping[str, float], timeout: float) -> list[str]:
-        """Set parameters in order, and wait for each echo. Returns those that the drone would not take."""
-        refused = []
-        self.cf.param.add_update_callback(cb=self._echo)
-        self._resend(True)
+    def write(self, values: Mapping[str, float]) -> list[str]:
+        """Set parameters, in any order. Returns those that are unknown, read-only or out of range."""
+        packed = {name: self._pack(name, value) for name, value in values.items()}
+        self._requests.ask([Request(PARAMETER_PORT, _WRITE, data, 2) for data in packed.values() if data])
+        return [name for name, data in packed.items() if not data]
+
+    def _pack(self, name: str, value: float) -> bytes | None:
+        entry = self._parameters.get(name)
+        if entry is None or entry.type & _READ_ONLY:
+            return None
+        form = PARAMETER_FORMATS[entry.type & 0xF]
         try:
-            for name, value in parameters.items():
-                self._echoes.clear()
-                try:
-                    self.cf.param.set_value(name, value)
-                except Exception:  # unknown, read-only or out of range, each with an error of its own
-                    refused.append(name)
-                    continue
-                deadline = time.monotonic() + timeout
-                while name not in self._echoes:
-                    if self.failure or time.monotonic() > deadline:
-                        # Every later write would wait behind this one.
-                        self.failure = self.failure or f"it did not confirm {name}"
-                        raise TimeoutError(self.failure)
-                    time.sleep(0.005)
-        finally:
-            self._resend(False)
-        return refused
+            return struct.pack(f"<H{form}", entry.number, int(value) if value == int(value) else value)
+        except (struct.error, OverflowError):
+            return None
 
-    def close(self) -> None:
-        """It can take seconds or hang, so it gets a thread. Two radio links to a drone must not overlap."""
-        closer = threading.Thread(target=self._close, name="closing", daemon=True)
-        closer.start()
-        closer.join(0.0 if self.over_udp else _CLOSING_TIME)
-
-    def _close(self) -> None:
-        # With its link still in place, close_link would send zero thrust to a drone that may be in the air.
-        link, self.cf.link = self.cf.link, None
-        if link is not None:
-            link.close()
-        self.cf.close_link()
-
-    def _block(self, names: Sequence[str], rate: int) -> Any:
-        block = require("cflib.crazyflie.log", "crazyflie").LogConfig(names[0], 1000 // rate)
-        for name in names:
-            block.add_variable(name)
-        self.cf.log.add_config(block)
-        block.data_received_cb.add_callback(
-            lambda stamp, values, block: self._on_log(names, [values[name] for name in names])
-        )
-        return block
-
-    def _resend(self, wanted: bool) -> None:
-        """A radio retransmits by itself. Over UDP, cflib repeats an unanswered request only if told to."""
-        if self.over_udp and (link := self.cf.link) is not None:
-            link.needs_resending = wanted
-
-    def _hear(self, packet: object) -> None:
-        self.heard = time.monotonic()
-
-    def _echo(self, name: str, value: str) -> None:
-        self._echoes.append(name)
-
-    def _fail(self, uri: str, message: str) -> None:
-        self.failure = " ".join(message.partition("\n\n")[0].split())
+    def _take(self, port: int, channel: int, data: bytes) -> bool:
+        if (port, channel) == (LOG_PORT, _LOG_DATA):
+            self.telemetry.take(data)
+        elif (port, channel) == (_LINK_PORT, _EMPTY):
+            self.telemetry.note_empty_queue()
+        else:
+            self._requests.deliver(port, channel, data)
+        return (port, channel) == (_PLATFORM_PORT, _VERSION)

@@ -10,6 +10,7 @@ from pydantic import Field, StrictBool, ValidationError, model_validator
 
 from swarm_env.backends.base import BackendSetup
 from swarm_env.backends.crazyflie.fleet import FleetLike, Member, load_fleet
+from swarm_env.backends.crazyflie.parameters import stock_gains
 from swarm_env.backends.crazyflie.yaml_files import parse_yaml
 from swarm_env.errors import FormatError, InputError, ScenarioWarning
 from swarm_env.scenarios.sections import Box
@@ -18,7 +19,7 @@ from swarm_env.support.names import unknown_name
 from swarm_env.support.validation import Number, Table, explain
 
 VIRTUAL_MOCAP = "virtual"
-_MOCAP_TYPES = (
+MOCAP_TYPES = (
     *("vicon", "optitrack", "qualisys", "vrpn", "mock", VIRTUAL_MOCAP),
     *("optitrack_closed_source", "nokov", "motionanalysis", "fzmotion"),
 )
@@ -31,15 +32,15 @@ class Mocap(Table):
     hostname: str | None = None
     rate: Number | None = Field(default=None, ge=10.0, le=200.0)
     """Poses per second to each drone; if left out, as many as its radio has room for."""
-    orientation: StrictBool = True
-    """Whether to forward orientations along with positions."""
+    orientation: StrictBool | None = None
+    """Whether to forward orientations along with positions; if left out, as `vehicle.located_by` says."""
     options: dict[str, str | int | float] = Field(default_factory=dict)
     """Passed on to the `motioncapture` package."""
 
     @model_validator(mode="after")
     def _check_source(self) -> Self:
-        if self.type not in _MOCAP_TYPES:
-            raise ValueError(unknown_name("type", self.type, _MOCAP_TYPES))
+        if self.type not in MOCAP_TYPES:
+            raise ValueError(unknown_name("type", self.type, MOCAP_TYPES))
         if not (self.hostname or "").strip() and self.type != "mock":
             raise ValueError(f"give the hostname of the {self.type} system")
         return self
@@ -64,6 +65,9 @@ class FlightPlan(Table):
     arena: Box
     safety_radius: float
     dt: float
+    latency: float
+    """The most seconds that the scenario expects from an action to its arrival on board."""
+    stock_gains: dict[str, float]
 
 
 def make_plan(setup: BackendSetup, fleet: FleetLike, options: Mapping[str, Any]) -> FlightPlan:
@@ -80,6 +84,9 @@ def make_plan(setup: BackendSetup, fleet: FleetLike, options: Mapping[str, Any])
             f"the scenario needs {needed} drones, so these stay unused; take them off the floor: {spare}"
         )
         warnings.warn(message, ScenarioWarning, stacklevel=2)
+    if settings.mocap and settings.mocap.orientation is None:
+        mocap = settings.mocap.model_copy(update={"orientation": setup.vehicle.located_by == "poses"})
+        settings = settings.model_copy(update={"mocap": mocap})
     low, high = setup.arena.low, setup.arena.high
     if min(top - bottom for bottom, top in zip(low, high, strict=True)) <= 2.0 * settings.fence_margin:
         raise InputError(f"a fence_margin of {settings.fence_margin:g} m leaves nothing of the arena")
@@ -89,6 +96,8 @@ def make_plan(setup: BackendSetup, fleet: FleetLike, options: Mapping[str, Any])
         arena=setup.arena,
         safety_radius=setup.safety_radius,
         dt=setup.dt,
+        latency=setup.vehicle.latency + setup.vehicle.latency_spread,
+        stock_gains=stock_gains(setup.vehicle),
     )
 
 
@@ -104,13 +113,12 @@ def read_settings(options: Mapping[str, Any]) -> Settings:
 
 def read_mocap_file(path: str | os.PathLike[str]) -> dict[str, str]:
     """The type and host in Crazyswarm2's `motion_capture.yaml`."""
-    if path in _MOCAP_TYPES:
+    if path in MOCAP_TYPES:
         return {"type": str(path)}
     data = parse_yaml(read_text(Path(path).expanduser()), path)
-    try:
-        parameters = data["/motion_capture_tracking"]["ros__parameters"]
-        return {key: parameters[key] for key in ("type", "hostname")}
-    except (KeyError, TypeError):
-        raise FormatError(
-            f"{path} has no `type` and `hostname` under /motion_capture_tracking, ros__parameters"
-        ) from None
+    # ROS takes the node's name with or without its slash, or a wildcard.
+    for node in data.values() if isinstance(data, Mapping) else ():
+        parameters = node.get("ros__parameters") if isinstance(node, Mapping) else None
+        if isinstance(parameters, Mapping) and {"type", "hostname"} <= parameters.keys():
+            return {key: parameters[key] for key in ("type", "hostname")}
+    raise FormatError(f"{path} has no `type` and `hostname` under /motion_capture_tracking, ros__parameters")

@@ -35,10 +35,11 @@ def parse_uri(value: object) -> Uri:
 
 
 def _parse_radio(value: object, match: re.Match[str]) -> Uri:
-    dongle, channel, rate = match[1].upper(), match[2], match[3].upper()
+    # Crazyswarm2 writes * for any dongle. cflib needs to be told which, and the first is always there.
+    dongle, channel, rate = "0" if match[1] == "*" else match[1].upper(), match[2], match[3].upper()
     address = (match[4] or _FACTORY_ADDRESS).upper()
     checks = {
-        "its dongle must be a number or a serial number": re.fullmatch(r"[0-9]{1,3}|[0-9A-F]{10,32}", dongle),
+        "its dongle must be *, a number or a serial": re.fullmatch(r"[0-9]{1,3}|[0-9A-F]{10,32}", dongle),
         "its channel must be 0 to 125": re.fullmatch(r"[0-9]{1,3}", channel) and int(channel) <= 125,
         "its rate must be 250K, 1M or 2M": rate in ("250K", "1M", "2M"),
         "its address must be ten hexadecimal digits": re.fullmatch(r"[0-9A-F]{10}", address),

@@ -22,6 +22,8 @@ def command(
     manual_arming: Annotated[
         bool, typer.Option("--manual-arming", help="Wait to be armed, as brushless drones do.")
     ] = False,
+    radio: flight_options.RadioOption = False,
+    firmware: flight_options.FirmwareOption = None,
     write_fleet: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write their fleet file here.")
     ] = None,
@@ -33,14 +35,23 @@ def command(
     from swarm_env.backends.crazyflie.fleet import fleet_text
     from swarm_env.cli.flight_status import history_table, live
     from swarm_env.emulator.room import Room
-    from swarm_env.emulator.room_setup import make_room_setup
+    from swarm_env.emulator.room_setup import FIRMWARE, make_room_setup
 
     loaded = options.load_scenario(scenario, settings)
-    layout = make_room_setup(loaded, seed, fault or (), mocap=mocap, auto_arming=not manual_arming, port=port)
-    with Room(layout) as room:
+    setup = make_room_setup(
+        loaded,
+        seed,
+        fault or (),
+        mocap=mocap,
+        auto_arming=not manual_arming,
+        radio=radio,
+        firmware=firmware or FIRMWARE,
+        port=port,
+    )
+    with Room(setup) as room:
         if write_fleet is not None:
             with write_fleet.open("x", encoding="utf-8") as file:
-                file.write(fleet_text(room.fleet, layout.stands))
+                file.write(fleet_text(room.fleet, setup.stands))
         print(*room.fleet.values(), sep="\n", flush=True)
         if room.mocap is not None:
             say(f"Fly them with --mocap virtual --mocap-host {room.mocap['hostname']}")
