@@ -1,0 +1,136 @@
+"""Flights of software drones under random schedules of faults, judged by what truly happened to them."""
+
+import math
+import random
+import tempfile
+import time
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from swarm_env import Scenario, load_run, make_policy
+from swarm_env.emulator.faults import Fault, parse_fault
+from swarm_env.emulator.history import History
+from swarm_env.emulator.room import Room
+from swarm_env.emulator.room_setup import FIRMWARE, OLD_FIRMWARE, make_room_setup
+from swarm_env.emulator.supervisor import LOCK_AFTER
+from swarm_env.episodes import record, warm_up
+from swarm_env.errors import BackendError, SwarmEnvError
+from swarm_env.records.writing import RunWriter
+from swarm_env.task.core import Task
+
+DRONES, SECONDS, POLICY = 5, 10.0, "robust"
+# Seconds after the first motor started. Take-off, the episode and the landing all lie within.
+_LATEST_START = 17.0
+# Setpoints come ten times a second, so an outage leaves a drone without one for up to this much longer.
+_SETPOINT_GAPS = 0.2
+_OUTAGES = ("silent", "absent")
+
+
+class Schedule(NamedTuple):
+    seed: int
+    faults: tuple[str, ...]
+    radio: bool
+    mocap: bool
+    firmware: str
+    auto_arming: bool
+
+
+class Verdict(NamedTuple):
+    outcomes: list[str]
+    """Each drone's."""
+    excused: int
+    """How many did not land, and had been overturned, or cut off for the firmware's 2 s."""
+    failures: list[str]
+    messages: list[str]
+    """What the user was told."""
+    longest_stall: float
+    """Seconds for which the computer held the drones up."""
+
+
+def draw_schedule(seed: int) -> Schedule:
+    """Odd seeds fly over the software radio."""
+    draw = random.Random(seed)
+    mocap = draw.random() < 0.5
+    faults = tuple(_draw_fault(draw, mocap) for _ in range(draw.choice((2, 3))))
+    firmware = OLD_FIRMWARE if draw.random() < 0.25 else FIRMWARE
+    return Schedule(seed, faults, bool(seed % 2), mocap, firmware, auto_arming=draw.random() < 0.75)
+
+
+def _draw_fault(draw: random.Random, mocap: bool) -> str:
+    weights = {"silent": 6, "absent": 2, "loss": 6, "mute": 3, "hidden": 3, "battery": 2, "offset": 1}
+    weights |= {"tumble": 1, "heading": 1} | ({"frozen": 2, "body-yaw": 1} if mocap else {})
+    (kind,) = draw.choices(list(weights), list(weights.values()))
+    bounds = {"loss": (0.1, 0.7), "offset": (-0.6, 0.6), "heading": (-180, 180), "body-yaw": (-180, 180)}
+    value = f"={draw.uniform(*bounds[kind]):.2f}" if kind in bounds else ""
+    drone = "" if kind != "tumble" and draw.random() < 0.25 else f":{draw.randrange(DRONES)}"
+    start = draw.uniform(0.0, _LATEST_START)
+    passes = kind in _OUTAGES or (kind in ("loss", "mute", "hidden", "frozen") and draw.random() < 0.5)
+    when = f"@{start:.2f}" + (f"-{start + draw.uniform(0.2, 2.5):.2f}" if passes else "")
+    return f"{kind}{value}{drone}{'' if kind == 'heading' else when}"
+
+
+def fly(schedule: Schedule) -> Verdict:
+    scenario = Scenario.load("paper-flight", drones=DRONES, duration=SECONDS)
+    policy = make_policy(POLICY, scenario, "crazyflie")
+    warm_up(policy, scenario)
+    seed, faults, radio, mocap, firmware, auto_arming = schedule
+    setup = make_room_setup(
+        scenario, seed, faults, mocap=mocap, radio=radio, firmware=firmware, auto_arming=auto_arming
+    )
+    failures, errors = [], []
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        warnings.catch_warnings(record=True) as said,
+        Room(setup) as room,
+    ):
+        warnings.simplefilter("always")
+        task = Task(scenario, "crazyflie", backend_options={**room.backend_options, "arm": True})
+        try:
+            record(task, policy, seed, RunWriter(Path(folder), scenario, POLICY, "crazyflie", seed))
+        except BackendError as error:
+            errors.append(str(error))
+        time.sleep(LOCK_AFTER + 0.3)  # a drone that was left badly locks only then
+        histories = room.histories()
+        if any(Path(folder).iterdir()) or not errors:
+            failures.append("the run folder does not open")
+            with suppress(SwarmEnvError):
+                load_run(folder)
+                failures.pop()
+    messages = [*errors, *(str(warning.message) for warning in said)]
+    excuses = [_is_excused(index, faults) for index in range(DRONES)]
+    for history, excuse in zip(histories, excuses, strict=True):
+        failures += [f"{history.name} {text}" for text in _failures(history, excuse, messages)]
+    outcomes = [history.outcome for history in histories]
+    excused = sum(
+        excuse and not _is_down(history) for history, excuse in zip(histories, excuses, strict=True)
+    )
+    return Verdict(outcomes, excused, failures, messages, round(room.longest_stall, 2))
+
+
+def _is_down(history: History) -> bool:
+    return history.outcome in ("landed", "never flew")
+
+
+def _failures(history: History, excused: bool, messages: Sequence[str]) -> list[str]:
+    named = any(history.name in message and "locked" in message for message in messages)
+    checks = {
+        "collided": history.collided,
+        f"did not land: {history.outcome}, at {history.impact:.1f} m/s": not (_is_down(history) or excused),
+        "locked, and no message said so": history.locked and not named,
+    }
+    return [text for text, failed in checks.items() if failed]
+
+
+def _is_excused(drone: int, faults: Sequence[str]) -> bool:
+    """By the schedule alone, so that no silence of the pilot's own can excuse a fall."""
+    own: list[Fault] = [parse_fault(text, DRONES) for text in faults]
+    own = sorted((fault for fault in own if fault.drone in (None, drone)), key=lambda fault: fault.start)
+    began = ended = -math.inf
+    for outage in (fault for fault in own if fault.kind in _OUTAGES):
+        began, ended = began if outage.start <= ended else outage.start, max(ended, outage.end)
+        if ended - began >= LOCK_AFTER - _SETPOINT_GAPS:
+            return True
+    return any(fault.kind == "tumble" for fault in own)
