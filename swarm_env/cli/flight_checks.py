@@ -14,10 +14,11 @@ from swarm_env.backends.crazyflie.mocap import missing_support
 from swarm_env.backends.crazyflie.parameters import gain_warnings, stock_gains, unsent_warnings
 from swarm_env.backends.crazyflie.radios import CAPACITY, radio_warnings, traffic
 from swarm_env.backends.crazyflie.settings import Mocap, Settings
+from swarm_env.geometry.approach import closest_approach
 from swarm_env.scenarios.roster import agent_name, most_flying
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.scenarios.vehicle import GRAVITY
-from swarm_env.task.feasibility import demand, outside_arena
+from swarm_env.task.feasibility import demand, outside_arena, remedy
 
 _AROUND = np.linspace(0.0, math.tau, 360, endpoint=False)
 
@@ -36,18 +37,18 @@ def check_flight(scenario: Scenario, members: Sequence[Member] | None, settings:
 
 
 def _room(scenario: Scenario, margin: float) -> Finding:
-    points = scenario.curve.point(_AROUND)
+    low, high = scenario.swept()
     if scenario.arena is None:
-        size = " × ".join(f"{side:.1f}" for side in np.ptp(points, axis=0))
+        size = " × ".join(f"{side:.1f}" for side in high - low)
         return Finding(
             "room",
             "fails",
             f"the scenario has no [arena], so no geofence fits your room. The curve takes {size} m, "
-            f"from z = {points[:, 2].min():.2f} m up.",
+            f"from z = {low[2]:.2f} m up.",
         )
     if problem := outside_arena(scenario, margin):
         return Finding("room", "fails", f"{problem} The geofence is {margin:g} m inside the arena.")
-    gap = min((points - scenario.arena.low).min(), (scenario.arena.high - points).min())
+    gap = min((low - scenario.arena.low).min(), (scenario.arena.high - high).min())
     return Finding(
         "room", "ok", f"the curve stays {gap:.2f} m inside the arena; the geofence takes {margin:g} m"
     )
@@ -55,15 +56,16 @@ def _room(scenario: Scenario, margin: float) -> Finding:
 
 def _motion(scenario: Scenario) -> list[Finding]:
     vehicle = CrazyflieBackend.profile(scenario.vehicle)
-    needed = demand(scenario.curve, vehicle)
-    advice = f"It fits at rates under {needed.top_rate:.3g} rad/s."
+    needed = demand(scenario.curve, vehicle, scenario.journey)
+    advice = remedy(scenario.curve, vehicle, needed)
+    subject = "the curve" if scenario.curve.travel is None else "the curve with its travel"
     speed, acceleration = vehicle.max_speed or math.inf, vehicle.max_acceleration or math.inf
     tilt, most_tilt = (
         math.degrees(math.atan2(each, GRAVITY)) for each in (needed.acceleration, acceleration)
     )
     rows = (
-        ("speed", needed.speed <= speed, f"the curve needs {needed.speed:.2f} of {speed:.2f} m/s per axis"),
-        ("tilt", tilt <= most_tilt, f"the curve needs {tilt:.0f}° of {most_tilt:.0f}°"),
+        ("speed", needed.speed <= speed, f"{subject} needs {needed.speed:.2f} of {speed:.2f} m/s per axis"),
+        ("tilt", tilt <= most_tilt, f"{subject} needs {tilt:.0f}° of {most_tilt:.0f}°"),
     )
     return [
         Finding(name, "ok", detail) if fits else Finding(name, "fails", f"{detail}. {advice}")
@@ -74,14 +76,14 @@ def _motion(scenario: Scenario) -> list[Finding]:
 def _stacking(scenario: Scenario) -> Finding:
     """Evenly spread drones, at every phase, measured as the separation guard measures them."""
     curve, needed = scenario.curve, guarded_spacing(scenario.safety_radius)
-    points, least, worst = curve.point(_AROUND), math.inf, (0, 0.0, 0.0)
+    points, least, worst = curve.point(_AROUND), math.inf, (0, 0.0, 0.0, 0.0)
     for drones in {scenario.drones, most_flying(scenario.drones, scenario.changes)}:
         for apart in range(1, drones // 2 + 1):
             offset = curve.point(_AROUND + math.tau * apart / drones) - points
             beside, above = np.hypot(offset[:, 0], offset[:, 1]), np.abs(offset[:, 2])
             distance = np.hypot(beside, above / DOWNWASH)
             if distance[at := distance.argmin()] < least:
-                least, worst = float(distance[at]), (drones, float(beside[at]), float(above[at]))
+                least, worst = float(distance[at]), (drones, float(beside[at]), float(above[at]), _AROUND[at])
     if least == math.inf:
         return Finding("spacing", "ok", "a single drone")
     detail = (
@@ -89,9 +91,31 @@ def _stacking(scenario: Scenario) -> Finding:
         f"other; they need {needed:.2f} m beside, or {DOWNWASH * needed:.2f} m above for the downwash"
     )
     if least >= needed:
-        return Finding("spacing", "ok", detail)
+        return _crossing(scenario, needed) or Finding("spacing", "ok", detail)
+    if curve.loop is not None:
+        where = curve.loop.spline.place(worst[3])
+        return Finding(
+            "spacing", "fails", f"{detail}. That is at {where}. Fly fewer, or widen the loop there."
+        )
     radius = math.ceil(100.0 * curve.radius * needed / max(least, 1e-6)) / 100.0
     return Finding("spacing", "fails", f"{detail}. Fly fewer, or raise curve.radius above {radius:g} m.")
+
+
+def _crossing(scenario: Scenario, needed: float) -> Finding | None:
+    """An even swarm may miss itself where a loop passes over itself, but one still forming may not."""
+    curve, gap = scenario.curve, math.tau / most_flying(scenario.drones, scenario.changes)
+    if curve.loop is None:
+        return None
+    nearest = closest_approach(lambda phase: curve.point(phase) / (1.0, 1.0, DOWNWASH), gap)
+    if nearest.distance >= needed:
+        return None
+    return Finding(
+        "spacing",
+        "warning",
+        f"the loop passes itself at {curve.loop.spline.place(nearest.phase)}, with less than {needed:.2f} m "
+        f"beside or {DOWNWASH * needed:.2f} m above. Evenly spread drones do not meet there, but others may, "
+        "and the separation guard then pushes them off the curve.",
+    )
 
 
 def _fleet(scenario: Scenario, members: Sequence[Member], margin: float) -> Finding:
