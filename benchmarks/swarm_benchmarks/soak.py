@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from swarm_env import Scenario, load_run, make_policy
+from swarm_env import Scenario, evaluate, load_run, make_policy
 from swarm_env.emulator.faults import Fault, parse_fault
 from swarm_env.emulator.history import History
 from swarm_env.emulator.room import Room
@@ -70,6 +70,13 @@ def _draw_fault(draw: random.Random, mocap: bool) -> str:
     passes = kind in _OUTAGES or (kind in ("loss", "mute", "hidden", "frozen") and draw.random() < 0.5)
     when = f"@{start:.2f}" + (f"-{start + draw.uniform(0.2, 2.5):.2f}" if passes else "")
     return f"{kind}{value}{drone}{'' if kind == 'heading' else when}"
+
+
+def compile_kernels() -> None:
+    """Once, and not in every worker at the same time."""
+    scenario = Scenario.load("paper-flight", duration=0.1)
+    evaluate(POLICY, scenario)
+    Room(make_room_setup(scenario, 0, (), mocap=False))
 
 
 def fly(schedule: Schedule) -> Verdict:

@@ -23,6 +23,7 @@ def command(
     from swarm_benchmarks import soak
 
     require("cflib", "crazyflie")
+    soak.compile_kernels()
     schedules, verdicts = [soak.draw_schedule(seed + k) for k in range(flights)], []
     with (
         ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool,

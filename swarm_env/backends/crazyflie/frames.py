@@ -57,8 +57,8 @@ def heading_problem(believed: float, turn: Turn, from_rigid_body: bool) -> str:
         heading += f", give or take {_degrees(min(3.0 * turn.uncertainty, 180.0))}"
     if from_rigid_body:
         return (
-            f"{heading}, and motion capture says {given}: its rigid body is turned by {_degrees(-turn.angle)}. "
-            "Define the rigid body anew while the drone faces +x."
+            f"{heading}, and motion capture says {given}: its rigid body is turned by "
+            f"{_degrees(-turn.angle)}. Define the rigid body anew while the drone faces +x."
         )
     remedy = "+x" if given == "0°" else given
     return f"{heading}, and it takes it for {given}. Stand it with its nose towards {remedy}."
