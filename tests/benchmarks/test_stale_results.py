@@ -47,6 +47,16 @@ class Drifting(DoubleIntegrator):
     def step(self, setpoints):
         super().step(setpoints + DRIFT + 0.01)
 """,
+    "lab_onnx.py": """
+import onnxruntime, swarm_env
+
+class Own(swarm_env.ViewPolicy):
+    def start(self, rows):
+        self.session = onnxruntime.InferenceSession("net.onnx")
+
+    def forward(self, features):
+        return self.session.run(None, {"features": features})[0]
+""",
     "lab_drift.py": "DRIFT = 0.01",
 }
 
@@ -139,8 +149,9 @@ def test_an_installed_library_counts_by_its_record_and_pythons_own_not_at_all():
     assert {name: file.name for name, file in code.libraries.items()} == {"scipy": "RECORD", "yaml": "RECORD"}
 
 
+@pytest.mark.parametrize("policy", ["net.onnx", "lab_onnx:Own"])
 @pytest.mark.parametrize("beside", [False, True])
-def test_an_onnx_file_that_is_exported_again_is_flown_again(beside):
+def test_an_onnx_file_that_is_exported_again_is_flown_again(beside, policy):
     onnx = pytest.importorskip("onnx")
     pytest.importorskip("onnxruntime")
 
@@ -157,7 +168,7 @@ def test_an_onnx_file_that_is_exported_again_is_flown_again(beside):
         onnx.save(model, "net.onnx", save_as_external_data=beside, location="net.data", size_threshold=0)
 
     export(0.1)
-    _, before = sweep(["net.onnx"])
-    assert sweep(["net.onnx"]) == ([], before)
+    _, before = sweep([policy])
+    assert sweep([policy]) == ([], before)
     export(0.2)
-    assert all(old != pytest.approx(new) for old, new in zip(before, sweep(["net.onnx"])[1], strict=True))
+    assert all(old != pytest.approx(new) for old, new in zip(before, sweep([policy])[1], strict=True))

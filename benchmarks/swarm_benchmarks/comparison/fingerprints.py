@@ -4,7 +4,7 @@ import functools
 import hashlib
 import importlib
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from swarm_benchmarks.comparison.imports import OUR_PACKAGES, is_installed
@@ -52,16 +52,22 @@ def names_in(checkpoint: Path) -> list[object]:
     return [metadata.get("view"), metadata.get("residual")]
 
 
-def modules_named(value: object) -> Iterator[str]:
-    """The module behind each `module:name`, and each installed plugin's name, in some plain data."""
+def strings_in(value: object) -> Iterator[str]:
+    """Every string among the values of some plain data."""
     if isinstance(value, Mapping | list | tuple):
         for each in value.values() if isinstance(value, Mapping) else value:
-            yield from modules_named(each)
+            yield from strings_in(each)
     elif isinstance(value, str):
+        yield value
+
+
+def modules_named(names: Iterable[str]) -> Iterator[str]:
+    """The module behind each `module:name`, and behind each installed plugin's name."""
+    for name in names:
         for group in (plugins.POLICIES, plugins.BACKENDS, plugins.VIEWS):
-            if value in plugins.installed(group):
-                yield plugins.installed(group)[value].module
-        if named := re.fullmatch(r"([\w.]+):[\w.]+", value):
+            if name in plugins.installed(group):
+                yield plugins.installed(group)[name].module
+        if named := re.fullmatch(r"([\w.]+):[\w.]+", name):
             yield named[1]
 
 

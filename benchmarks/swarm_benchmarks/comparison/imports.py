@@ -2,6 +2,7 @@
 
 import ast
 import importlib.util
+import os
 import sys
 from collections.abc import Iterable, Iterator
 from importlib.machinery import ModuleSpec, PathFinder
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 OUR_PACKAGES = ("swarm_env", "swarm_controllers", "swarm_benchmarks")
+NETWORK_SUFFIXES = (".onnx", ".ort", ".pt", ".pth")
 _INSTALL_FOLDERS = {"site-packages", "dist-packages"}
 
 
@@ -17,6 +19,8 @@ class Code(NamedTuple):
     """The file of each of the user's modules, by the module's name."""
     libraries: dict[str, Path]
     """For each installed package that they import, the installer's list of its files and their hashes."""
+    networks: set[Path]
+    """Files of networks that the modules name in a string. Compiled code may open those, unseen by Python."""
 
 
 def code_behind(modules: Iterable[str]) -> Code:
@@ -24,7 +28,7 @@ def code_behind(modules: Iterable[str]) -> Code:
 
     swarm-env and Python's own library are left out, and other installed packages are not looked into.
     """
-    waiting, seen, code = list(modules), set(), Code({}, {})
+    waiting, seen, code = list(modules), set(), Code({}, {}, set())
     own = {name.partition(".")[0] for name in waiting}
     while waiting:
         name = waiting.pop()
@@ -40,7 +44,9 @@ def code_behind(modules: Iterable[str]) -> Code:
         if top in own or not is_installed(file):
             code.modules[name] = file
             is_package = spec.submodule_search_locations is not None
-            waiting += _imports(file, name if is_package else name.rpartition(".")[0])
+            nodes = _parse(file)
+            code.networks.update(_networks(nodes, file.parent))
+            waiting += _imports(nodes, name if is_package else name.rpartition(".")[0])
         elif top not in code.libraries and top not in sys.stdlib_module_names:
             code.libraries[top] = _record(top, file)
     return code
@@ -63,13 +69,27 @@ def _find(name: str) -> ModuleSpec | None:
     return spec
 
 
-def _imports(file: Path, package: str) -> Iterator[str]:
-    """Every name in a file that may be a module's. `package` is what its relative imports start from."""
+def _parse(file: Path) -> list[ast.AST]:
     try:
-        tree = ast.parse(file.read_bytes())
+        return list(ast.walk(ast.parse(file.read_bytes())))
     except (OSError, SyntaxError, ValueError):  # compiled, or broken: its bytes still count
-        return
-    for node in ast.walk(tree):
+        return []
+
+
+def _networks(nodes: list[ast.AST], folder: Path) -> Iterator[Path]:
+    for node in nodes:
+        if (
+            isinstance(node, ast.Constant)
+            and isinstance(node.value, str)
+            and node.value.endswith(NETWORK_SUFFIXES)
+        ):
+            # Unlike Path.is_file, this does not raise for a text that is too long to be a name.
+            yield from filter(os.path.isfile, (Path(node.value), folder / node.value))
+
+
+def _imports(nodes: list[ast.AST], package: str) -> Iterator[str]:
+    """Every name in a file that may be a module's. `package` is what its relative imports start from."""
+    for node in nodes:
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):

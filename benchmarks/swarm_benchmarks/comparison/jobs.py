@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from swarm_benchmarks.comparison import fingerprints
-from swarm_benchmarks.comparison.imports import code_behind
+from swarm_benchmarks.comparison.imports import NETWORK_SUFFIXES, code_behind
 from swarm_benchmarks.comparison.opened_files import watch_reads
 from swarm_env import Scenario, evaluate, make_policy
 from swarm_env.errors import ScenarioWarning
@@ -63,13 +63,19 @@ def key_jobs(jobs: Sequence[Job]) -> list[tuple[str, Job]]:
     keyed = []
     for job in jobs:
         network = _network(job)
-        names = [job.backend, job.policy, _tables(job), network and names_in(network)]
+        names = {
+            job.backend,
+            job.policy,
+            *fingerprints.strings_in([_tables(job), network and names_in(network)]),
+        }
+        given = {Path(name) for name in names - {job.policy} if name.endswith(NETWORK_SUFFIXES)}
         code = code_of(frozenset(fingerprints.modules_named(names)))
         job = dataclasses.replace(job, modules={name: hash_of(file) for name, file in code.modules.items()})
         described = {
             **dataclasses.asdict(job),
             "policy": hashes_of(network) if network else job.policy,
             "libraries": {name: hash_of(file) for name, file in code.libraries.items()},
+            "networks": sorted(map(hashes_of, code.networks | given)),
             "code": fingerprints.our_code_hash(),
         }
         digest = hashlib.sha256(json.dumps(described, sort_keys=True, default=str).encode())
