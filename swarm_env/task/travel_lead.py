@@ -29,9 +29,10 @@ class TravelLead:
 
     def advance(self, due: float) -> Floats:
         """The next `shift`, for the step that ends at `due` seconds."""
-        self.shift, *heights = self._curve.displacement(due + self._ahead)
-        if heights:
-            led, wanted = (float(each[2]) for each in heights)
+        moved = self._curve.displacement(due + self._ahead)
+        self.shift = np.array(moved[0])
+        if len(moved) > 1:
+            led, wanted = moved[1:, 2].tolist()
             self.shift[2] = led - self._integral
             self._integral += self._dt * _HEIGHT_INTEGRAL / _HEIGHT_GAIN * (self.shift[2] - wanted)
         return self.shift

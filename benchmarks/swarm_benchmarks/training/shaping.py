@@ -25,6 +25,7 @@ class ShapedVecEnv(VecEnvWrapper):
     def __init__(self, drones: DroneVecEnv, scenarios: int, others: int, collision_penalty: float) -> None:
         self.drones, self.batch = drones, drones.batch
         self._curves = [scenario.curve for scenario in self.batch.scenarios[:scenarios]]
+        self._dts = [scenario.dt for scenario in self.batch.scenarios[:scenarios]]
         self._others, self._penalty = others, collision_penalty
         by_row = [self.batch.scenarios[world] for world in drones.worlds]
         self._crash_steps = np.array([_CRASH_SECONDS / scenario.dt for scenario in by_row])
@@ -36,6 +37,7 @@ class ShapedVecEnv(VecEnvWrapper):
 
     def reset(self) -> Floats32:
         self._standard_sum = self._own_sum = 0.0
+        self._steps = 0
         self._collided = np.zeros(self.batch.num_worlds, dtype=np.bool_)
         self._rows = self._describe(self.drones.reset(), self.batch.state())[0]
         return self._rows
@@ -48,7 +50,9 @@ class ShapedVecEnv(VecEnvWrapper):
         self._collided[self.drones.worlds[infos["collided"] > 0.5]] = True
         finished = bool(ended.any())  # all worlds have one time limit here
         state = batch.final_state if finished and batch.final_state is not None else batch.state()
+        self._steps += 1
         rows, nearest = self._describe(infos["final_observation"], state)
+        self._steps *= not finished
         before, active, crashed = self._rows, infos["active"] > 0.5, infos["crashed"] > 0.5
         danger = self._crowding(nearest) + (acted & crashed) * self._crash_steps
         shaped = _REWARD_SCALE * (rewards - self._penalty * danger)
@@ -72,7 +76,7 @@ class ShapedVecEnv(VecEnvWrapper):
         views, nearest = np.empty((*shape, self._others * PER_OTHER), dtype=np.float32), np.empty(shape)
         for index, curve in enumerate(self._curves):
             own = np.ascontiguousarray(state[index::count])
-            seen, distances = survey_others(own, curve, self._others)
+            seen, distances = survey_others(own, curve, self._others, self._steps * self._dts[index])
             views[index::count] = seen.reshape(len(own), *views.shape[1:])
             nearest[index::count] = distances.reshape(len(own), -1)
         rows = np.concatenate([features, self.drones.by_row(views)], axis=1, dtype=np.float32)

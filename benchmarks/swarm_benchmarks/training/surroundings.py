@@ -12,17 +12,30 @@ PER_OTHER = 8
 """Columns for another drone: its offset (3), nearness, closing speed, radius, height and relative speed."""
 
 
-def survey_others(state: Floats32, curve: Curve, others: int) -> tuple[Floats32, Floats]:
+def survey_others(state: Floats32, curve: Curve, others: int, time: float = 0.0) -> tuple[Floats32, Floats]:
     """From `BatchEnv.state()`, each drone's view of its `others` nearest, and its distance to the nearest.
 
     They are shaped (rows, others × PER_OTHER), nearest first and 0 where there is none, and (rows,).
+    `time`, in seconds, says where a travelling curve is.
     """
     drones = state.reshape(len(state), -1, 7)
     rows = drones.shape[0] * drones.shape[1]
     views, nearest = np.zeros((rows, others * PER_OTHER), dtype=np.float32), np.full(rows, math.inf)
     order, squares = np.zeros(others + 2, dtype=np.int64), np.zeros(others + 2)
-    _survey(drones, curve.center, curve.radius, order, squares, views, nearest)
+    moved = curve.displacement(time)
+    frames, offsets = np.zeros((0, 3, 3)), np.zeros((0, 2))
+    if curve.waypoints is not None and others:
+        frames, offsets = _on_loop(curve, drones[..., :3].reshape(rows, 3) - moved)
+    center = tuple((curve.center + moved).tolist())
+    _survey(drones, center, curve.radius, frames, offsets, order, squares, views, nearest)
     return views, nearest
+
+
+def _on_loop(curve: Curve, positions: Floats) -> tuple[Floats, Floats]:
+    """Each drone's frame (rows, 3, 3), and how far out and up it is from the curve (rows, 2)."""
+    phases = curve.phase(positions)
+    frames = curve.frame(phases)
+    return frames, np.einsum("rij,rj->ri", frames[:, 1:], positions - curve.point(phases))
 
 
 @kernel
@@ -46,6 +59,8 @@ def _survey(
     drones: Floats32,
     center: Vector,
     radius: float,
+    frames: Floats,
+    offsets: Floats,
     order: Ints,
     squares: Floats,
     views: Floats32,
@@ -70,5 +85,12 @@ def _survey(
             out[4] = -(x * u + y * v + z * w) / distance
             out[5] = math.sqrt((other[0] - center[0]) ** 2 + (other[1] - center[1]) ** 2) - radius
             out[6], out[7] = other[2] - center[2], 0.5 * math.sqrt(u * u + v * v + w * w)
+            if len(frames) > 0:
+                # A loop is no ring about a vertical, so its own frame stands in for bearing and height.
+                forward, outward, normal = frames[row, 0], frames[row, 1], frames[row, 2]
+                out[0] = 0.5 * (x * outward[0] + y * outward[1] + z * outward[2])
+                out[1] = 0.5 * (x * forward[0] + y * forward[1] + z * forward[2])
+                out[2] = x * normal[0] + y * normal[1] + z * normal[2]
+                out[5], out[6] = offsets[row - drone + order[place]]
             for column in range(PER_OTHER):
                 out[column] /= math.sqrt(1.0 + 0.25 * out[column] ** 2)
