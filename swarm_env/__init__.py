@@ -8,7 +8,7 @@ import importlib.metadata
 import gymnasium
 import pettingzoo
 
-from swarm_env import columns, encircle_v0
+from swarm_env import columns, encircle_v0, labs
 from swarm_env.envs.batch import BatchEnv
 from swarm_env.episodes import evaluate
 from swarm_env.errors import SwarmEnvError
@@ -37,6 +37,7 @@ __all__ = [
     "columns",
     "encircle_v0",
     "evaluate",
+    "labs",
     "load_run",
     "make_policy",
 ]

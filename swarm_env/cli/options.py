@@ -15,7 +15,7 @@ from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.names import unknown_name
 from swarm_env.task.core import MAX_SEED
 
-ScenarioArgument = Annotated[str, typer.Argument(help="A built-in scenario's name, or a TOML file.")]
+ScenarioArgument = Annotated[str, typer.Argument(help="A built-in scenario, lab-SEED, or a TOML file.")]
 PolicyOption = Annotated[
     str,
     typer.Option(

@@ -12,6 +12,7 @@ from pydantic import BaseModel
 from swarm_env.errors import FormatError, ScenarioError
 from swarm_env.geometry.curve import SHAPE_KEYS
 from swarm_env.geometry.fields import FILE_KEYS
+from swarm_env.scenarios import lab_generator
 from swarm_env.support.files import read_text
 from swarm_env.support.names import unknown_name
 
@@ -25,11 +26,16 @@ def builtin_names() -> list[str]:
 
 
 def read(source: str | os.PathLike[str]) -> dict[str, Any]:
-    """The data of a built-in scenario or of a TOML file."""
+    """The data of a built-in scenario, of a lab or of a TOML file."""
     if not isinstance(source, str | os.PathLike):
         raise ScenarioError(f"a scenario is a name, a path or a Scenario, not {type(source).__name__}")
     path = _BUILTIN / f"{source}.toml" if source in builtin_names() else Path(source).expanduser()
     if isinstance(source, str) and path.name == source and not path.suffix and not path.is_file():
+        seed = lab_generator.seed_in(source)
+        if seed is not None:
+            return lab_generator.draw_lab(seed)
+        if source.lower().startswith("lab"):
+            raise ScenarioError(f"unknown scenario {source!r}. A lab is named by its seed, as in lab-7.")
         raise ScenarioError(unknown_name("scenario", source, builtin_names()))
     try:
         text = read_text(path)
