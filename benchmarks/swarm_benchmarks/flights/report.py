@@ -122,6 +122,9 @@ def _draw(result: ReplayScore, above: Axes, errors: Axes) -> None:
     ]
     for name, path, color, dashes in paths:
         above.plot(*path[counted, :2].T, color=color, linestyle=dashes, linewidth=1.0, label=name)
+        # The setpoint's distance would flatten the replays'.
+        if name == NO_MODEL:
+            continue
         distance = np.linalg.norm(path - stretch.position, axis=-1)
         errors.plot(stretch.time[counted], distance[counted], color=color, linestyle=dashes, linewidth=1.0)
     above.set_aspect("equal", adjustable="datalim")
