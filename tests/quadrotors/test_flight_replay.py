@@ -1,5 +1,6 @@
 import json
 import math
+import subprocess
 import sys
 import tomllib
 from pathlib import Path
@@ -109,6 +110,16 @@ def test_a_stored_run_is_fitted_and_the_result_pastes_into_a_scenario(cli):
     assert json.loads(Path("again.json").read_text())["error_m"]["mean of all"]["quadrotor"] < 0.003
 
 
+def test_a_rehearsal_gives_back_its_mass_and_latency(cli):
+    pytest.importorskip("cflib")
+    settings = ("drones=2", "duration=15", "vehicle.mass=0.04", "vehicle.latency=0.2")
+    flags = ["--virtual", "--mocap=virtual", "--out=run", *(f"--set={each}" for each in settings)]
+    subprocess.run([sys.executable, "-m", "swarm_env", "fly", "paper-flight", *flags], check=True)
+    ran = cli("swarm-bench", "flights", "run", "--fit", "all", "--scenario", "paper-flight")
+    vehicle = tomllib.loads(ran.stdout.split("\n\n")[0])["vehicle"]
+    assert (vehicle["mass"], vehicle["latency"]) == pytest.approx((0.04, 0.2), rel=0.1)
+
+
 def test_a_level_flight_leaves_the_mass_alone_and_set_keys_are_held(cli, tmp_path):
     write_log(tmp_path / "level.csv")
     ran = cli("swarm-bench", "flights", ".", "--fit", "level.csv", "--set", "vehicle.drag=0.01")
@@ -127,14 +138,17 @@ def test_a_run_on_hardware_is_read_by_its_options_clock_and_corrections(cli, moc
     Path("run/run.json").write_text(json.dumps(header))
     names, *rows = Path("run/trajectory.csv").read_text().splitlines()
     times = [float(row.split(",")[0]) for row in rows]
-    rows = [f"{row},{t + 0.3 * (t > 5.0)},{0.2 * (t == 10.0)}" for row, t in zip(rows, times, strict=True)]
+    rows = [
+        f"{row},{t + 0.1 * (t > 5.0) + 1.0 * (t > 15.0)},{0.2 * (t == 10.0)}"
+        for row, t in zip(rows, times, strict=True)
+    ]
     Path("run/trajectory.csv").write_text("\n".join([f"{names},clock,correction", *rows, ""]))
     flight = read_flights(Path("run"))[0]
     stretch = cut(flight)
     assert (flight.vehicle.located_by, stretch.self_reported) == (located_by, True)
-    assert stretch.time[-1] == pytest.approx(20.3, abs=0.03)
+    assert stretch.time[-1] == pytest.approx(21.1, abs=0.03)
     edges = stretch.time[1:][np.diff(stretch.counted)]
-    assert edges == pytest.approx([3.0, 10.2, 13.2], abs=0.03)
+    assert edges == pytest.approx([3.0, 10.0, 13.1, 15.1, 19.2], abs=0.03)
 
 
 def test_what_an_unstored_take_off_left_in_the_height_loop_is_no_error(make_fleet):

@@ -90,6 +90,8 @@ def command(
     flights = [flight for path in find_logs(logs) for flight in read_flights(path)]
     base = _vehicle_of(flights) if scenario is None else Scenario.load(scenario).vehicle
     vehicle = Scenario.load(Scenario(name="of the replay", vehicle=base), **overrides).vehicle
+    for way in {each.vehicle.located_by for each in flights if each.vehicle} - {vehicle.located_by}:
+        say(f"warning: a run was located by {way}, and its replay is by {vehicle.located_by}", style="yellow")
     stretches, skipped = cut_usable(flights, start, end)
     if not stretches:
         raise InputError(f"there is no flight to replay: {skipped[0]}. See --start and --end.")

@@ -26,6 +26,8 @@ _LONGEST_TYPICAL_GAP = 0.5
 _FARTHEST = 200.0
 # Metres. A setpoint that the safety layer moved by more is not the one that was stored.
 _LEAST_CORRECTION = 0.005
+# Seconds of a stalled host or a silent link, after which a run no longer tells what the drone did.
+_LONGEST_SILENCE = 0.2
 
 
 @dataclass(frozen=True)
@@ -42,8 +44,8 @@ class FlightLog:
     """The PID controller's thrust command, which is zero under any other controller."""
     estimate: Floats | None = None
     """Where the drone believed that it was."""
-    overruled: Bools | None = None
-    """Whether the drone was sent another setpoint than the logged one."""
+    upset: Bools | None = None
+    """Whether, until the next row, the drone had another setpoint than the logged one, or went unheard."""
     vehicle: Vehicle | None = None
     """That of a stored run. Such a log begins in a hover."""
     self_reported: bool = False
@@ -146,14 +148,18 @@ def _flights_of(run: Run) -> list[FlightLog]:
             raise FormatError(f"{run.folder}: the clock of {agent} does not rise from step to step")
         # A sample holds the setpoint of the step that ended there.
         following = np.append(samples[1:], samples[-1])
-        correction = run.telemetry.get("correction", np.zeros(run.status.shape))[following, drone]
+        correction, link_age = (
+            run.telemetry.get(name, np.zeros(run.status.shape))[following, drone]
+            for name in ("correction", "link_age")
+        )
+        silence = np.maximum(link_age, np.diff(time, append=time[-1]) - run.scenario.dt)
         flights.append(
             FlightLog(
                 f"{run.folder.resolve().name}/{agent}",
                 time - time[0],
                 run.setpoint[following, drone],
                 run.position[samples, drone],
-                overruled=correction > _LEAST_CORRECTION,
+                upset=(correction > _LEAST_CORRECTION) | (silence > _LONGEST_SILENCE),
                 vehicle=vehicle,
                 self_reported=flown,
             )

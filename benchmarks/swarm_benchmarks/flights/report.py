@@ -115,18 +115,19 @@ def plot(results: Sequence[ReplayScore], path: Path) -> None:
 
 def _draw(result: ReplayScore, above: Axes, errors: Axes) -> None:
     stretch, counted = result.stretch, result.stretch.counted
-    above.plot(*stretch.position[counted, :2].T, color=style.INK, linewidth=0.9, label="real")
+    gaps = np.where(counted, 0.0, np.nan)
+    above.plot(*(stretch.position[:, :2].T + gaps), color=style.INK, linewidth=0.9, label="real")
     paths = [(NO_MODEL, stretch.setpoint, style.MUTED, ":")] + [
         (backend, replay.position, style.PALETTE[index % len(style.PALETTE)], "--" if index else "-")
         for index, (backend, replay) in enumerate(result.replays.items())
     ]
     for name, path, color, dashes in paths:
-        above.plot(*path[counted, :2].T, color=color, linestyle=dashes, linewidth=1.0, label=name)
+        above.plot(*(path[:, :2].T + gaps), color=color, linestyle=dashes, linewidth=1.0, label=name)
         # The setpoint's distance would flatten the replays'.
         if name == NO_MODEL:
             continue
         distance = np.linalg.norm(path - stretch.position, axis=-1)
-        errors.plot(stretch.time[counted], distance[counted], color=color, linestyle=dashes, linewidth=1.0)
+        errors.plot(stretch.time, distance + gaps, color=color, linestyle=dashes, linewidth=1.0)
     above.set_aspect("equal", adjustable="datalim")
     above.set(
         title=style.one_line(stretch.name, 26) + " (fitted)" * result.fitted, xlabel="x (m)", ylabel="y (m)"

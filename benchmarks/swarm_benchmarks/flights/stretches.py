@@ -122,11 +122,12 @@ def _check_soundness(flight: FlightLog, rows: Bools) -> None:
 
 
 def _counted(flight: FlightLog, time: Floats) -> Bools:
-    """All but the seconds after the start, and after each setpoint that the drone was not sent."""
-    upsets = time[:1] if flight.overruled is None else np.sort([time[0], *flight.time[flight.overruled]])
-    counted: Bools = time - upsets[np.searchsorted(upsets, time, side="right") - 1] > SETTLING + 0.5 * DT
+    """All but the seconds after the start, and after each upset."""
+    rows = np.searchsorted(flight.time, time + 0.5 * DT) - 1
+    upset = False if flight.upset is None else flight.upset[rows]
+    counted: Bools = time - np.maximum.accumulate(np.where(upset, time, time[0])) > SETTLING + 0.5 * DT
     if counted.sum() * DT < _LEAST_COUNTED - 2.0 * DT:
-        raise UnusableFlight(f"{flight.name} had its setpoints moved by the safety layer nearly throughout")
+        raise UnusableFlight(f"{flight.name} was upset nearly throughout, by the safety layer or by silences")
     return counted
 
 
