@@ -20,7 +20,10 @@ from swarm_env.support.arrays import Floats
 # m/s, and degrees a second.
 _VERTICAL_SPEED, _TOUCHDOWN_SPEED, _SINKING_SPEED, _TURNING_RATE = 0.5, 0.3, 1.0, 90.0
 _ON_FLOOR = 0.04
-_FRESH = 0.3
+# Seconds since a drone's last state.
+_FRESH, _SILENT = 0.3, 0.5
+# Metres.
+_MOST_DOUBT = 0.3
 # Up to 2024.10, a drone that was disarmed after landing cannot be armed for 3 s.
 _ARMING_LIMIT = 6.0
 # Seconds from the end of a fade until state flows again, if the drone has deleted its log blocks meanwhile.
@@ -66,6 +69,7 @@ class Drone:
         self._plan, self._tracker = plan, tracker
         self._since = self._limit = self._lifted = self._yaw = 0.0
         self._may_resume = True
+        self._touchdown: Floats | None = None
         self._hazards = Hazards(member, plan, 0.0)
         self._check = heading_check.HeadingCheck((0.0, 0.0, 0.0), 0.0, 0.0)
         self.link = Link(member.uri, plan.settings.connect_timeout, pose_rate, self._pose_to_forward)
@@ -82,9 +86,32 @@ class Drone:
         state, pose = self.link.state, self.pose()
         if pose and now - pose.seen < _FRESH < now - state.time:
             return np.array(pose.position)
+        if self._reckons and self._touchdown is not None and self.phase not in AIRBORNE:
+            return self._touchdown  # its estimate drifts on
         age = min(max(now - state.time, 0.0), 0.5)
         carried: Floats = np.array(state.position) + age * np.array(state.velocity)
         return carried
+
+    def goal_height(self, now: float) -> float | None:
+        """Where its climb or descent will end, if it is on one or may begin one unseen."""
+        if self.phase in (Phase.CHECKING, Phase.CLIMBING):
+            return self.height
+        # A silent drone may still hear. It is kept off those on the floor before it is told to land blind.
+        silent = self.phase is Phase.FLYING and now - self.link.state.time > _SILENT
+        return self.floor if silent or self.phase in (Phase.LANDING, Phase.BLIND, Phase.SINKING) else None
+
+    def doubt(self, now: float) -> float:
+        """Metres by which it may be from `position`."""
+        silence = now - self.link.state.time
+        if self.phase in AIRBORNE:
+            return _MOST_DOUBT if self._reckons else min(max(silence - _FRESH, 0.0), _MOST_DOUBT)
+        if silence > 2.0 * _SILENT or self._reckons:  # it has come down somewhere near
+            return _MOST_DOUBT + 0.5 * min(math.hypot(*self.link.state.velocity), 1.0)
+        return 0.0
+
+    @property
+    def _reckons(self) -> bool:
+        return self.link.health.variance > self._hazards.lost_variance and self._lifted > 0.0
 
     @property
     def armed(self) -> bool:
@@ -260,7 +287,7 @@ class Drone:
 
     def _sink_level(self) -> None:
         """Come down without the position loop, which diverges under a wrong heading."""
-        if self._check.lifted:
+        if self._check.lifted or not self._check.failed:  # else it does not even know which way is up
             drop = max(self.link.state.position[2] - self.floor, 0.0)
             self._enter(Phase.SINKING, drop / _SINKING_SPEED + 1.0)
         else:
@@ -276,6 +303,7 @@ class Drone:
             self._stop()
 
     def _stop(self) -> None:
+        self._touchdown = self.position(time.monotonic())
         self._enter(Phase.STOPPING, 6.0)
         if self._check.failed and (remark := self._check.remark):
             self._give_up(remark)

@@ -7,7 +7,7 @@ import numpy as np
 
 from swarm_env.backends.crazyflie.fleet import Member
 from swarm_env.backends.crazyflie.frames import heading_problem
-from swarm_env.backends.crazyflie.heading import measure_turn
+from swarm_env.backends.crazyflie.heading import UNMEASURED, measure_turn
 from swarm_env.backends.crazyflie.mocap import Pose
 from swarm_env.backends.crazyflie.readings import Health, Power, State
 from swarm_env.backends.crazyflie.settings import FlightPlan
@@ -23,6 +23,8 @@ _RUNAWAY_SPEED = 2.3
 _RUNAWAY_TURN = 35.0
 # Degrees. The heading is measured only while the controller strains, as noise could mislead in calm flight.
 _STRAINING_TILT = 10.0
+# Poses that come unevenly can fake a turn, but not with a standard error of so few degrees, at two ticks.
+_RUNAWAY_DOUBT, _SECOND_LOOK = 8.0, 0.05
 # States to measure it from: few, since what went wrong may have done so only just now.
 _RUNAWAY_STATES = 16
 # Seconds: a state this old means a gap in the link, after which the estimate takes a while to steady.
@@ -34,7 +36,8 @@ class Hazards:
 
     def __init__(self, member: Member, plan: FlightPlan, settled_variance: float) -> None:
         self._member, self._plan = member, plan
-        self._lost_variance = max(_LOST_VARIANCE, _LOST_VARIANCE_RATIO * settled_variance)
+        self.lost_variance = max(_LOST_VARIANCE, _LOST_VARIANCE_RATIO * settled_variance)
+        """m². Over it, the drone gets no positions, and only reckons where it is."""
         self._onsets: dict[str, float] = {}
 
     def lasts(self, name: str, holds: bool, now: float, seconds: float) -> bool:
@@ -56,7 +59,7 @@ class Hazards:
         astray = pose is not None and math.dist(pose.position, position) > _LOST_AGREEMENT
         if self.lasts("astray", astray and now - state.time < _GAP, now, 0.5):
             return "its position estimate disagrees with motion capture"
-        if health.variance > (_LOST_VARIANCE_IF_TRACKED if pose else self._lost_variance):
+        if health.variance > (_LOST_VARIANCE_IF_TRACKED if pose else self.lost_variance):
             return "it no longer knows its position"
         if np.greater(position, arena.high).any() or np.less(position[:2], arena.low[:2]).any():
             return "it left the arena"
@@ -66,10 +69,11 @@ class Hazards:
         """Why its position loop can no longer be trusted. `states` are its latest."""
         state = states[-1]
         steady = self.lasts("steady", now - state.time < _GAP, now, _STEADYING_TIME)
-        if steady and math.hypot(*state.tilt) > _STRAINING_TILT:
-            turn = measure_turn(states[-_RUNAWAY_STATES:], yaw, floor)
-            if turn.exceeds(_RUNAWAY_TURN):
-                return f"it began to run away, since {heading_problem(yaw, turn, False)}"
+        straining = steady and math.hypot(*state.tilt) > _STRAINING_TILT
+        turn = measure_turn(states[-_RUNAWAY_STATES:], yaw, floor) if straining else UNMEASURED
+        turned = turn.exceeds(_RUNAWAY_TURN) and turn.uncertainty < _RUNAWAY_DOUBT
+        if self.lasts("turned", turned, now, _SECOND_LOOK):
+            return f"it began to run away, since {heading_problem(yaw, turn, False)}"
         if self.lasts("too fast", too_fast(state), now, 0.0 if steady else _STEADYING_TIME / 2.0):
             return "it ran away. Check its heading, its positions and its propellers."
         return None

@@ -137,12 +137,12 @@ def abandon(pilot: Pilot) -> None:
 
 def main() -> NoReturn:
     logging.disable(logging.CRITICAL)
-    warnings.simplefilter("ignore")
     channel, pilot, status = Channel.to_parent(), None, 1
     try:
         request = channel.receive()
         plan = FlightPlan.model_validate(request["plan"])
         init_cflib(member.uri for member in plan.members)
+        warnings.simplefilter("ignore")  # only now, since importing cflib turns them on
         try:
             tracker, problem = _connect_mocap(plan), None
         except Exception as error:
