@@ -98,7 +98,13 @@ def fit(stretches: Sequence[Stretch], vehicle: Vehicle, held: Collection[str] = 
     error = max(float(np.linalg.norm(_misses(stretches, nearest))) / math.sqrt(samples), _LEAST_ERROR)
     for _ in range(_ROUNDS):
         best = least_squares(
-            residuals, point, bounds=tuple(bounds), diff_step=1e-3, ftol=1e-4, max_nfev=30, args=(error,)
+            residuals,
+            point,
+            bounds=tuple(bounds),
+            diff_step=[1e-3] * len(keys),
+            ftol=1e-4,
+            max_nfev=30,
+            args=(error,),
         )
         point = best.x
         error = max(
