@@ -20,6 +20,8 @@ _AZIMUTH_CELLS = 1024
 _LEAST_ADVANCE = 0.02
 # As a share of the loop's length, the distance under which two of its parts count as crossing.
 _CROSSING = 1e-3
+# Likewise, how near a second lap keeps to the first.
+_RETRACING = 0.01
 # rad. Parts of a loop nearer in phase than this are one bend, and not two branches.
 _FAR_APART = math.tau / 8.0
 
@@ -96,7 +98,10 @@ def _check_winding(spline: Spline, winding: Winding, phases: Floats, smoothing: 
     if advances.min() >= _LEAST_ADVANCE and turns == 1:
         return
     nearest = closest_approach(spline.point, _FAR_APART)
-    if turns > 1:
+    if (lap := _first_lap(spline)) < len(spline.waypoints):
+        phase, problem = 0.0, "just once: its last waypoints run on past its start"
+        remedy = f"Give one lap, which ends with waypoint {lap}."
+    elif turns > 1:
         phase, problem = nearest.phase, f"just once: it goes round {turns} times, and passes itself"
         remedy = "Give the waypoints of one lap, with no knot in it."
     elif nearest.distance < _CROSSING * spline.length:
@@ -108,10 +113,21 @@ def _check_winding(spline: Spline, winding: Winding, phases: Floats, smoothing: 
             "at all: seen from the best centre, it doubles back",
         )
         remedy = "Check the order of the waypoints, or make that bend shallower."
-    remedy = smoothing_advice(spline.waypoints, smoothing) or remedy
+    remedy = f"{remedy} {smoothing_advice(spline.waypoints, smoothing)}".rstrip()
     raise LoopError(
         f"the loop winds around no axis {problem} at {spline.place(phase)}. {remedy}", spline, phase
     )
+
+
+def _first_lap(spline: Spline) -> int:
+    """How many waypoints there are before the first is passed again, if the rest retrace the start."""
+    points, near = spline.waypoints, _RETRACING * spline.length
+    half = len(points) // 2
+    again = half + int(np.linalg.norm(points[half:] - points[0], axis=1).argmin())
+    overrun = float(np.linalg.norm(points[-1] - points[0]))
+    returns = np.linalg.norm(points[again] - points[0]) < min(near, 0.5 * overrun)
+    retraces = np.linalg.norm(points[:half] - points[-1], axis=1).min() < min(near, 0.5 * overrun)
+    return again if returns and retraces else len(points)
 
 
 def _brackets(azimuths: Floats, phases: Floats) -> Floats32:
