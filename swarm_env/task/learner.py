@@ -75,7 +75,7 @@ class LearnerView(View):
 
     def features(self, observations: Floats32) -> Floats32:
         """Raw observations (rows, 7 or more) to features (rows, 23) in [−1, 1]; all 0 while inactive."""
-        observations = self._checked(observations, np.float32, SIZE)
+        observations = kernel_rows(self, observations, np.float32, len(self._memory), SIZE)
         features = np.zeros((len(self._memory), FEATURE_SIZE), dtype=np.float32)
         _describe(self._curve_table, self._handling.leash, observations, self._memory, features)
         return features
@@ -83,26 +83,34 @@ class LearnerView(View):
     def setpoints(self, actions: Floats) -> Floats:
         """Actions (rows, 3), clipped to [−1, 1], to setpoints (rows, 3) in world metres."""
         setpoints = np.empty((len(self._memory), 3))
-        actions = self._checked(actions, np.float64, ACTION_SIZE)
+        actions = kernel_rows(self, actions, np.float64, len(self._memory), ACTION_SIZE)
         _aim(self._curve_table, self._handling, actions, self._memory, setpoints)
         return setpoints
 
     def corrections(self, actions: Floats) -> Floats:
         """In place of `setpoints`: actions to shifts (rows, 3) of another policy's setpoints, in metres."""
         shifts = np.empty((len(self._memory), 3))
-        _shift(self._curve_table, self._checked(actions, np.float64, ACTION_SIZE), self._memory, shifts)
+        _shift(
+            self._curve_table,
+            kernel_rows(self, actions, np.float64, len(self._memory), ACTION_SIZE),
+            self._memory,
+            shifts,
+        )
         return shifts
 
-    def _checked(self, given: NDArray[Any], dtype: type[np.floating[Any]], columns: int) -> NDArray[Any]:
-        """Kernels check no bounds, and a subclass may hand over anything."""
-        array = np.ascontiguousarray(given, dtype=dtype)
-        if array.ndim != 2 or len(array) != len(self._memory) or array.shape[1] < columns:
-            raise InputError(f"LearnerView takes shape {(len(self._memory), columns)}, not {array.shape}")
-        return array
+
+def kernel_rows(
+    view: View, given: NDArray[Any], dtype: type[np.floating[Any]], rows: int, columns: int
+) -> NDArray[Any]:
+    """An array for a view's kernels. They check no bounds, and a subclass may hand over anything."""
+    array = np.ascontiguousarray(given, dtype=dtype)
+    if array.ndim != 2 or len(array) != rows or array.shape[1] < columns:
+        raise InputError(f"{type(view).__name__} takes shape {(rows, columns)}, not {array.shape}")
+    return array
 
 
 @inlined
-def _squash(value: float) -> float:
+def squash(value: float) -> float:
     return value / math.sqrt(1.0 + value * value)
 
 
@@ -157,13 +165,13 @@ def _describe(
             continue
         _remember(curve_table, observations[row], memory)
         outside, above, ahead, behind = memory[1], memory[2], memory[3], memory[4]
-        out[0], out[1] = _squash(outside / 0.15), _squash(outside)
-        out[2], out[3] = _squash(above / 0.15), _squash(above / 0.5)
+        out[0], out[1] = squash(outside / 0.15), squash(outside)
+        out[2], out[3] = squash(above / 0.15), squash(above / 0.5)
         out[4], out[5] = 2.0 * within(ahead / _ROOMY - 0.5, 0.5), 2.0 * within(ahead / 0.4 - 0.5, 0.5)
         out[6], out[7] = 2.0 * within(behind / _ROOMY - 0.5, 0.5), 2.0 * within(behind / 0.4 - 0.5, 0.5)
-        out[8], out[9] = _squash((ahead - behind) / 0.4), _squash((ahead - behind) / 2.0)
+        out[8], out[9] = squash((ahead - behind) / 0.4), squash((ahead - behind) / 2.0)
         for column in range(_RATES):
-            out[10 + column] = _squash(memory[_RATES + column] / 0.7)
+            out[10 + column] = squash(memory[_RATES + column] / 0.7)
         for axis in range(3):
             slack = memory[_ANCHOR + axis] - memory[axis]
             slack = within(along * wrap(slack) if axis == 0 else slack, leash)
@@ -181,7 +189,7 @@ def _take(actions: Floats, memory: Floats) -> Vector:
 
 
 @kernel
-def _place(table: Floats, radius: float, anchor: Vector, velocity: Vector, seconds: float) -> Vector:
+def place_anchor(table: Floats, radius: float, anchor: Vector, velocity: Vector, seconds: float) -> Vector:
     """Where the anchor will be, from the curve's centre."""
     out, up = anchor[1] + seconds * velocity[1], anchor[2] + seconds * velocity[2]
     return position_at(table, radius, anchor[0] + seconds * velocity[0], out, up)
@@ -202,10 +210,10 @@ def _aim(
         if handling.speed_limited and anchor[1] > 0.0:
             rate *= radius / (radius + anchor[1])
         velocity = (rate, _FULL_SPEED * out, _FULL_SPEED * up)
-        target = early = late = _place(table, radius, anchor, velocity, dt)
+        target = early = late = place_anchor(table, radius, anchor, velocity, dt)
         if lead > 0.0:
-            early = _place(table, radius, anchor, velocity, handling.response)
-            late = _place(table, radius, anchor, velocity, handling.response + dt)
+            early = place_anchor(table, radius, anchor, velocity, handling.response)
+            late = place_anchor(table, radius, anchor, velocity, handling.response + dt)
         for axis in range(3):
             setpoints[row, axis] = curve_table.center[axis] + target[axis] + lead * (late[axis] - early[axis])
             memory[_ANCHOR + axis] += dt * velocity[axis]
