@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +35,10 @@ class Run:
     versions: Mapping[str, str]
     complete: bool
     metrics: Metrics
-    """As stored; for a run that was cut short, of the part that was flown."""
+    """As stored; for a run that was cut short, of the part that was flown.
+
+    If `success` was not stored, it is worked out from the trajectory.
+    """
     time: Floats
     """(samples,) Seconds."""
     status: Statuses
@@ -64,13 +67,14 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
         for names in (schema.POSITION, schema.VELOCITY, schema.SETPOINT)
     )
     status, metrics = columns["status"].astype(np.int8), header.metrics
-    if metrics is None:
+    if metrics is None or metrics.success is None:
         tracker = MetricsTracker(scenario)
         for k in range(len(status)):
             tracker.update(
                 Swarm(position[k][None], velocity[k][None], status[k][None]), columns["reward"][k][None]
             )
-        metrics = tracker.results()[0]
+        found = tracker.results()[0]
+        metrics = found if metrics is None else replace(metrics, success=found.success)
     return Run(
         folder=folder,
         scenario=scenario,

@@ -20,6 +20,10 @@ from swarm_env.task.ground_truth import (
 from swarm_env.task.proximity import make_pairs, make_workspace
 
 SETTLED_SHARE = 0.2
+"""Gap error under this share of an even gap counts as settled."""
+PATH_SHARE, PATH_FLOOR = 0.1, 0.1
+"""A success stays within this share of the curve's mean radius or this many metres, whichever is more."""
+RATE_TOLERANCE = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +49,12 @@ class Metrics:
     """Drones that touched the floor or another drone, or tumbled."""
     episode_return: float
     """The sum of a drone's rewards, averaged over the drones that start or that join before the end."""
+    success: bool | None = None
+    """No drone collided or crashed, and in the steady part gap error is under 20% of 360°/n, path error is
+    under a tenth of the curve's mean radius or 0.1 m, whichever is larger, and the rate is within 5%.
+
+    It is None only in a record that was made without it.
+    """
 
     def describe(self) -> dict[str, str]:
         """Each metric's name and value, for people to read."""
@@ -53,6 +63,7 @@ class Metrics:
             return absent if value is None else form.format(value)
 
         return {
+            "success": {True: "yes", False: "no", None: "n/a"}[self.success],
             "steady gap error": show(self.gap_error_deg, "{:.2f}°"),
             "settling time": show(self.settling_time_s, "{:.1f} s", "not settled"),
             "path error": show(self.path_error_m, "{:.3f} m"),
@@ -130,6 +141,7 @@ class MetricsTracker:
         earners = participants(self._scenario.drones, changes, last)
         since = max((change.step for change in changes if change.step <= last), default=0)
         steady = slice(math.ceil(2 * last / 3), None)
+        path_limit = max(PATH_SHARE * self._scenario.curve.radius, PATH_FLOOR)
         results = []
         for world, least in enumerate(self._least.tolist()):
             gap_error, count, path_sum, rate_sum, moved = series[:, :, world].T
@@ -137,16 +149,23 @@ class MetricsTracker:
             unsettled = np.flatnonzero((gap_error * count >= SETTLED_SHARE * math.tau) | (count == 0))
             settled_at = max(since, int(unsettled.max(initial=-1)) + 1)
             settling_time = round((settled_at - since) * self._curve_table.dt, 9)
+            path_error = float(path_sum[steady].sum() / flown) if flown else None
+            rate = float(rate_sum[steady].sum() / moved[steady].sum()) if moved[steady].any() else None
+            unharmed = not (collisions[world] or self._crashes[world])
+            spread = has_gaps and not (unsettled >= steady.start).any()
+            on_path = path_error is not None and path_error < path_limit
+            on_pace = rate is not None and abs(rate - 1.0) <= RATE_TOLERANCE
             results.append(
                 Metrics(
                     gap_error_deg=math.degrees(gap_error[steady].max()) if flown and has_gaps else None,
                     settling_time_s=settling_time if settled_at <= last and has_gaps else None,
-                    path_error_m=float(path_sum[steady].sum() / flown) if flown else None,
-                    rate=float(rate_sum[steady].sum() / moved[steady].sum()) if moved[steady].any() else None,
+                    path_error_m=path_error,
+                    rate=rate,
                     least_separation_m=least if math.isfinite(least) else None,
                     collisions=int(collisions[world]),
                     crashes=int(self._crashes[world]),
                     episode_return=float(self._returns[world] / earners),
+                    success=unharmed and spread and on_path and on_pace,
                 )
             )
         return results

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy.interpolate import CubicHermiteSpline
 
 from swarm_env import BatchEnv, Scenario, evaluate, make_policy
+from swarm_env.backends import Status
 from swarm_env.task.ground_truth import Swarm
 from swarm_env.task.metrics import MetricsTracker
 
@@ -37,6 +38,36 @@ def test_metrics_of_a_motion_with_a_closed_form():
     assert metrics.rate == pytest.approx(0.6, abs=3e-4)
     assert metrics.least_separation_m == pytest.approx(2 * 30.25 * np.sin(np.radians(25)), abs=1e-3)
     assert (metrics.collisions, metrics.crashes) == (0, 0)
+
+
+@pytest.mark.parametrize(
+    ("radius", "wide", "slip_deg", "rate", "success"),
+    [
+        (30.0, 2.99, 17.9, 1.049, True),
+        (30.0, 3.01, 0.0, 1.0, False),
+        (30.0, 0.0, 18.1, 1.0, False),
+        (30.0, 0.0, 0.0, 1.051, False),
+        (30.0, 0.0, 0.0, 0.951, True),
+        (30.0, 0.0, 0.0, 0.949, False),
+        (30.0, 0.0, 0.0, -1.0, False),
+        (0.5, 0.099, 0.0, 1.0, True),
+        (0.5, 0.101, 0.0, 1.0, False),
+    ],
+)
+def test_success_on_either_side_of_each_limit(radius, wide, slip_deg, rate, success):
+    phases = np.radians([slip_deg, 90, 180, 270]) + 0.05 * rate * np.arange(31)[:, None]
+    scenario = Scenario.load(CIRCLE, curve={"radius": radius})
+    assert measure(scenario, on_circle(phases, radius + wide)).success is success
+
+
+def test_success_forgives_an_early_gap_but_no_collision_or_crash():
+    def flown(first_phase, crashed=False):
+        phases = np.radians([0.0, 120, 240, 60]) + 0.05 * np.arange(31)[:, None]
+        phases[0, 0], statuses = np.radians(first_phase), np.ones((31, 4), np.int8)
+        statuses[5:, 3] = Status.CRASHED if crashed else Status.LEFT
+        return measure(CIRCLE, on_circle(phases), statuses=statuses).success
+
+    assert (flown(30), flown(60), flown(30, crashed=True)) == (True, False, False)
 
 
 def test_settling_counts_from_the_last_event_and_inactive_drones_do_not_count():

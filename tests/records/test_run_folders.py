@@ -45,7 +45,8 @@ def test_the_version_1_sample_opens_whole():
         3,
     )
     assert (run.scenario.curve.radius, run.scenario.vehicle.drag, len(run.scenario.events)) == (3.0, 0.012, 2)
-    assert dataclasses.asdict(run.metrics) == json.loads((SAMPLE / "run.json").read_text())["metrics"]
+    stored = json.loads((SAMPLE / "run.json").read_text())["metrics"]
+    assert dataclasses.asdict(run.metrics).items() >= {**stored, "success": False}.items()
     columns = [run.status, run.position, run.velocity, run.setpoint, run.reward, run.telemetry["speed_m_s"]]
     np.testing.assert_array_equal(np.dstack(columns).reshape(21, -1), np.array(ROWS[1:], dtype=float)[:, 2:])
 
