@@ -122,12 +122,15 @@ def _check_winding(spline: Spline, winding: Winding, phases: Floats, smoothing: 
 def _first_lap(spline: Spline) -> int:
     """How many waypoints there are before the first is passed again, if the rest retrace the start."""
     points, near = spline.waypoints, _RETRACING * spline.length
-    half = len(points) // 2
-    again = half + int(np.linalg.norm(points[half:] - points[0], axis=1).argmin())
-    overrun = float(np.linalg.norm(points[-1] - points[0]))
-    returns = np.linalg.norm(points[again] - points[0]) < min(near, 0.5 * overrun)
-    retraces = np.linalg.norm(points[:half] - points[-1], axis=1).min() < min(near, 0.5 * overrun)
-    return again if returns and retraces else len(points)
+    from_start = np.linalg.norm(points - points[0], axis=1)
+    away = int((from_start > 0.5 * from_start.max()).argmax())
+    # Noise alone puts the last point a little beside the first, which is no overrun.
+    near = min(near, 0.5 * from_start[-1] - 2.0 * (scatter_of(points) or 0.0))
+    back = away + np.flatnonzero(from_start[away:] < near)
+    if len(back) == 0 or np.linalg.norm(points[: back[0]] - points[-1], axis=1).min() >= near:
+        return len(points)
+    first_pass = back[back - back[0] == np.arange(len(back))]
+    return int(first_pass[from_start[first_pass].argmin()])
 
 
 def _brackets(azimuths: Floats, phases: Floats) -> Floats32:

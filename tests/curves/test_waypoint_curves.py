@@ -123,7 +123,7 @@ def test_a_noisy_log_is_refused_with_a_smoothing_that_works(count, noise):
     [
         (loops.eight(crossing=0), r"winds around no axis at all: it crosses itself at \[0, 0, 1.4\]"),
         (loops.trefoil(), "winds around no axis just once: it goes round 2 times"),
-        (np.tile(loops.ellipse(), (3, 1)), "goes round 3 times.*one lap"),
+        (np.tile(loops.ellipse(), (3, 1)), "one lap, which ends with waypoint 12"),
         (np.tile(loops.ellipse(100), (2, 1))[:107], "past its start.*ends with waypoint 100"),
         (loops.letter_u(), "doubles back at .* between waypoints (6|7|8|9) and"),
         (loops.eight(crossing=0.3), r"too close to itself: \[0, 0, 1.[25]5\].* is 0.3 m from"),
