@@ -6,7 +6,6 @@ import tempfile
 import time
 import warnings
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,7 +16,7 @@ from swarm_env.emulator.room import Room
 from swarm_env.emulator.room_setup import FIRMWARE, OLD_FIRMWARE, make_room_setup
 from swarm_env.emulator.supervisor import LOCK_AFTER
 from swarm_env.episodes import record, warm_up
-from swarm_env.errors import BackendError, SwarmEnvError
+from swarm_env.errors import BackendError, ScenarioWarning, SwarmEnvError
 from swarm_env.records.writing import RunWriter
 from swarm_env.task.core import Task
 
@@ -26,6 +25,7 @@ DRONES, SECONDS, POLICY = 5, 10.0, "robust"
 _LATEST_START = 17.0
 # Setpoints come ten times a second, so an outage leaves a drone without one for up to this much longer.
 _SETPOINT_GAPS = 0.2
+_DOWN = ("landed", "never flew")
 _OUTAGES = ("silent", "absent")
 
 
@@ -43,6 +43,8 @@ class Verdict(NamedTuple):
     """Each drone's."""
     excused: int
     """How many did not land, and had been overturned, or cut off for the firmware's 2 s."""
+    given_up: int
+    """How many the pilot brought down early."""
     failures: list[str]
     messages: list[str]
     """What the user was told."""
@@ -50,12 +52,13 @@ class Verdict(NamedTuple):
     """Seconds for which the computer held the drones up."""
 
 
-def draw_schedule(seed: int) -> Schedule:
-    """Odd seeds fly over the software radio."""
+def draw_schedule(seed: int, given: Sequence[str] = ()) -> Schedule:
+    """Odd seeds fly over the software radio. Faults that are `given` take the place of the drawn ones."""
     draw = random.Random(seed)
     mocap = draw.random() < 0.5
     faults = tuple(_draw_fault(draw, mocap) for _ in range(draw.choice((2, 3))))
     firmware = OLD_FIRMWARE if draw.random() < 0.25 else FIRMWARE
+    faults = tuple(given) or faults
     return Schedule(seed, faults, bool(seed % 2), mocap, firmware, auto_arming=draw.random() < 0.75)
 
 
@@ -93,7 +96,7 @@ def fly(schedule: Schedule) -> Verdict:
         warnings.catch_warnings(record=True) as said,
         Room(setup) as room,
     ):
-        warnings.simplefilter("always")
+        warnings.simplefilter("always", ScenarioWarning)
         task = Task(scenario, "crazyflie", backend_options={**room.backend_options, "arm": True})
         try:
             record(task, policy, seed, RunWriter(Path(folder), scenario, POLICY, "crazyflie", seed))
@@ -101,11 +104,11 @@ def fly(schedule: Schedule) -> Verdict:
             errors.append(str(error))
         time.sleep(LOCK_AFTER + 0.3)  # a drone that was left badly locks only then
         histories = room.histories()
-        if any(Path(folder).iterdir()) or not errors:
-            failures.append("the run folder does not open")
-            with suppress(SwarmEnvError):
+        try:
+            if any(Path(folder).iterdir()) or not errors:  # a take-off that fails stores nothing
                 load_run(folder)
-                failures.pop()
+        except SwarmEnvError as error:
+            failures.append(f"the run folder does not open: {error}")
     messages = [*errors, *(str(warning.message) for warning in said)]
     excuses = [_is_excused(index, faults) for index in range(DRONES)]
     for history, excuse in zip(histories, excuses, strict=True):
@@ -114,11 +117,25 @@ def fly(schedule: Schedule) -> Verdict:
     excused = sum(
         excuse and not _is_down(history) for history, excuse in zip(histories, excuses, strict=True)
     )
-    return Verdict(outcomes, excused, failures, messages, round(room.longest_stall, 2))
+    given_up = sum(any(f"gave up {each.name} " in text for text in messages) for each in histories)
+    return Verdict(outcomes, excused, given_up, failures, messages, round(room.longest_stall, 2))
+
+
+def summarise(verdicts: Sequence[Verdict]) -> dict[str, float]:
+    outcomes = [outcome for verdict in verdicts for outcome in verdict.outcomes]
+    return {
+        "Flights": len(verdicts),
+        "Drones": len(outcomes),
+        "Given up by the pilot": sum(verdict.given_up for verdict in verdicts),
+        "Landed, or never flew": sum(outcome in _DOWN for outcome in outcomes),
+        "Overturned, or cut off for 2 s": sum(verdict.excused for verdict in verdicts),
+        "Flights that failed": sum(bool(verdict.failures) for verdict in verdicts),
+        "Longest stall of the computer, s": max((verdict.longest_stall for verdict in verdicts), default=0.0),
+    }
 
 
 def _is_down(history: History) -> bool:
-    return history.outcome in ("landed", "never flew")
+    return history.outcome in _DOWN
 
 
 def _failures(history: History, excused: bool, messages: Sequence[str]) -> list[str]:

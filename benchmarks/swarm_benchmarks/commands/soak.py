@@ -1,4 +1,3 @@
-import collections
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -15,6 +14,9 @@ def command(
     flights: Annotated[int, typer.Option(min=1, metavar="N", help="How many schedules to fly.")] = 200,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="The first schedule's; they count up.")] = 0,
     jobs: Annotated[int, typer.Option(min=1, max=64, metavar="N", help="Flights at once.")] = 4,
+    fault: Annotated[
+        list[str] | None, typer.Option(metavar="FAULT", help="Fly these in place of the drawn faults.")
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(dir_okay=False, help="Write the results to this JSON file.")
     ] = None,
@@ -24,7 +26,7 @@ def command(
 
     require("cflib", "crazyflie")
     soak.compile_kernels()
-    schedules, verdicts = [soak.draw_schedule(seed + k) for k in range(flights)], []
+    schedules, verdicts = [soak.draw_schedule(seed + k, fault or ()) for k in range(flights)], []
     with (
         ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool,
         progress("flights", flights) as advance,
@@ -34,21 +36,14 @@ def command(
             advance()
             if verdict.failures:
                 say("\n  ".join([str(schedule), *verdict.failures, *verdict.messages]), style="red")
-    outcomes = collections.Counter(outcome for verdict in verdicts for outcome in verdict.outcomes)
+    pairs = list(zip(schedules, verdicts, strict=True))
     summary = {
-        "flights": flights,
-        "flights over the software radio": sum(schedule.radio for schedule in schedules),
-        **{f"drones {outcome}": count for outcome, count in outcomes.most_common()},
-        "drones overturned, or cut off for 2 s": sum(verdict.excused for verdict in verdicts),
-        "flights that failed": sum(bool(verdict.failures) for verdict in verdicts),
-        "longest stall of the computer, s": max(verdict.longest_stall for verdict in verdicts),
+        link: soak.summarise([verdict for schedule, verdict in pairs if schedule.radio is radio])
+        for link, radio in (("UDP", False), ("Software radio", True))
     }
-    print_table("Soak test", ("What", "Count"), [(name, str(value)) for name, value in summary.items()])
+    rows = [(what, *(str(counts[what]) for counts in summary.values())) for what in summary["UDP"]]
+    print_table("Soak test", ("", *summary), rows)
+    failed = [{**schedule._asdict(), "failures": each.failures} for schedule, each in pairs if each.failures]
     if out is not None:
-        failed = [
-            {**schedule._asdict(), "failures": verdict.failures}
-            for schedule, verdict in zip(schedules, verdicts, strict=True)
-            if verdict.failures
-        ]
         write_results(out, {"first_seed": seed, "summary": summary, "failed": failed})
-    raise typer.Exit(1 if summary["flights that failed"] else 0)
+    raise typer.Exit(1 if failed else 0)

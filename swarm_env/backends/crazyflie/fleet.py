@@ -161,7 +161,8 @@ def _crazyswarm_members(data: Mapping[Any, Any]) -> list[Member]:
             if (types or "type" in robot) and str(robot.get("type")) not in types:
                 raise InputError(f"{name}: {unknown_name('robot type', robot.get('type'), types)}")
             kind = _table(types, str(robot.get("type")))
-            members.append(_crazyswarm_member(name, robot, kind, _table(data, "all"), remarks))
+            if kind.get("connection") != "none":  # else it is only tracked, as a person may be
+                members.append(_crazyswarm_member(name, robot, kind, _table(data, "all"), remarks))
     return members
 
 

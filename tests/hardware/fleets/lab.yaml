@@ -9,7 +9,11 @@ robots:
     uri: radio://*/40/2M/E7E7E7E7A2
     initial_position: [0.0, 0.0, 0.0]
     type: marked
+  visitor:
+    type: person
 robot_types:
+  person:
+    connection: none
   marked:
     motion_capture:
       tracking: librigidbodytracker
