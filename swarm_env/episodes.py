@@ -38,8 +38,12 @@ def evaluate(
         raise InputError("seeds must list at least one seed, as range(20) does")
     policy = policy_for(policy, scenario, backend)
     tracker = MetricsTracker(scenario, len(seeds))
+
+    def track(task: Task, outcome: Outcome) -> None:
+        tracker.update(task.swarm, outcome.rewards, task.corrections)
+
     with closing(Task(scenario, backend, len(seeds), backend_options=backend_options)) as task:
-        play(task, policy, seeds, [lambda task, outcome: tracker.update(task.swarm, outcome.rewards)])
+        play(task, policy, seeds, [track])
     return tracker.results()
 
 
@@ -78,8 +82,11 @@ def record(
     tracker = MetricsTracker(task.scenario)
 
     def store(task: Task, outcome: Outcome) -> None:
-        tracker.update(task.swarm, outcome.rewards)
-        writer.append(task.time, task.swarm, task.setpoints, outcome.rewards, task.backend.telemetry())
+        corrections, telemetry = task.corrections, dict(task.backend.telemetry())
+        if corrections is not None:
+            telemetry["correction"] = corrections
+        tracker.update(task.swarm, outcome.rewards, corrections)
+        writer.append(task.time, task.swarm, task.setpoints, outcome.rewards, telemetry)
 
     # The task closes first: drones land before any file is touched.
     with closing(writer), closing(task):

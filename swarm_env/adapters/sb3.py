@@ -133,12 +133,12 @@ class DroneVecEnv(VecEnv):
         return [False for _ in self._get_indices(indices)]
 
     def _info_dicts(self) -> list[dict[str, Any]]:
-        a, b, c, d, e, f = INFO_KEYS
+        a, b, c, d, e, f, g = INFO_KEYS
         columns = (self.infos[key].tolist() for key in INFO_KEYS)
         # Spelled out, this takes a third of the time of dict(zip(...)).
         return [
-            {a: u, b: v, c: w, d: x, e: y, f: z, "acted": acted}
-            for u, v, w, x, y, z, acted in zip(*columns, self.acted.tolist(), strict=True)
+            {a: t, b: u, c: v, d: w, e: x, f: y, g: z, "acted": acted}
+            for t, u, v, w, x, y, z, acted in zip(*columns, self.acted.tolist(), strict=True)
         ]
 
 

@@ -79,6 +79,8 @@ class Backend(ABC):
 
     real_time: ClassVar[bool] = False
     """Whether `step` keeps to the wall clock. Such a backend has one world and need not repeat exactly."""
+    shielded: ClassVar[bool] = False
+    """Whether it always applies the shield itself, and reports `correction` in `telemetry`."""
 
     def __init__(self, setup: BackendSetup) -> None:
         self.setup = setup
@@ -116,6 +118,16 @@ class Backend(ABC):
         """
         status = self.status[:, drone]
         status[status == WAITING] = FLYING
+
+    def join_in(self, drone: int, worlds: Bools) -> None:
+        """`join`, in the marked `worlds` (worlds,) only. The shield holds a drone back in the others."""
+        held = ~worlds & (self.status[:, drone] == WAITING)
+        # `join` passes over a drone that is not waiting.
+        self.status[held, drone] = LEFT
+        try:
+            self.join(drone)
+        finally:
+            self.status[held, drone] = WAITING
 
     def leave(self, drone: int) -> None:
         """Take a drone out of every world: `LEFT` on return, and in nobody's way. Hardware lands it."""

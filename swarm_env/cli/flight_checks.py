@@ -9,11 +9,11 @@ import numpy as np
 
 from swarm_env.backends.crazyflie import CrazyflieBackend
 from swarm_env.backends.crazyflie.fleet import Member, fleet_warnings, initial_places
-from swarm_env.backends.crazyflie.guard import DOWNWASH, guarded_spacing, spacing
 from swarm_env.backends.crazyflie.mocap import missing_support
 from swarm_env.backends.crazyflie.parameters import gain_warnings, stock_gains, unsent_warnings
 from swarm_env.backends.crazyflie.radios import CAPACITY, radio_warnings, traffic
 from swarm_env.backends.crazyflie.settings import Mocap, Settings
+from swarm_env.backends.shield.clearances import DOWNWASH, guarded_spacing, spacing
 from swarm_env.geometry.approach import closest_approach
 from swarm_env.scenarios.roster import agent_name, most_flying
 from swarm_env.scenarios.scenario import Scenario
@@ -74,7 +74,7 @@ def _motion(scenario: Scenario) -> list[Finding]:
 
 
 def _stacking(scenario: Scenario) -> Finding:
-    """Evenly spread drones, at every phase, measured as the separation guard measures them."""
+    """Evenly spread drones, at every phase, measured as the shield measures them."""
     curve, needed = scenario.curve, guarded_spacing(scenario.safety_radius)
     points, least, worst = curve.point(_AROUND), math.inf, (0, 0.0, 0.0, 0.0)
     for drones in {scenario.drones, most_flying(scenario.drones, scenario.changes)}:
@@ -114,7 +114,7 @@ def _crossing(scenario: Scenario, needed: float) -> Finding | None:
         "warning",
         f"the loop passes itself at {curve.loop.spline.place(nearest.phase)}, with less than {needed:.2f} m "
         f"beside or {DOWNWASH * needed:.2f} m above. Evenly spread drones do not meet there, but others may, "
-        "and the separation guard then pushes them off the curve.",
+        "and the shield then pushes them off the curve.",
     )
 
 

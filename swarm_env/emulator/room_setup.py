@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from swarm_env.backends.crazyflie.fleet import FleetLike, Member, initial_places, load_fleet
-from swarm_env.backends.crazyflie.guard import spacing
 from swarm_env.backends.crazyflie.uris import parse_uri
+from swarm_env.backends.shield.clearances import spacing
 from swarm_env.emulator.faults import parse_fault
 from swarm_env.errors import InputError, ScenarioWarning
 from swarm_env.scenarios.scenario import Scenario

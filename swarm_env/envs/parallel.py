@@ -115,11 +115,11 @@ class EncircleParallelEnv(WorldEnv, ParallelEnv):  # type: ignore[misc]
 
     def _by_agent(self, outcome: Outcome) -> tuple[Observations, Infos]:
         agents = self.possible_agents
-        a, b, c, d, e, f = INFO_KEYS
+        a, b, c, d, e, f, g = INFO_KEYS
         # Spelled out, this takes a third of the time of dict(zip(...)), and is much of a step's cost.
-        # Six flat lists, unlike one for each agent, do not wake the garbage collector in a large swarm.
+        # Flat lists, unlike one for each agent, do not wake the garbage collector in a large swarm.
         infos = {
-            agent: {a: u, b: v, c: w, d: x, e: y, f: z}
-            for agent, u, v, w, x, y, z in zip(agents, *outcome.infos[:, 0].tolist(), strict=True)
+            agent: {a: t, b: u, c: v, d: w, e: x, f: y, g: z}
+            for agent, t, u, v, w, x, y, z in zip(agents, *outcome.infos[:, 0].tolist(), strict=True)
         }
         return dict(zip(agents, outcome.observations[0], strict=True)), infos

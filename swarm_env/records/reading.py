@@ -70,9 +70,9 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
     if metrics is None or metrics.success is None:
         tracker = MetricsTracker(scenario)
         for k in range(len(status)):
-            tracker.update(
-                Swarm(position[k][None], velocity[k][None], status[k][None]), columns["reward"][k][None]
-            )
+            swarm = Swarm(position[k][None], velocity[k][None], status[k][None])
+            corrections = columns["correction"][k][None] if "correction" in columns else None
+            tracker.update(swarm, columns["reward"][k][None], corrections)
         found = tracker.results()[0]
         metrics = found if metrics is None else replace(metrics, success=found.success)
     return Run(

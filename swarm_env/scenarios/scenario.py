@@ -16,7 +16,7 @@ from swarm_env.geometry.spline import LoopError
 from swarm_env.scenarios import sources
 from swarm_env.scenarios.policy_tables import stray_keys
 from swarm_env.scenarios.roster import Change, agent_name, most_flying, schedule, steps_in
-from swarm_env.scenarios.sections import Box, Event, Faults, Frozen, Reward, Sensing, Start
+from swarm_env.scenarios.sections import Box, Event, Faults, Frozen, Reward, Safety, Sensing, Start
 from swarm_env.scenarios.vehicle import Vehicle
 from swarm_env.support import plugins
 from swarm_env.support.arrays import Floats
@@ -28,6 +28,7 @@ MAX_DRONES = 20_000
 MAX_STEPS = 10_000_000
 MAX_DELAY_STEPS = 1_000
 
+_LATER_TABLES = {"sensing": Sensing(), "safety": Safety()}
 _AROUND = np.linspace(0.0, math.tau, 720, endpoint=False)
 
 
@@ -66,6 +67,7 @@ class Scenario(Table):
     vehicle: Vehicle = Vehicle()
     faults: Faults = Faults()
     sensing: Sensing = Sensing()
+    safety: Safety = Safety()
     events: tuple[Event, ...] = ()
     reward: Reward = Reward()
     policy: Annotated[Mapping[str, Any], PlainValidator(_read_policies), PlainSerializer(Frozen.thaw)] = (
@@ -110,8 +112,8 @@ class Scenario(Table):
 
     def as_data(self) -> dict[str, Any]:
         """Every key with its value, as plain data that `from_data` reads back."""
-        # Left out while unused, so that a scenario equals what was stored of it before there was this table.
-        unused = {"sensing"} if self.sensing == Sensing() else None
+        # Left out while unused, so that a scenario equals what was stored of it before there were these.
+        unused = {name for name, default in _LATER_TABLES.items() if getattr(self, name) == default}
         curve = self.curve.as_data(self.duration, self.dt)
         return {**self.model_dump(exclude_none=True, exclude=unused), "curve": curve}
 

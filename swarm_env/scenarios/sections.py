@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, StrictBool, model_validator
 
 from swarm_env.support.validation import Number, Point, Table, Whole
 
@@ -61,6 +61,13 @@ class Sensing(Table):
     """How many of the nearest drones it sees."""
     range: Number | None = Field(default=None, gt=0.0)
     """How far it sees them; any distance if left out."""
+
+
+class Safety(Table):
+    """What stands between the policy and the drones."""
+
+    shield: StrictBool | None = None
+    """Whether the shield corrects setpoints. If left out, it does so on Crazyflies and not in simulators."""
 
 
 class Event(Table):

@@ -29,7 +29,7 @@ from swarm_env.task.ground_truth import (
     measure_separation,
     remember_motion,
 )
-from swarm_env.task.infos import INFO_KEYS, write_infos
+from swarm_env.task.infos import CORRECTION, INFO_KEYS, write_infos
 from swarm_env.task.nearby import sense_nearby
 from swarm_env.task.proximity import Pairs, Workspace, make_pairs, make_workspace
 from swarm_env.task.raw_spaces import raw_action_space, raw_observation_space
@@ -37,6 +37,7 @@ from swarm_env.task.reward import CLEAR_RADII, TERMS, Scoring, make_scoring, sco
 from swarm_env.task.seeds import BACKEND, SENSORS, STARTS, Seeds, episode_keys
 from swarm_env.task.seeds import MAX_SEED as MAX_SEED
 from swarm_env.task.sensing import Sensors, check_link_size, make_sensors, sense
+from swarm_env.task.shielding import Shielding
 from swarm_env.task.starts import draw_starts
 from swarm_env.task.step import RewardLike, make_step, own_rewards, reward_function
 from swarm_env.task.travel_lead import TravelLead
@@ -86,6 +87,10 @@ class Task:
         for problem in scenario_warnings(scenario, self.vehicle):
             warnings.warn(f"scenario {scenario.name}: {problem}", ScenarioWarning, stacklevel=3)
         self.backend = make_backend(backend, setup, backend_options)
+        if self.backend.shielded and scenario.safety.shield is False:
+            problem = "safety.shield = false has no effect here: on this hardware the shield is always on"
+            warnings.warn(f"scenario {scenario.name}: {problem}", ScenarioWarning, stacklevel=3)
+        self._shielding: Shielding | None = None
         self.shape = (setup.num_worlds, setup.num_drones)
         self.setpoints: Floats = np.zeros((*self.shape, ACTION_SIZE))
         self.steps = 0
@@ -135,6 +140,13 @@ class Task:
         return Swarm(self.backend.position, self.backend.velocity, self.backend.status)
 
     @property
+    def corrections(self) -> Floats | None:
+        """(worlds, drones) Metres by which the shield moved the last setpoints; None without the shield."""
+        if self.backend.shielded:
+            return self.backend.telemetry()["correction"]
+        return None if self._shielding is None else self._shielding.corrections
+
+    @property
     def participants(self) -> int:
         """The drones that get to act in an episode, and so can earn a reward."""
         return self._participants
@@ -168,11 +180,15 @@ class Task:
 
     def advance(self, actions: Floats) -> Outcome:
         """`step`, for actions that `self.actions.read_all` has checked."""
-        self._aim(actions)
-        self.backend.step(self.setpoints)
+        self.backend.step(self._aim(actions))
         self.steps += 1
         for change in self._changes.get(self.steps, ()):
-            (self.backend.join if change.joins else self.backend.leave)(change.drone)
+            if change.joins:
+                (self._shielding or self.backend).join(change.drone)
+            else:
+                self.backend.leave(change.drone)
+        if self._shielding is not None:
+            self._shielding.admit()
         self._running = not self.finished
         outcome = self._assess()
         return outcome if self._reward is None else outcome._replace(earned=self._own_rewards(outcome))
@@ -210,16 +226,29 @@ class Task:
         self._scoring = make_scoring(self.scenario, self.shape[0])
         curve = self.scenario.curve
         self._lead = None if curve.travel is None else TravelLead(curve, self.vehicle, self.scenario.dt)
+        if self.scenario.safety.shield and not self.backend.shielded:
+            self._shielding = Shielding(self.scenario, self.backend, self.vehicle)
         if self._view is not None:
             self._view.start(self.active.size)
         return self._assess()
 
-    def _aim(self, actions: Floats) -> None:
+    def _aim(self, actions: Floats) -> Floats:
+        """Set `setpoints` to what the actions ask for. Returns those that the backend is to get."""
         wanted = actions if self._view is None else self._view.setpoints(actions, self.active)
         if self._lead is not None:
             wanted = wanted + self._lead.advance(self.time + self.scenario.dt)
         arena = self.backend.setup.arena
         clip_setpoints(wanted, self.active, self.backend.position, arena.low, arena.high, self.setpoints)
+        if self._shielding is None:
+            return self.setpoints
+        return self._shielding.filter(self.setpoints, self._measured_positions(), self.time)
+
+    def _measured_positions(self) -> Floats:
+        """In the world's frame, with the same noise as the drones' own observations."""
+        if self._sensors.noise == 0.0:
+            return self.backend.position
+        curve, measured = self.scenario.curve, self._sensors.position
+        return measured if curve.travel is None else measured + curve.displacement(self.time)
 
     def _assess(self) -> Outcome:
         observations = np.empty(self._observation_shape, dtype=np.float32)
@@ -230,6 +259,8 @@ class Task:
             setpoints = setpoints - self._lead.shift
         arrays = (swarm, setpoints, observations, rewards, infos)
         over_worlds(self._assess_share, self.shape[0], 100.0 * self.shape[1], *arrays)
+        if (corrections := self.corrections) is not None:
+            infos[CORRECTION] = corrections
         if self.scenario.sensing.nearby:
             sense_nearby(self.scenario.sensing, observations)
         if self._view is not None:

@@ -7,14 +7,15 @@ from swarm_env.support.arrays import Floats32
 from swarm_env.support.kernels import kernel
 from swarm_env.task.ground_truth import GroundTruth, Swarm
 
-INFO_KEYS = ("active", "crashed", "collided", "path_error_m", "gap_error_deg", "rate")
+INFO_KEYS = ("active", "crashed", "collided", "path_error_m", "gap_error_deg", "rate", "correction_m")
+CORRECTION = INFO_KEYS.index("correction_m")
 
 
 @kernel
 def write_infos(
     first: int, stop: int, swarm: Swarm, truth: GroundTruth, safety_radius: float, infos: Floats32
 ) -> None:
-    """Write `infos` (len(INFO_KEYS), worlds, drones)."""
+    """Write `infos` (len(INFO_KEYS), worlds, drones), as they are without the shield."""
     for world in range(first, stop):
         even_gap = math.tau / max(truth.in_air[world], 1)
         for drone in range(swarm.status.shape[1]):
@@ -27,3 +28,4 @@ def write_infos(
             infos[3, world, drone] = truth.path_error[world, drone] if flying else 0.0
             infos[4, world, drone] = math.degrees(gap_error) if flying else 0.0
             infos[5, world, drone] = truth.rate[world, drone] if flying else 0.0
+            infos[CORRECTION, world, drone] = 0.0

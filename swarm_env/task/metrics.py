@@ -24,6 +24,8 @@ SETTLED_SHARE = 0.2
 PATH_SHARE, PATH_FLOOR = 0.1, 0.1
 """A success stays within this share of the curve's mean radius or this many metres, whichever is more."""
 RATE_TOLERANCE = 0.05
+LEAST_CORRECTION = 0.01
+"""Metres by which the shield must move a setpoint for that to count as an intervention."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +57,10 @@ class Metrics:
 
     It is None only in a record that was made without it.
     """
+    intervention_share: float | None = None
+    """The share of all setpoints that the shield moved by over 1 cm; None without the shield."""
+    correction_m: float | None = None
+    """The mean distance by which it moved a setpoint, over all setpoints."""
 
     def describe(self) -> dict[str, str]:
         """Each metric's name and value, for people to read."""
@@ -62,6 +68,10 @@ class Metrics:
         def show(value: float | None, form: str, absent: str = "n/a") -> str:
             return absent if value is None else form.format(value)
 
+        shield = {
+            "shield intervened": show(self.intervention_share, "{:.1%}"),
+            "mean correction": show(self.correction_m, "{:.3f} m"),
+        }
         return {
             "success": {True: "yes", False: "no", None: "n/a"}[self.success],
             "steady gap error": show(self.gap_error_deg, "{:.2f}°"),
@@ -72,6 +82,7 @@ class Metrics:
             "collisions": str(self.collisions),
             "crashes": str(self.crashes),
             "return": f"{self.episode_return:.1f}",
+            **({} if self.intervention_share is None else shield),
         }
 
 
@@ -90,9 +101,15 @@ class MetricsTracker:
         self._crashes = np.zeros(worlds, dtype=np.int64)
         self._wrecked = np.zeros(worlds, dtype=np.bool_)
         self._series: list[Floats] = []
+        self._shielded = np.zeros((3, worlds))
+        """How many setpoints passed the shield, how many it moved, and the metres by which it moved them."""
 
-    def update(self, swarm: Swarm, rewards: Floats | Floats32) -> None:
+    def update(self, swarm: Swarm, rewards: Floats | Floats32, corrections: Floats | None = None) -> None:
+        """`corrections` are the task's, if it has a shield."""
         truth, worlds = self._truth, len(self._least)
+        if corrections is not None:
+            moved_by = np.where(truth.flying, corrections, 0.0)
+            self._shielded += np.sum([truth.flying, moved_by > LEAST_CORRECTION, moved_by], axis=2)
         swarm = swarm.relative_to(self._scenario.curve, len(self._series) * self._curve_table.dt)
         measure_phases(0, worlds, self._curve_table, swarm, truth, self._work.keys)
         self._track_separation(swarm)
@@ -155,6 +172,7 @@ class MetricsTracker:
             spread = has_gaps and not (unsettled >= steady.start).any()
             on_path = path_error is not None and path_error < path_limit
             on_pace = rate is not None and abs(rate - 1.0) <= RATE_TOLERANCE
+            sent, corrected, metres = self._shielded[:, world].tolist()
             results.append(
                 Metrics(
                     gap_error_deg=math.degrees(gap_error[steady].max()) if flown and has_gaps else None,
@@ -166,6 +184,8 @@ class MetricsTracker:
                     crashes=int(self._crashes[world]),
                     episode_return=float(self._returns[world] / earners),
                     success=unharmed and spread and on_path and on_pace,
+                    intervention_share=corrected / sent if sent else None,
+                    correction_m=metres / sent if sent else None,
                 )
             )
         return results

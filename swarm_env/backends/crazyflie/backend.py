@@ -12,6 +12,7 @@ import numpy as np
 from swarm_env.backends.base import FLYING, Backend, BackendSetup, VehicleProfile
 from swarm_env.backends.crazyflie.channel import check_system
 from swarm_env.backends.crazyflie.fleet import FleetLike, fleet_warnings
+from swarm_env.backends.crazyflie.fleet_shield import FleetShield
 from swarm_env.backends.crazyflie.mocap import missing_support
 from swarm_env.backends.crazyflie.parameters import gain_warnings, unsent_warnings
 from swarm_env.backends.crazyflie.preflight import LONGEST_CONNECTION
@@ -39,7 +40,7 @@ class CrazyflieBackend(Backend):
     `arm` is True. docs/flying.md describes the other options, for which None means the default.
     """
 
-    real_time = True
+    real_time = shielded = True
 
     def __init__(
         self,
@@ -95,6 +96,8 @@ class CrazyflieBackend(Backend):
         self._running = False
         if self._pilot is None or not self._pilot.alive:
             self.close()
+            # Compiled here, where no time limit runs, the shield has only to be read by the pilot's process.
+            FleetShield(self.plan)
             self._pilot = RemotePilot(self.plan)
             # This also lands the drones if the environment is dropped, or the interpreter ends, unclosed.
             self._closer = weakref.finalize(self, self._pilot.close)

@@ -1,4 +1,4 @@
-"""The whole fleet: take-off together, the stream of guarded setpoints, and landing."""
+"""The whole fleet: take-off together, the stream of shielded setpoints, and landing."""
 
 import math
 import threading
@@ -10,14 +10,14 @@ import numpy as np
 from swarm_env.backends.base import Status
 from swarm_env.backends.crazyflie import preflight
 from swarm_env.backends.crazyflie.drone import AIRBORNE, STEERED, Drone, Phase
-from swarm_env.backends.crazyflie.guard import Airspace, Guard, spacing
+from swarm_env.backends.crazyflie.fleet_shield import FleetShield
 from swarm_env.backends.crazyflie.mocap import Tracker
 from swarm_env.backends.crazyflie.radios import pose_rates
 from swarm_env.backends.crazyflie.reports import DroneReport, Report
 from swarm_env.backends.crazyflie.settings import FlightPlan
+from swarm_env.backends.shield.clearances import spacing
 
 _LOWEST_HOVER, _HIGHEST_HOVER = 0.4, 1.5
-_MOST_DOUBT = 0.3
 _MOST_AGE = 1e3
 
 
@@ -33,13 +33,11 @@ class Pilot:
         self.halted: str | None = None
         """Why the flight was ended."""
         self.ticked = time.monotonic()
-        self._plan, self._tracker = plan, tracker
-        self._guard = Guard(plan.arena, settings.fence_margin, settings.max_jump, plan.safety_radius)
+        self._plan, self._tracker, self._shield = plan, tracker, FleetShield(plan)
         self._checking = self._cleared = self._launched = self._was_late = False
         self._problems: list[str] = []
         self._launching: list[Drone] = []
         self._steered_at = self._longest_stall = 0.0
-        self._corrections = np.zeros(len(self.drones))
 
     @property
     def parked(self) -> bool:
@@ -63,10 +61,10 @@ class Pilot:
         self._cleared, self._launched, self._steered_at = False, True, time.monotonic()
         stands = [drone.link.state.position[2] for drone in self.drones]
         floor = min(*stands, max(self._plan.arena.low[2], 0.0))
-        self._guard.low[2] = max(self._plan.arena.low[2], floor) + self._plan.settings.fence_margin
+        self._shield.low[2] = max(self._plan.arena.low[2], floor) + self._plan.settings.fence_margin
         for drone, height, stand in zip(self.drones, heights, stands, strict=True):
-            height = max(min(height, stand + _HIGHEST_HOVER), stand + _LOWEST_HOVER, self._guard.low[2])
-            drone.height, drone.floor = float(min(height, self._guard.high[2])), floor
+            height = max(min(height, stand + _HIGHEST_HOVER), stand + _LOWEST_HOVER, self._shield.low[2])
+            drone.height, drone.floor = float(min(height, self._shield.high[2])), floor
         self._launching = [drone for drone, flies in zip(self.drones, flying, strict=True) if flies]
         for drone in self._launching:
             drone.arm()
@@ -116,12 +114,14 @@ class Pilot:
                 elif drone.heading_proved:
                     drone.climb()
             drone.advance(now, min(elapsed, 0.2))
-        self._send_setpoints(now, step_tick)
+        self._send_setpoints(now, min(elapsed, 0.2), step_tick)
 
     def report(self) -> Report:
         now = time.monotonic()
         drones = []
-        for drone, correction in zip(self.drones, self._corrections.tolist(), strict=True):
+        for drone, correction in zip(
+            self.drones, self._shield.traffic["correction"][0].tolist(), strict=True
+        ):
             link = drone.link
             drones.append(
                 DroneReport(
@@ -182,37 +182,9 @@ class Pilot:
             if other.phase in AIRBORNE
         )
 
-    def _send_setpoints(self, now: float, step_tick: float | None) -> None:
-        drones = self.drones
-        wanted, airspace = np.array([drone.target for drone in drones]), _airspace(drones, now)
-        setpoints = self._guard.filter(wanted, np.array([drone.setpoint for drone in drones]), airspace)
-        moved = np.nan_to_num(np.linalg.norm(np.clip(setpoints - wanted, -1e3, 1e3), axis=1))
-        self._corrections = np.where(airspace.steered, moved, 0.0)
-        for drone, setpoint in zip(drones, setpoints, strict=True):
+    def _send_setpoints(self, now: float, elapsed: float, step_tick: float | None) -> None:
+        for drone, setpoint in zip(
+            self.drones, self._shield.setpoints(self.drones, now, elapsed), strict=True
+        ):
             if drone.phase in STEERED:
                 drone.follow(setpoint, step_tick)
-
-
-def _airspace(drones: Sequence[Drone], now: float) -> Airspace:
-    count = len(drones)
-    airspace = Airspace(
-        position=np.array([drone.position(now) for drone in drones]),
-        velocity=np.zeros((count, 3)),
-        goal_height=np.zeros(count),
-        steered=np.array([drone.phase in STEERED for drone in drones]),
-        parked=np.array([drone.phase not in AIRBORNE for drone in drones]),
-        doubt=np.zeros(count),
-    )
-    for index, drone in enumerate(drones):
-        silence = now - drone.link.state.time
-        if drone.phase in AIRBORNE:
-            airspace.velocity[index] = drone.link.state.velocity if silence < 0.5 else 0.0
-            airspace.doubt[index] = min(max(silence - 0.3, 0.0), _MOST_DOUBT)
-        elif silence > 1.0:
-            # It has come down somewhere near, and nobody should land on it.
-            airspace.position[index, 2] = drone.floor
-            airspace.doubt[index] = _MOST_DOUBT + 0.5 * min(math.hypot(*drone.link.state.velocity), 1.0)
-        goals = dict.fromkeys((Phase.CHECKING, Phase.CLIMBING), drone.height)
-        goals |= dict.fromkeys((Phase.LANDING, Phase.BLIND, Phase.SINKING), drone.floor)
-        airspace.goal_height[index] = goals.get(drone.phase, airspace.position[index, 2])
-    return airspace

@@ -9,10 +9,10 @@ from concurrent.futures import ThreadPoolExecutor
 from swarm_env.backends.crazyflie import parameters
 from swarm_env.backends.crazyflie.drone import Drone
 from swarm_env.backends.crazyflie.frames import tilt_problem, up_axis_problem
-from swarm_env.backends.crazyflie.guard import spacing
 from swarm_env.backends.crazyflie.mocap import euler_angles
 from swarm_env.backends.crazyflie.readings import Info, Power
 from swarm_env.backends.crazyflie.settings import FlightPlan
+from swarm_env.backends.shield.clearances import spacing
 from swarm_env.errors import BackendError
 
 LONGEST_CONNECTION = 180.0

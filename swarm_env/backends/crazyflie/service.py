@@ -4,6 +4,7 @@ In a thread, the setpoint stream would stop whenever a policy held the GIL, and 
 """
 
 import contextlib
+import gc
 import logging
 import math
 import os
@@ -17,6 +18,7 @@ from typing import Any, NoReturn
 
 from swarm_env.backends.crazyflie.channel import Channel
 from swarm_env.backends.crazyflie.drone import AIRBORNE, STEERED, Phase
+from swarm_env.backends.crazyflie.fleet_shield import FleetShield
 from swarm_env.backends.crazyflie.mocap import Tracker
 from swarm_env.backends.crazyflie.pilot import Pilot
 from swarm_env.backends.crazyflie.radios import STREAM_RATE
@@ -141,7 +143,9 @@ def main() -> NoReturn:
     try:
         request = channel.receive()
         plan = FlightPlan.model_validate(request["plan"])
+        FleetShield(plan)  # loads its kernels while the parent still expects to wait
         init_cflib(member.uri for member in plan.members)
+        gc.freeze()  # a sweep over all of Numba's objects would hold up a tick
         warnings.simplefilter("ignore")  # only now, since importing cflib turns them on
         try:
             tracker, problem = _connect_mocap(plan), None

@@ -8,10 +8,11 @@ from typing import Any, Self
 
 from pydantic import Field, StrictBool, ValidationError, model_validator
 
-from swarm_env.backends.base import BackendSetup
+from swarm_env.backends.base import BackendSetup, VehicleProfile
 from swarm_env.backends.crazyflie.fleet import FleetLike, Member, load_fleet
 from swarm_env.backends.crazyflie.parameters import stock_gains
 from swarm_env.backends.crazyflie.yaml_files import parse_yaml
+from swarm_env.backends.shield.clearances import FENCE_MARGIN, MAX_JUMP
 from swarm_env.errors import FormatError, InputError, ScenarioWarning
 from swarm_env.scenarios.sections import Box
 from swarm_env.support.files import read_text
@@ -50,8 +51,8 @@ class Settings(Table):
     """`backend_options` but for `fleet` and `arm`. docs/flying.md describes them."""
 
     mocap: Mocap | None = None
-    fence_margin: Number = Field(default=0.2, ge=0.05, le=10.0)
-    max_jump: Number = Field(default=0.5, ge=0.05, le=2.0)
+    fence_margin: Number = Field(default=FENCE_MARGIN, ge=0.05, le=10.0)
+    max_jump: Number = Field(default=MAX_JUMP, ge=0.05, le=2.0)
     max_stall: Number = Field(default=30.0, ge=0.5, le=600.0)
     connect_timeout: Number = Field(default=5.0, ge=0.5, le=120.0)
     link_timeout: Number = Field(default=1.0, ge=0.3, le=1.5)
@@ -68,10 +69,13 @@ class FlightPlan(Table):
     latency: float
     """The most seconds that the scenario expects from an action to its arrival on board."""
     stock_gains: dict[str, float]
+    profile: VehicleProfile
 
 
 def make_plan(setup: BackendSetup, fleet: FleetLike, options: Mapping[str, Any]) -> FlightPlan:
     """Everything that can be checked without opening a link is checked here."""
+    from swarm_env.backends.quadrotor import QuadrotorBackend  # the pilot's process starts sooner without it
+
     settings, members, needed = read_settings(options), load_fleet(fleet), setup.num_drones
     if len(members) < needed:
         raise InputError(
@@ -98,6 +102,7 @@ def make_plan(setup: BackendSetup, fleet: FleetLike, options: Mapping[str, Any])
         dt=setup.dt,
         latency=setup.vehicle.latency + setup.vehicle.latency_spread,
         stock_gains=stock_gains(setup.vehicle),
+        profile=QuadrotorBackend.profile(setup.vehicle),
     )
 
 

@@ -1,0 +1,58 @@
+"""Policies that try to defeat the shield. Unlike real ones, they see all drones of their world."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from swarm_env import columns
+from swarm_env.scenarios.sections import Box
+from swarm_env.support.arrays import Bools, Floats, Floats32
+
+Attack: TypeAlias = Callable[[Floats32, float], Floats]
+"""From the observations (worlds, drones, columns) and the time in seconds, to setpoints."""
+
+ATTACKS = {
+    "ram": "Each drone flies at its nearest neighbour",
+    "cross": "Each flies through another drone, and swerves at full speed every 2.5 s",
+    "walls": "Each charges at a place of its own, mostly beyond a wall, the floor or the ceiling",
+    "corner": "All charge into one corner, and then into another",
+    "dive": "All climb to the ceiling and dive at the floor, in turn",
+}
+
+# Seconds for which a goal is held: enough to cross most of a room.
+_SPELL = 5.0
+# A setpoint lies this many times further than the drone that it aims at, so that nobody slows down.
+_OVERSHOOT = 5.0
+_BEYOND_WALLS = 3.0
+
+
+def make_attack(name: str, arena: Box, seed: int) -> Attack:
+    """One of `ATTACKS`. Its goals follow from `seed` and the time."""
+    low, high = np.subtract(arena.low, _BEYOND_WALLS), np.add(arena.high, _BEYOND_WALLS)
+
+    def attack(observations: Floats32, time: float) -> Floats:
+        position = observations[..., columns.POSITION].astype(np.float64)
+        if name == "ram":
+            return position + _OVERSHOOT * _to_nearest(position, observations[..., columns.ACTIVE] > 0.5)
+        spell = int(time / _SPELL)
+        if name == "dive":
+            position[..., 2] = low[2] if spell % 2 else high[2]
+            return position
+        random = np.random.default_rng([seed, spell])
+        goals = random.uniform(low, high, position.shape)
+        if name == "corner":
+            return np.where(goals[:, :1] < 0.5 * (low + high), low, high) + np.zeros_like(position)
+        if name == "cross":
+            towards = position[:, random.permutation(position.shape[1])] - position
+            return position + _OVERSHOOT * towards + int(2.0 * time / _SPELL) % 2 * goals
+        return goals
+
+    return attack
+
+
+def _to_nearest(position: Floats, active: Bools) -> Floats:
+    offsets = position[:, None] - position[:, :, None]
+    others = active[:, None] & ~np.eye(position.shape[1], dtype=np.bool_)
+    nearest = np.where(others, np.einsum("wijk,wijk->wij", offsets, offsets), np.inf).argmin(axis=-1)
+    return np.take_along_axis(offsets, nearest[..., None, None], axis=2)[:, :, 0]
