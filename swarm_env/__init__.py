@@ -5,10 +5,8 @@ docs/architecture.md says which names are stable.
 
 import importlib.metadata
 
-import gymnasium
-import pettingzoo
-
 from swarm_env import columns, encircle_v0, labs
+from swarm_env.envs import registration as _registration
 from swarm_env.envs.batch import BatchEnv
 from swarm_env.episodes import evaluate
 from swarm_env.errors import SwarmEnvError
@@ -43,12 +41,4 @@ __all__ = [
 ]
 __version__ = importlib.metadata.version("swarm-env")
 
-# Older releases of PettingZoo have no registry.
-if hasattr(pettingzoo, "register"):
-    pettingzoo.register("parallel", "swarm_env/encircle-v0", "swarm_env.encircle_v0:parallel_env")
-    pettingzoo.register("aec", "swarm_env/encircle-v0", "swarm_env.encircle_v0:env")
-gymnasium.register(
-    "swarm_env/Encircle-v0",
-    "swarm_env.envs.single:EncircleEnv",
-    vector_entry_point="swarm_env.adapters.gymnasium:make_vector_env",
-)
+_registration.register()

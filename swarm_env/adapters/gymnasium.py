@@ -1,12 +1,11 @@
 """What `gymnasium.make_vec("swarm_env/Encircle-v0", num_envs)` makes."""
 
-import functools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
+from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike, NDArray
 
@@ -152,22 +151,33 @@ def make_vector_env(
     num_envs: int = 1,
     render_mode: str | None = None,
     disable_env_checker: bool | None = None,
+    as_sync: Mapping[str, Any] | None = None,
     **arguments: Any,
 ) -> VectorEnv[Any, Any, Any]:
-    """The registered entry point. A picture needs an environment of its own, and costs far more than one."""
-    if render_mode is None:
+    """The registered entry point. A picture, or a wrapper of one world, needs separate environments.
+
+    `as_sync` holds the `wrappers` and `vector_kwargs` that `make_vec` was given, if any.
+    """
+    if render_mode is None and not as_sync:
         return EncircleVectorEnv(num_envs, **arguments)
     mode = _read_mode(arguments.pop("autoreset_mode", AutoresetMode.NEXT_STEP))
     scenario, *others = load_scenarios(arguments.pop("scenario", DEFAULT_SCENARIO))
     if others:
-        raise InputError("with a render_mode, give one scenario")
+        raise InputError("with a render_mode, wrappers or vector_kwargs, give one scenario")
     arguments |= {
         "scenario": scenario,
         "render_mode": render_mode,
         "disable_env_checker": disable_env_checker,
     }
-    make = functools.partial(gymnasium.make, "swarm_env/Encircle-v0", **arguments)
-    return SyncVectorEnv([make] * num_envs, autoreset_mode=mode)
+    as_sync = as_sync or {}
+    return gymnasium.make_vec(
+        "swarm_env/Encircle-v0",
+        num_envs,
+        "sync",
+        {"autoreset_mode": mode, **as_sync.get("vector_kwargs", {})},
+        as_sync.get("wrappers"),
+        **arguments,
+    )
 
 
 def _read_mode(mode: AutoresetMode | str) -> AutoresetMode:
