@@ -15,12 +15,13 @@ from swarm_env.backends.crazyflie.radios import CAPACITY, radio_warnings, traffi
 from swarm_env.backends.crazyflie.settings import Mocap, Settings
 from swarm_env.backends.shield.clearances import DOWNWASH, guarded_spacing, spacing
 from swarm_env.geometry.approach import closest_approach
+from swarm_env.geometry.phases import phase_grid
 from swarm_env.scenarios.roster import agent_name, most_flying
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.scenarios.vehicle import GRAVITY
 from swarm_env.task.feasibility import demand, outside_arena, remedy
 
-_AROUND = np.linspace(0.0, math.tau, 360, endpoint=False)
+_AROUND = phase_grid(360)
 
 
 class Finding(NamedTuple):

@@ -2,7 +2,6 @@
 
 import itertools
 import re
-import tomllib
 from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
@@ -11,8 +10,9 @@ from typing import Annotated, Any
 import typer
 
 from swarm_env.errors import InputError
+from swarm_env.scenarios.key_places import unknown_key
 from swarm_env.scenarios.scenario import Scenario
-from swarm_env.support.names import unknown_name
+from swarm_env.support.typed_toml import read_value
 from swarm_env.task.core import MAX_SEED
 
 ScenarioArgument = Annotated[str, typer.Argument(help="A built-in scenario, lab-SEED, or a TOML file.")]
@@ -53,24 +53,20 @@ def parse_assignments(assignments: Sequence[str] | None) -> dict[str, Any]:
             table = table.setdefault(part, {})
             if not isinstance(table, dict):
                 raise InputError(f"{assignment!r} needs {part} to be a table, but it was given a value")
-        table[last] = _parse_value(text.strip())
+        table[last] = _merged(table.get(last), read_value(text.strip()))
     return tables
 
 
-def _parse_value(text: str) -> Any:
-    try:
-        return tomllib.loads(f"value = {text.lower() if text in ('True', 'False') else text}")["value"]
-    except tomllib.TOMLDecodeError:
-        try:
-            return float(text)  # TOML has no ".5"
-        except ValueError:
-            return text
+def _merged(old: Any, new: Any) -> Any:
+    if isinstance(old, dict) and isinstance(new, dict):
+        return old | {key: _merged(old.get(key), value) for key, value in new.items()}
+    return new
 
 
 def load_scenario(source: str, assignments: Sequence[str] | None) -> Scenario:
-    overrides = parse_assignments(assignments)
-    for key in overrides.keys() - Scenario.model_fields.keys():
-        raise InputError(f"--set: {unknown_name('key', key, Scenario.model_fields)}")
+    overrides, known = parse_assignments(assignments), list(Scenario.model_fields)
+    for key in overrides.keys() - known:
+        raise InputError(f"--set: {unknown_key(key, known, Scenario)}")
     return Scenario.load(source, **overrides)
 
 

@@ -59,14 +59,25 @@ def progress(description: str, total: int) -> Iterator[Callable[[], None]]:
     bar = Progress(*columns, console=messages, transient=True, disable=not messages.is_terminal)
     # Older versions of rich print an empty line as they stop a disabled bar.
     with nullcontext() if bar.disable else bar:
-        task, done, reported = bar.add_task(description, total=total), 0, time.monotonic()
+        task, done, began = bar.add_task(description, total=total), 0, time.monotonic()
+        reported = began
 
         def advance() -> None:
             nonlocal done, reported
-            done += 1
+            done, now = done + 1, time.monotonic()
             bar.advance(task)
-            if bar.disable and time.monotonic() - reported > _QUIET_SECONDS:
-                reported = time.monotonic()
-                say(f"{description}: {done:,} of {total:,}")
+            if not bar.disable:
+                return
+            if done >= total and reported > began:
+                say(f"{description}: done after {_duration(now - began)}")
+            # A long job logs ever more rarely.
+            elif done < total and now - reported > max(_QUIET_SECONDS, 0.1 * (now - began)):
+                reported = now
+                say(f"{description}: {100 * done // total}% done after {_duration(now - began)}")
 
         yield advance
+
+
+def _duration(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes} min {rest} s" if minutes else f"{rest} s"

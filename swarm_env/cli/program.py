@@ -1,5 +1,6 @@
 """Turning a package of command modules into a program that reports mistakes in one message."""
 
+import errno
 import importlib
 import io
 import pkgutil
@@ -15,6 +16,7 @@ from swarm_env.cli.output import say
 from swarm_env.errors import SwarmEnvError
 
 USER_ERROR = 2
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def run_program(name: str, summary: str, commands: ModuleType) -> None:
@@ -42,9 +44,9 @@ def run_program(name: str, summary: str, commands: ModuleType) -> None:
         say(f"error: {error}", style="red")
         sys.exit(USER_ERROR)
     except OSError as error:
-        if error.filename is None:
+        if error.filename is None and error.errno not in _NO_ROOM:
             raise
-        say(f"error: {error.filename}: {error.strerror}", style="red")
+        say(f"error: {error.filename or 'cannot write'}: {error.strerror}", style="red")
         sys.exit(USER_ERROR)
 
 

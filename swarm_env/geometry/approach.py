@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from swarm_env.geometry.phases import phase_grid
 from swarm_env.support.arrays import Floats
 
 _SAMPLES = 256
@@ -26,7 +27,7 @@ class Approach(NamedTuple):
 def closest_approach(point: Callable[[Floats], Floats], least_apart: float) -> Approach:
     """The two nearest points of a curve, of those whose phases differ by `least_apart` radians or more."""
     width = math.tau / _SAMPLES
-    phases = np.linspace(0.0, math.tau, _SAMPLES, endpoint=False)
+    phases = phase_grid(_SAMPLES)
     offsets: Floats = np.append(np.arange(least_apart, math.pi, width), math.pi)
     distances = np.linalg.norm(point(phases[:, None] + offsets) - point(phases)[:, None], axis=-1)
     by_phase = distances.min(axis=1)

@@ -13,6 +13,7 @@ from swarm_env.geometry.coordinates import frame_at, locate, point_at, tangent_a
 from swarm_env.geometry.embedding import Embedding, embed
 from swarm_env.geometry.fields import MAX_ROWS, DeformationField, TravelField, WaypointsField
 from swarm_env.geometry.loop import Loop, make_loop
+from swarm_env.geometry.phases import phase_grid
 from swarm_env.geometry.shapes import SHAPES, as_formula
 from swarm_env.geometry.travel import as_motion
 from swarm_env.support.arrays import Floats
@@ -146,7 +147,7 @@ class Curve(Table):
         """Metres in one lap."""
         if self.loop is not None:
             return self.loop.spline.length
-        around = np.linspace(0.0, math.tau, _LENGTH_SAMPLES, endpoint=False)
+        around = phase_grid(_LENGTH_SAMPLES)
         return math.tau * float(np.linalg.norm(self.tangent(around), axis=-1).mean())
 
     def point(self, phase: ArrayLike) -> Floats:
@@ -201,7 +202,7 @@ class Curve(Table):
         `duration` and `dt` are those of `journey`.
         """
         data = self.model_dump(exclude_none=True)
-        phases = np.linspace(0.0, math.tau, _STORED_SAMPLES, endpoint=False)
+        phases = phase_grid(_STORED_SAMPLES)
         for name in ("omega_x", "omega_y"):
             if callable(data.get(name)):
                 data[name] = as_formula(data[name])(phases, self.distortion).tolist()

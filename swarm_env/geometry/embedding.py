@@ -2,14 +2,16 @@
 
 import functools
 import math
+import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from swarm_env.errors import CurveError
+from swarm_env.errors import CurveError, ScenarioWarning
 from swarm_env.geometry.expressions import Formula
 from swarm_env.geometry.lookup import CUBE_CELLS, FORWARD, OUTWARD, SMOOTH_SPREAD, solve_nodes
+from swarm_env.geometry.phases import phase_grid
 from swarm_env.geometry.shapes import Deformation, as_formula
 from swarm_env.support.arrays import Floats, Floats32
 
@@ -46,6 +48,7 @@ def _embed(omega_x: Deformation, omega_y: Deformation, distortion: float) -> Emb
         where = _place(jump)
         raise CurveError(f"the curve is not closed: it jumps, or turns too sharply to follow, near {where}")
     _check_unambiguous(formulas, distortion)
+    _warn_of_degrees(formulas, distortion)
     return Embedding(table, _guess_table(table))
 
 
@@ -88,6 +91,15 @@ def _check_closed(formulas: dict[str, Formula], distortion: float) -> None:
             )
 
 
+def _warn_of_degrees(formulas: dict[str, Formula], distortion: float) -> None:
+    """A constant tilt of 30 is a good curve, but hardly the one that was meant."""
+    for name, formula in formulas.items():
+        peak = np.abs(_evaluate(name, formula, phase_grid(_AMBIGUITY_SAMPLES), distortion)).max()
+        if peak > math.tau:
+            message = f"{name} reaches {peak:.3g}, which is more than a full turn. Angles are in radians."
+            warnings.warn(message, ScenarioWarning, stacklevel=2)
+
+
 def fit_table(vectors: Callable[[Floats], Floats]) -> tuple[Floats, float | None]:
     """Cubics that follow `vectors`, from phases (...) to (..., n, 3), and a phase where none can, if any."""
     to_coefficients = np.linalg.inv(np.vander(_NODES, increasing=True))
@@ -117,7 +129,7 @@ def _guess_table(table: Floats) -> Floats32:
 def _check_unambiguous(formulas: dict[str, Formula], distortion: float) -> None:
     """Every point of the curve must solve the phase equation at its own phase and at no other."""
     count = _AMBIGUITY_SAMPLES
-    phase = np.linspace(0.0, math.tau, count, endpoint=False)
+    phase = phase_grid(count)
     points = _vectors(formulas, phase, distortion)[:, OUTWARD]
     # Trial phases lie halfway between the points, so a point's own solution falls between two of them.
     trials = _vectors(formulas, phase + math.pi / count, distortion)
@@ -126,7 +138,7 @@ def _check_unambiguous(formulas: dict[str, Formula], distortion: float) -> None:
     solves = (ahead != np.roll(ahead, 1, axis=1)) & facing & np.roll(facing, 1, axis=1)
     backwards = np.diagonal(ahead)
     np.fill_diagonal(solves, False)
-    advice = "Lower the distortion."
+    advice = "Lower the distortion. Angles are in radians: 30° is 0.52."
     if solves.any():
         point, other = np.argwhere(solves)[0]
         raise CurveError(

@@ -2,7 +2,6 @@
 
 import ast
 import math
-import re
 import warnings
 from collections.abc import Callable
 from typing import TypeAlias
@@ -10,6 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from swarm_env.errors import CurveError
+from swarm_env.geometry.notation import in_python
 from swarm_env.support.arrays import Floats
 from swarm_env.support.names import unknown_name
 
@@ -48,31 +48,29 @@ _NAMES: dict[str, Formula] = {
     "s": lambda phase, s: np.full_like(phase, s),
     "pi": lambda phase, s: np.full_like(phase, math.pi),
 }
-_SPELLINGS = str.maketrans(
-    {"^": "**", "φ": "phi", "ϕ": "phi", "π": "pi", "−": "-", "×": "*", "·": "*", "²": "**2", "³": "**3"}
-)
+_OTHER_NAMES = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan"}
 
 
 def parse(text: str) -> Formula:
     """Parse a formula such as `s*sin(2*φ)^2`."""
     if len(text) > MAX_LENGTH:
         raise CurveError(f"an expression may have {MAX_LENGTH} characters; this one has {len(text)}")
-    source = re.sub(r"\s+", " ", text.translate(_SPELLINGS)).strip()
     try:
-        # Python would drop the rest as a comment.
-        if "#" in source:
-            raise SyntaxError
-        with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(source, mode="eval")
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise CurveError(
-            f"cannot read the expression {text!r}. Close every bracket and write every product with *, "
-            "as in 's*sin(2*phi)^2'."
-        ) from None
-    try:
-        return _build(tree.body, depth=0)
+        return _build(_tree(in_python(text)), depth=0)
     except (CurveError, OverflowError) as error:
-        raise CurveError(f"in the expression {text!r}: {error}") from None
+        raise CurveError(f"cannot read the expression {text!r}: {error}") from None
+
+
+def _tree(source: str) -> ast.expr:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return ast.parse(source, mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        if source.count("(") != source.count(")"):
+            raise CurveError("its brackets do not pair up. Close every bracket.") from None
+        raise CurveError(
+            "write every product with *, and a function's argument in brackets, as in 's*sin(2*phi)^2'."
+        ) from None
 
 
 def _build(node: ast.expr, depth: int) -> Formula:
@@ -86,13 +84,18 @@ def _build(node: ast.expr, depth: int) -> Formula:
             if name in _FUNCTIONS:
                 raise CurveError(f"{name} needs an argument in brackets, as in {name}(phi)")
             if name not in _NAMES:
-                raise CurveError(unknown_name("name", name, _NAMES))
+                raise CurveError(
+                    f"{unknown_name('name', name, _NAMES)} The phase is phi, and a product needs *."
+                )
             return _NAMES[name]
         case ast.UnaryOp(op=operator, operand=operand) if type(operator) in _OPERATORS:
             function, operands = _OPERATORS[type(operator)], [operand]
         case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _OPERATORS:
             function, operands = _OPERATORS[type(operator)], [left, right]
         case ast.Call(func=ast.Name(id=name), args=operands, keywords=[]):
+            name = _OTHER_NAMES.get(name, name)
+            if name in _NAMES:
+                raise CurveError(f"{name} is no function. Write a product with *, as in {name}*(...).")
             if name not in _FUNCTIONS:
                 raise CurveError(unknown_name("function", name, _FUNCTIONS))
             if len(operands) != 1:

@@ -8,6 +8,7 @@ import numpy as np
 
 from swarm_env.geometry.approach import closest_approach
 from swarm_env.geometry.embedding import Embedding, fit_table
+from swarm_env.geometry.phases import phase_grid
 from swarm_env.geometry.spline import LoopError, Spline, scatter_of
 from swarm_env.geometry.winding import Winding, find_winding
 from swarm_env.support.arrays import Floats, Floats32, Vector
@@ -40,9 +41,9 @@ def make_loop(waypoints: tuple[tuple[float, ...], ...], smoothing: float | None)
     """The loop through `waypoints`, with the centre and axis that suit it best."""
     given = np.array(waypoints)
     spline = Spline(given, smoothing)
-    coarse = np.linspace(0.0, math.tau, _SEARCH_SAMPLES, endpoint=False)
+    coarse = phase_grid(_SEARCH_SAMPLES)
     winding = find_winding(spline.point(coarse), spline.heading(coarse))
-    phases = np.linspace(0.0, math.tau, _CHECK_SAMPLES + 1)
+    phases = phase_grid(_CHECK_SAMPLES, closed=True)
     points = spline.point(phases)
     radius = float(np.linalg.norm(points[:-1] - winding.center, axis=1).mean())
 
@@ -135,5 +136,5 @@ def _first_lap(spline: Spline) -> int:
 
 def _brackets(azimuths: Floats, phases: Floats) -> Floats32:
     """(cells, 1, 2) For equal cells of azimuth, two phases between which the cell's own lie."""
-    edges = np.interp(np.linspace(0.0, math.tau, _AZIMUTH_CELLS + 1), azimuths, phases)
+    edges = np.interp(phase_grid(_AZIMUTH_CELLS, closed=True), azimuths, phases)
     return np.column_stack([edges[:-1] - phases[1], edges[1:] + phases[1]]).astype(np.float32)[:, None].copy()

@@ -1,7 +1,6 @@
 """The named shapes, and the forms in which a user may give one."""
 
 import inspect
-import math
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from swarm_env.errors import CurveError
 from swarm_env.geometry.expressions import Formula, parse
+from swarm_env.geometry.phases import phase_grid
 from swarm_env.support.arrays import Floats
 
 Deformation: TypeAlias = str | Callable[..., float] | tuple[float, ...]
@@ -43,7 +43,7 @@ def as_formula(deformation: Deformation) -> Formula:
 def _through_samples(samples: tuple[float, ...]) -> Formula:
     from scipy.interpolate import CubicSpline  # slow to import, and seldom needed
 
-    knots = np.linspace(0.0, math.tau, len(samples) + 1)
+    knots = phase_grid(len(samples), closed=True)
     spline = CubicSpline(knots, [*samples, samples[0]], bc_type="periodic")
     return lambda phase, s: np.asarray(spline(phase), dtype=np.float64)
 

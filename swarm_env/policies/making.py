@@ -1,23 +1,28 @@
 """Making a policy from its name, its class or its file."""
 
+import difflib
 import os
 import re
-import sys
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from swarm_env.backends.registry import DEFAULT_BACKEND, BackendLike
 from swarm_env.errors import InputError, ScenarioError, ScenarioWarning
 from swarm_env.policies.base import Policy
-from swarm_env.scenarios.policy_tables import stray_keys, unknown_keys
+from swarm_env.scenarios.policy_tables import EPISODE_KEYS, parameters_of, stray_keys, unknown_keys
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support import plugins
 from swarm_env.task.context import PolicyContext, context_for
+from swarm_env.task.view import View
 
 # The entry point that opens a policy given as a path.
 CHECKPOINT = "checkpoint"
 
+# Keys of a scenario that a user's policy may well have too, but more often has not.
+_LIKELY_ASTRAY = ("neighbors", "safety_radius")
+_TYPO_LIKENESS = 0.75
 _WITH_VIEW = re.compile(r"(?P<path>.+)@(?P<view>[\w.]+:\w+)")
 
 
@@ -51,9 +56,9 @@ def make_policy(
     from_scenario = {
         key: value for table in own_tables for key, value in scenario.policy.get(table, {}).items()
     }
-    _check_other_tables(scenario, own_tables)
-    if "view" not in parameters:
-        _refuse_import(from_scenario.get("view"), scenario)
+    _check_other_tables(scenario, own_tables, factory)
+    in_force = {key: value for key, value in from_scenario.items() if key not in parameters}
+    refuse_imports(in_force, f"scenario {scenario.name}", CHECKPOINT in own_tables)
     parameters = {**from_scenario, **parameters}
     plugins.check_keywords(factory, parameters, f"{name} parameter")
     policy: Policy = factory(context_for(scenario, backend), **parameters)
@@ -72,22 +77,57 @@ def _names_of(factory: Any, given: str) -> list[str]:
     return [*installed, name, f"{getattr(factory, '__module__', '')}:{name}", given]
 
 
-def _check_other_tables(scenario: Scenario, own: list[str]) -> None:
+def _check_other_tables(scenario: Scenario, own: list[str], factory: Any) -> None:
+    """A table may be for any policy, installed here or not. But a slip in one must not pass unseen."""
+    where = f"scenario {scenario.name}"
     for name, table in scenario.policy.items():
-        if name not in own:
-            for problem in unknown_keys(name, table):
-                raise ScenarioError(f"scenario {scenario.name}: [policy.{name}]: {problem}")
-            for problem in stray_keys(name, table, Scenario):
-                warnings.warn(f"scenario {scenario.name}: {problem}", ScenarioWarning, stacklevel=3)
+        if name in own:
+            continue
+        if name in plugins.installed(plugins.POLICIES):
+            for problem in unknown_keys(name, table).values():
+                raise ScenarioError(f"{where}: [policy.{name}]: {problem}")
+            continue
+        for key, problem in stray_keys(name, table, Scenario):
+            if _is_parameter(key, name.rpartition(":")[2]):
+                continue
+            if key in EPISODE_KEYS:
+                raise ScenarioError(f"{where}: {problem}")
+            if key in _LIKELY_ASTRAY:
+                warnings.warn(f"{where}: {problem}", ScenarioWarning, stacklevel=3)
+        alike = difflib.get_close_matches(name.lower(), [each.lower() for each in own], cutoff=_TYPO_LIKENESS)
+        # A name with more to it, such as robust2, is a variant of the user's own.
+        variant = any(each.lower() in name.lower() and len(each) < len(name) for each in own)
+        if (
+            alike
+            and not variant
+            and not scenario.policy.keys() & own
+            and table.keys() <= {*(parameters_of(factory) or ())}
+        ):
+            message = f"{where}: {own[-1]} does not read [policy.{name}]. Did you mean [policy.{own[-1]}]?"
+            warnings.warn(message, ScenarioWarning, stacklevel=3)
 
 
-def _refuse_import(view: object, scenario: Scenario) -> None:
-    """A scenario may have come with someone else's network, so it too must not choose what is imported."""
-    if isinstance(view, str) and ":" in view and view.partition(":")[0] not in sys.modules:
-        raise InputError(
-            f"scenario {scenario.name} names the view {view!r}, and a scenario may not import code. If you "
-            f"trust that module, give the policy as PATH@{view}, or the view as view= in make_policy."
-        )
+def _is_parameter(key: str, class_name: str, parent: type = Policy) -> bool:
+    """Whether a policy class of that name has been imported, and takes the key."""
+    return any(
+        (each.__name__ == class_name and key in (parameters_of(each) or [key]))
+        or _is_parameter(key, class_name, each)
+        for each in parent.__subclasses__()
+    )
+
+
+def refuse_imports(parameters: Mapping[str, Any], source: str, checkpoint: bool = False) -> None:
+    """Parameters from a file may have come with someone else's network, and must not choose what is run."""
+    for key, kind in {"view": View, **({"base": Policy} if checkpoint else {})}.items():
+        name = parameters.get(key)
+        if not isinstance(name, str) or ":" not in name or isinstance(name, plugins.TypedName):
+            continue
+        if plugins.loaded_class(name, kind) is None:
+            raise InputError(
+                f"{source} names the {key} {name!r}, and a scenario may not import code, nor may any other "
+                f"file. If you trust that module, name it yourself: as {key}= in make_policy, or with "
+                f"--set policy.{CHECKPOINT if checkpoint else 'NAME'}.{key}={name}"
+            )
 
 
 def flies(policy: object) -> bool:

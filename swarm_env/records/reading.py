@@ -16,7 +16,7 @@ from swarm_env.records import schema
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Bools, Floats, Statuses
 from swarm_env.support.csv_tables import read_columns
-from swarm_env.support.files import read_text
+from swarm_env.support.files import check_version, read_text
 from swarm_env.support.validation import explain
 from swarm_env.task.ground_truth import Swarm
 from swarm_env.task.metrics import Metrics, MetricsTracker
@@ -103,12 +103,8 @@ def _read_header(folder: Path) -> schema.Header:
         data = json.loads(read_text(path))
     except (json.JSONDecodeError, RecursionError) as error:
         raise FormatError(f"{path} is not valid JSON: {error}") from None
-    version = data.get("format_version") if isinstance(data, dict) else None
-    if isinstance(version, int) and version > schema.FORMAT_VERSION:
-        raise FormatError(
-            f"{path} has format version {version}, and this swarm-env reads up to {schema.FORMAT_VERSION}. "
-            "Upgrade swarm-env."
-        )
+    if isinstance(data, dict) and isinstance(version := data.get("format_version"), int):
+        check_version(path, "format", version, schema.FORMAT_VERSION)
     try:
         return schema.Header.model_validate(data)
     except ValidationError as error:

@@ -15,7 +15,7 @@ from swarm_env.errors import InputError
 from swarm_env.records.schema import COLUMNS, FORMAT_VERSION, HEADER_FILE, TRAJECTORY_FILE, Header
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Floats, Floats32
-from swarm_env.support.files import write_atomically
+from swarm_env.support.files import write_atomically, writing_to
 from swarm_env.task.ground_truth import Swarm
 from swarm_env.task.metrics import Metrics
 
@@ -93,15 +93,16 @@ class RunWriter:
         """Store world 0 at `time`, with the setpoints and rewards of the step that ended then."""
         text = ""
         if self._telemetry is None:
-            self._telemetry = list(telemetry)
             self._write_header()
+            self._telemetry = list(telemetry)
             text = ",".join([*COLUMNS, *self._telemetry]) + "\n"
         numbers: list[Floats | Floats32] = [swarm.position, swarm.velocity, setpoints, rewards]
         numbers += [telemetry[name] for name in self._telemetry]
         rows = np.column_stack([np.arange(len(rewards[0])), swarm.status[0], *(each[0] for each in numbers)])
         line = f"{round(time, 9)!r},%d,%d" + ",%.6f" * (rows.shape[1] - 2) + "\n"
-        self._file.write(text + (line * len(rows)) % tuple(rows.ravel().tolist()))
-        self._file.flush()
+        with writing_to(self.folder / TRAJECTORY_FILE):
+            self._file.write(text + (line * len(rows)) % tuple(rows.ravel().tolist()))
+            self._file.flush()
 
     def finish(self, metrics: Metrics, complete: bool) -> None:
         self._header.metrics, self._header.complete = metrics, complete
@@ -110,7 +111,8 @@ class RunWriter:
     def close(self) -> None:
         if self._file.closed:
             return
-        self._file.close()
+        with writing_to(self.folder / TRAJECTORY_FILE):
+            self._file.close()
         if self._telemetry is None:
             (self.folder / TRAJECTORY_FILE).unlink()
             if self._made_folder:

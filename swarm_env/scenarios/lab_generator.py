@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from swarm_env.errors import ScenarioError
+from swarm_env.geometry.phases import phase_grid
 from swarm_env.support.arrays import Floats
 
 LAST_SEED = 2**63 - 1
@@ -43,7 +44,7 @@ _NOISE_SHARE, _NOISE = 1 / 2, (0.0, 0.02)
 _WIND_SHARE, _WIND, _GUST = 1 / 3, (0.0, 0.8), (0.0, 0.2)
 _EVENT_SHARE, _LEAVE_TIME, _JOIN_TIME = 1 / 3, (14.0, 16.0), (21.0, 23.0)
 
-_PHASES = np.linspace(0.0, math.tau, 360, endpoint=False)
+_PHASES = phase_grid(360)
 
 
 class _Dice:

@@ -5,54 +5,57 @@ Only that policy reads the table, so with any other the line would do nothing.
 """
 
 import inspect
-import typing
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from pydantic import BaseModel
 
+from swarm_env.errors import ScenarioError, ScenarioWarning
+from swarm_env.scenarios.key_places import places_of
 from swarm_env.support import plugins
 from swarm_env.support.names import unknown_name
 
 # Of a policy that is not installed, the parameters are unknown. These are the least likely to be among them.
-_EPISODE_KEYS = ("drones", "duration", "dt", "neighbors", "safety_radius")
+EPISODE_KEYS = ("drones", "duration", "dt")
 
 
-def stray_keys(policy: str, table: Mapping[str, Any], scenario: type[BaseModel]) -> Iterator[str]:
-    """A message for each key that is the scenario's and not the policy's."""
-    installed = policy in plugins.installed(plugins.POLICIES)
+def check_tables(tables: Mapping[str, Any], scenario: type[BaseModel], origin: str) -> None:
+    """As a scenario is loaded. Any name may be a user's own policy, which only `make_policy` gets to see."""
+    for name, table in tables.items():
+        installed = name in plugins.installed(plugins.POLICIES)
+        for key, problem in stray_keys(name, table, scenario):
+            if installed and key in unknown_keys(name, table):
+                raise ScenarioError(f"scenario {origin}: {problem}")
+            if not installed and key in EPISODE_KEYS:
+                warnings.warn(f"scenario {origin}: {problem}", ScenarioWarning, stacklevel=3)
+
+
+def stray_keys(policy: str, table: Mapping[str, Any], scenario: type[BaseModel]) -> Iterator[tuple[str, str]]:
+    """Each key of a policy's table that the scenario has too, with a message in case it is astray."""
     for key in table:
-        home = _home_of(key, scenario)
-        if home is not None and (key in _unknown_to(policy, table) if installed else key in _EPISODE_KEYS):
+        if places := places_of(key, scenario):
             yield (
+                key,
                 f"{key} stands in [policy.{policy}], where it does not change the scenario. "
-                f"The scenario's {key} belongs {home}."
+                f"The scenario's {key} belongs {' or '.join(places)}.",
             )
 
 
-def unknown_keys(policy: str, table: Mapping[str, Any]) -> Iterator[str]:
+def unknown_keys(policy: str, table: Mapping[str, Any]) -> dict[str, str]:
     """A message for each key that an installed policy does not take. It imports that policy."""
-    if policy in plugins.installed(plugins.POLICIES):
-        yield from _unknown_to(policy, table).values()
-
-
-def _home_of(key: str, scenario: type[BaseModel]) -> str | None:
-    if key in scenario.model_fields:
-        return "at the top of the file, above the first table"
-    for name, field in scenario.model_fields.items():
-        for kind in (field.annotation, *typing.get_args(field.annotation)):
-            if key in getattr(kind, "model_fields", ()):
-                return f"in [[{name}]]" if typing.get_origin(field.annotation) is tuple else f"in [{name}]"
-    return None
-
-
-def _unknown_to(policy: str, table: Mapping[str, Any]) -> dict[str, str]:
     try:
-        factory = plugins.load(plugins.POLICIES, "policy", policy)
+        known = parameters_of(plugins.load(plugins.POLICIES, "policy", policy))
     except ImportError:
         return {}  # that is for whoever flies it to hear of
+    if known is None:
+        return {}
+    return {key: unknown_name(f"{policy} parameter", key, known) for key in table if key not in known}
+
+
+def parameters_of(factory: Callable[..., Any]) -> list[str] | None:
+    """The names of a policy's parameters, or None if it takes any."""
     parameters = list(inspect.signature(factory).parameters.values())[1:]
     if any(each.kind is each.VAR_KEYWORD for each in parameters):
-        return {}
-    known = [each.name for each in parameters]
-    return {key: unknown_name(f"{policy} parameter", key, known) for key in table if key not in known}
+        return None
+    return [each.name for each in parameters]

@@ -1,6 +1,6 @@
 """The whole of an experiment but its policy, backend and seed."""
 
-import difflib
+import functools
 import math
 import os
 from collections.abc import Mapping
@@ -9,18 +9,19 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator, ValidationError, model_validator
 
-from swarm_env.errors import CurveError, ScenarioError
+from swarm_env.errors import CurveError, FormatError, ScenarioError
 from swarm_env.geometry.curve import Curve
 from swarm_env.geometry.loop import check_room
+from swarm_env.geometry.phases import phase_grid
 from swarm_env.geometry.spline import LoopError
 from swarm_env.scenarios import sources
-from swarm_env.scenarios.policy_tables import stray_keys
+from swarm_env.scenarios.key_places import unknown_key
+from swarm_env.scenarios.policy_tables import check_tables
 from swarm_env.scenarios.roster import Change, agent_name, most_flying, schedule, steps_in
 from swarm_env.scenarios.sections import Box, Event, Faults, Frozen, Reward, Safety, Sensing, Start
 from swarm_env.scenarios.vehicle import Vehicle
-from swarm_env.support import plugins
 from swarm_env.support.arrays import Floats
-from swarm_env.support.names import unknown_name
+from swarm_env.support.files import check_version
 from swarm_env.support.validation import Number, Table, Whole, explain
 
 FORMAT_VERSION = 1
@@ -29,23 +30,13 @@ MAX_STEPS = 10_000_000
 MAX_DELAY_STEPS = 1_000
 
 _LATER_TABLES = {"sensing": Sensing(), "safety": Safety()}
-_AROUND = np.linspace(0.0, math.tau, 720, endpoint=False)
+_AROUND = phase_grid(720)
 
 
 def _read_policies(tables: Any) -> Frozen:
     if not (isinstance(tables, Mapping) and all(isinstance(table, Mapping) for table in tables.values())):
         raise ValueError("must hold one table for each policy, such as [policy.paper]")
     return Frozen(tables)
-
-
-def _check_policy_names(scenario: "Scenario", origin: str) -> None:
-    """A table may be for a policy that is not installed here, but a near miss would be ignored unseen."""
-    known = plugins.installed(plugins.POLICIES)
-    for name in scenario.policy:
-        if name not in known and difflib.get_close_matches(str(name).lower(), known, cutoff=0.75):
-            raise ScenarioError(f"scenario {origin}: policy: {unknown_name('policy', name, known)}")
-        for problem in stray_keys(name, scenario.policy[name], Scenario) if name in known else ():
-            raise ScenarioError(f"scenario {origin}: {problem}")
 
 
 class Scenario(Table):
@@ -90,25 +81,24 @@ class Scenario(Table):
         else:
             return name_or_path
         scenario = cls.from_data(sources.override(data, sources.find_files(overrides, name_or_path)), origin)
-        _check_policy_names(scenario, origin)
+        check_tables(scenario.policy, cls, origin)
         return scenario
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any], origin: str = "") -> "Scenario":
         """Validate data laid out like a scenario file. Messages say that it came from `origin`."""
         where = f"scenario {origin}".rstrip()
-        version = data.get("format_version")
-        if isinstance(version, int) and version > FORMAT_VERSION:
-            raise ScenarioError(
-                f"{where} has format version {version}, and this swarm-env reads up to {FORMAT_VERSION}. "
-                "Upgrade swarm-env."
-            )
         try:
+            if isinstance(version := data.get("format_version"), int):
+                check_version(where, "format", version, FORMAT_VERSION)
             return cls.model_validate(data)
+        except FormatError as error:
+            raise ScenarioError(str(error)) from None
         except ValidationError as error:
             cause = error.errors()[0].get("ctx", {}).get("error")
             kind = CurveError if isinstance(cause, CurveError) else ScenarioError
-            raise kind(f"{where}: {explain(error)}") from (cause if isinstance(cause, LoopError) else None)
+            problem = explain(error, functools.partial(unknown_key, scenario=cls))
+            raise kind(f"{where}: {problem}") from (cause if isinstance(cause, LoopError) else None)
 
     def as_data(self) -> dict[str, Any]:
         """Every key with its value, as plain data that `from_data` reads back."""
@@ -194,7 +184,10 @@ class Scenario(Table):
             raise ValueError(f"faults.delay may be at most {MAX_DELAY_STEPS:,} steps of dt")
         if abs(self.curve.rate) * self.dt >= math.pi / 2:
             pace = "rate" if self.curve.speed is None else "speed"
-            raise ValueError(f"curve.{pace} × dt must be under a quarter turn per step. Lower either.")
+            raise ValueError(
+                f"curve.{pace} × dt must be under a quarter turn per step. Lower either. "
+                "A rate is in radians per second."
+            )
         # A callable that fails late in the journey is found now, and not with drones in the air.
         _ = self.journey
         return self

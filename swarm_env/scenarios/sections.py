@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal, Self
 
-from pydantic import Field, StrictBool, model_validator
+from pydantic import Field, StrictBool, field_validator, model_validator
 
 from swarm_env.support.validation import Number, Point, Table, Whole
 
@@ -26,7 +26,7 @@ class Start(Table):
     """Where drones begin, at rest. `positions` outranks `region`, which outranks the rest."""
 
     phases: Literal["even", "random"] = "even"
-    arc: Number = Field(default=math.tau, gt=0.0, le=6.2832)
+    arc: Number = Field(default=math.tau, gt=0.0)
     """The span of phase that the swarm starts in; it begins at a random phase."""
     offset: Number = Field(default=0.0, ge=0.0, le=1e5)
     """Each drone is up to this far off the curve, in a random direction that keeps its phase."""
@@ -37,6 +37,16 @@ class Start(Table):
     positions: tuple[Point, ...] | None = None
     join_offset: Number = Field(default=1.0, ge=0.0, le=1e5)
     """A drone that joins later appears this far outside the curve, at a random phase."""
+
+    @field_validator("arc")
+    @classmethod
+    def _check_arc(cls, arc: float) -> float:
+        if arc > round(math.tau, 4):
+            raise ValueError(
+                f"must be at most 6.2832, a full turn. Angles are in radians: "
+                f"{arc:g}° is {math.radians(arc):.4f}."
+            )
+        return arc
 
 
 class Faults(Table):

@@ -2,7 +2,6 @@
 
 import os
 import re
-import tomllib
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,8 @@ from swarm_env.geometry.fields import FILE_KEYS
 from swarm_env.scenarios import lab_generator
 from swarm_env.support.files import read_text
 from swarm_env.support.names import unknown_name
+from swarm_env.support.plugins import TypedName
+from swarm_env.support.typed_toml import read_document
 
 _BUILTIN = Path(__file__).parent / "builtin"
 _EXPRESSIONS = ("omega_x", "omega_y")
@@ -39,10 +40,10 @@ def read(source: str | os.PathLike[str]) -> dict[str, Any]:
         raise ScenarioError(unknown_name("scenario", source, builtin_names()))
     try:
         text = read_text(path)
-        data = tomllib.loads(text)
+        data = read_document(text)
     except FormatError as error:
         raise ScenarioError(str(error)) from None
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:
         # Quoting the line shows what is hard to see, such as a no-break space or a curly quote.
         line = re.search(r"at line (\d+)", str(error))
         quoted = ": " + repr(text.split("\n")[int(line[1]) - 1][:100]) if line else ""
@@ -75,7 +76,15 @@ def override(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str,
         old, new = data.get(table), overrides.get(table)
         if isinstance(old, Mapping) and isinstance(new, Mapping):
             data[table] = {key: value for key, value in old.items() if key not in outdated(old, new)}
+    if "policy" in overrides:
+        overrides = {**overrides, "policy": _as_typed(overrides["policy"])}
     return _merge(data, overrides)
+
+
+def _as_typed(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _as_typed(each) for key, each in value.items()}
+    return TypedName(value) if isinstance(value, str) and ":" in value else value
 
 
 def _outdated_in_curve(old: Mapping[str, Any], new: Mapping[str, Any]) -> tuple[str, ...]:

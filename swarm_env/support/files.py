@@ -2,6 +2,8 @@
 
 import codecs
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from swarm_env.errors import FormatError
@@ -48,8 +50,29 @@ def _encoding(raw: bytes) -> str:
 def write_atomically(path: Path, content: str | bytes) -> None:
     """Replace a file in one step, so that it is always either the old one or the new one, whole."""
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    with writing_to(path):
+        try:
+            partial.write_bytes(content.encode() if isinstance(content, str) else content)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def writing_to(path: Path) -> Iterator[None]:
+    """Put `path` into an OSError. That of a full disk or a quota names no file."""
     try:
-        partial.write_bytes(content.encode() if isinstance(content, str) else content)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+        yield
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from error
+
+
+def check_version(source: object, what: str, version: object, newest: int) -> None:
+    """Refuse a file from a later release, or one without a version. `source` is what messages call it."""
+    if not isinstance(version, int) or isinstance(version, bool) or version < 1:
+        raise FormatError(f"{source} has no valid {what} version")
+    if version > newest:
+        raise FormatError(
+            f"{source} has {what} version {version}, and this swarm-env reads up to {newest}. "
+            "Upgrade swarm-env."
+        )

@@ -1,5 +1,6 @@
 """Compiling kernels, and running them over worlds on several threads."""
 
+import contextlib
 import functools
 import os
 from collections.abc import Callable
@@ -36,6 +37,7 @@ def _compile(function: Function, inline: bool) -> Function:
         cache=True, nogil=True, forceinline=inline, error_model="numpy", fastmath={"contract"}, **lean
     )(function)
     _expire_with_callees(compiled, function)
+    _survive_a_full_disk(compiled)
     return cast(Function, compiled)
 
 
@@ -51,6 +53,24 @@ def _expire_with_callees(compiled: object, function: Callable[..., Any]) -> None
         if isinstance(value, Dispatcher) and value.py_func.__module__ != function.__module__
     }
     index._source_stamp = (getattr(index, "_source_stamp", None), sorted(imported.items()))
+
+
+def _survive_a_full_disk(compiled: object) -> None:
+    """A kernel that cannot be cached still runs."""
+    index = _cache_index(compiled)
+    if index is None:
+        return
+    save = index.save
+
+    def save_if_possible(*arguments: Any) -> None:
+        try:
+            save(*arguments)
+        except OSError:
+            # The index is written first, and may now point to code from before an edit.
+            with contextlib.suppress(OSError):
+                os.unlink(index._index_path)  # noqa: PTH108
+
+    index.save = save_if_possible
 
 
 def _cache_index(compiled: object) -> Any:

@@ -17,6 +17,15 @@ REWARDS = "swarm_env.rewards"
 VIEWS = "swarm_env.views"
 
 
+class TypedName(str):
+    """A `module:name` from the user's own command line or program, which may be imported.
+
+    Stored in a file and read back, it is plain text again.
+    """
+
+    __slots__ = ()
+
+
 @functools.cache
 def installed(group: str) -> Mapping[str, EntryPoint]:
     """The entry points of a group, by name."""
@@ -41,6 +50,14 @@ def load(group: str, kind: str, name: str) -> Any:
         public = (member for member in dir(module) if not member.startswith("_"))
         raise InputError(f"in module {module_name}: {unknown_name(kind, attribute, public)}")
     return getattr(module, attribute)
+
+
+def loaded_class(name: str, base: type) -> type | None:
+    """The subclass of `base` that `module:name` stands for, if it is imported already."""
+    module, _, attribute = name.partition(":")
+    # Not getattr, with which a lazy module would import what the file asks for.
+    found = vars(sys.modules[module]).get(attribute) if sys.modules.get(module) else None
+    return found if isinstance(found, type) and issubclass(found, base) else None
 
 
 def installed_names(group: str, plugin: object) -> list[str]:

@@ -1,7 +1,7 @@
 """The base of every validated table of settings, and readable messages when one is wrong."""
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
 import numpy as np
@@ -28,6 +28,14 @@ Coordinate = Annotated[Number, Field(ge=-1e6, le=1e6)]
 Point = Annotated[tuple[Coordinate, Coordinate, Coordinate], BeforeValidator(_three_numbers)]
 
 
+class UnknownKeyError(ValueError):
+    """A key that its table does not have."""
+
+    def __init__(self, key: object, known: list[str]) -> None:
+        super().__init__(unknown_name("key", key, known))
+        self.key, self.known = key, known
+
+
 class Table(BaseModel):
     """Immutable, and strict about its keys."""
 
@@ -39,16 +47,28 @@ class Table(BaseModel):
         if isinstance(data, Mapping):
             for key in data:
                 if key not in cls.model_fields:
-                    raise ValueError(unknown_name("key", key, cls.model_fields))
+                    raise UnknownKeyError(key, list(cls.model_fields))
         return data
 
 
-def explain(error: ValidationError) -> str:
-    """The first of pydantic's complaints, as `dotted.key: what is wrong`."""
+def explain(error: ValidationError, unknown_key: Callable[[object, list[str]], str] | None = None) -> str:
+    """The first of pydantic's complaints, as `dotted.key: what is wrong`.
+
+    `unknown_key` words the one about a key that is not among a table's.
+    """
     problem = error.errors()[0]
     place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in problem["loc"])
     if problem["type"] == "value_error":
-        text = str(problem["ctx"]["error"])
+        cause = problem["ctx"]["error"]
+        text = (
+            unknown_key(cause.key, cause.known)
+            if unknown_key and isinstance(cause, UnknownKeyError)
+            else str(cause)
+        )
+    elif problem["type"] == "tuple_type" and isinstance(problem["input"], Mapping):
+        text = f"must be a list. In a file, head each entry with [[{place[1:]}]]; elsewhere, write [{{...}}]."
+    elif problem["type"] == "model_type" and isinstance(problem["input"], list) and "[" not in place:
+        text = f"must be a table, not a list. In a file, head it with [{place[1:]}], in single brackets."
     elif problem["type"] == "missing":
         text = "is missing"
     else:
@@ -58,4 +78,6 @@ def explain(error: ValidationError) -> str:
         text = text.replace("a integer", "a whole number")
         if isinstance(problem["input"], str | numbers.Number):
             text += f", not {problem['input']!r}"
+        if isinstance(problem["input"], str) and problem["type"] in ("float_type", "int_type"):
+            text += ". Write it with no quotes, unit or comma, as in 1.5 or 2000."
     return f"{place.lstrip('.')}: {text}" if place else text

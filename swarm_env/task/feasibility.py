@@ -8,11 +8,12 @@ import numpy as np
 from swarm_env.backends.base import VehicleProfile
 from swarm_env.geometry.curve import Curve
 from swarm_env.geometry.loop import smoothing_advice
+from swarm_env.geometry.phases import phase_grid
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.scenarios.vehicle import Vehicle
 from swarm_env.support.arrays import Floats
 
-_AROUND = np.linspace(0.0, math.tau, 1440, endpoint=False)
+_AROUND = phase_grid(1440)
 # A rate that "would work" leaves this much of the vehicle's ability for spreading out.
 _HEADROOM = 0.85
 # Rounding positions by this share of the radius adds about 0.01° to the gap error.

@@ -44,3 +44,17 @@ def sort_ring(order: Ints, phase: Floats, status: Statuses, keys: Floats) -> int
             keys[slot], order[slot] = key, drone
         stride //= 3
     return flying
+
+
+@inlined
+def measure_gaps(
+    order: Ints, phase: Floats, status: Statuses, keys: Floats, above: Floats, below: Floats
+) -> int:
+    """`sort_ring`, then each flying drone's radians to the next phase `above` and `below`."""
+    count = sort_ring(order, phase, status, keys)
+    for place in range(count):
+        closes_ring = place == count - 1
+        following = 0 if closes_ring else place + 1
+        gap = (math.tau if closes_ring else 0.0) + keys[following] - keys[place]
+        above[order[place]] = below[order[following]] = gap
+    return count

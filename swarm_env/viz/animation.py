@@ -17,7 +17,7 @@ from swarm_env.errors import InputError
 from swarm_env.records.reading import Run
 from swarm_env.support.arrays import Ints
 from swarm_env.support.extras import require
-from swarm_env.support.files import write_atomically
+from swarm_env.support.files import write_atomically, writing_to
 from swarm_env.viz import charts, dial, stage, style
 from swarm_env.viz.scene import WIDTH, Scene
 from swarm_env.viz.style import Pixels
@@ -102,7 +102,7 @@ class Film:
             path = Path(folder, "film.mp4")
             options = {"quality": 7, "macro_block_size": 2, "output_params": ["-movflags", "+faststart"]}
             writer = ffmpeg.write_frames(os.fspath(path), (width, height), fps=FRAME_RATES["mp4"], **options)
-            with closing(writer):
+            with writing_to(path), closing(writer):
                 writer.send(None)
                 for time in self.times:
                     writer.send(self.frame(time)[:height, :width].tobytes())

@@ -12,6 +12,7 @@ from mpl_toolkits.mplot3d import Axes3D
 
 from swarm_env.backends.base import VehicleProfile
 from swarm_env.geometry.curve import Curve
+from swarm_env.geometry.phases import phase_grid
 from swarm_env.geometry.shapes import SHAPES
 from swarm_env.geometry.spline import Spline
 from swarm_env.scenarios.roster import most_flying
@@ -53,7 +54,7 @@ def save_preview(scenario: Scenario, path: Path) -> None:
 
 def save_refusal(name: str, problem: str, spline: Spline, phases: Sequence[float], path: Path) -> None:
     """A loop that cannot be flown, with its waypoints and the places to blame."""
-    outline = spline.point(np.linspace(0.0, math.tau, _REFUSAL_SAMPLES))
+    outline = spline.point(phase_grid(_REFUSAL_SAMPLES - 1, closed=True))
     margin = 0.08 * np.ptp(outline, axis=0).max()
     extent = stage.Extent(outline.min(axis=0) - np.multiply(margin, [1, 1, 3]), outline.max(axis=0) + margin)
     with style.figure(8.5, 6.6) as figure:

@@ -5,8 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from swarm_env.backends.base import FLYING, WAITING
 from swarm_env.geometry.curve import Curve
-from swarm_env.support.arrays import Bools, Floats, Ints
+from swarm_env.support.arrays import Bools, Floats, Ints, Statuses
+from swarm_env.support.kernels import kernel
+from swarm_env.task.phase_order import measure_gaps
 
 
 class Ring(NamedTuple):
@@ -22,14 +25,18 @@ class Ring(NamedTuple):
 def ring_of(curve: Curve, time: Floats, position: Floats, active: Bools) -> Ring:
     """From times (samples,), world positions (samples, drones, 3), and who flies (samples, drones)."""
     phase = np.where(active, curve.phase(position - curve.displacement(time)[:, None]), math.nan)
-    progress = math.copysign(1.0, curve.rate) * phase
-    order = np.argsort(progress, axis=1)  # NaN sorts last
-    following = np.arange(1, active.shape[1] + 1)
-    closes_ring = following >= active.sum(axis=1, keepdims=True)
-    next_place = np.where(closes_ring, 0, following)
-    in_order = np.take_along_axis(progress, order, axis=1)
-    gaps = np.take_along_axis(in_order, next_place, axis=1) - in_order + math.tau * closes_ring
-    gap, ahead = np.empty_like(phase), np.empty_like(order)
-    np.put_along_axis(gap, order, gaps, axis=1)
-    np.put_along_axis(ahead, order, np.take_along_axis(order, next_place, axis=1), axis=1)
+    status = np.where(active, FLYING, WAITING).astype(np.int8)
+    gap, ahead = np.full(phase.shape, math.nan), np.zeros(phase.shape, dtype=np.int64)
+    order, scratch = np.arange(phase.shape[1]), np.empty((2, phase.shape[1]))
+    # Mirrored, a clockwise swarm has the drone ahead at the next higher phase too.
+    progress = np.ascontiguousarray(np.nan_to_num(math.copysign(1.0, curve.rate) * phase) % math.tau)
+    _follow(progress, np.ascontiguousarray(status), order, scratch, gap, ahead)
     return Ring(phase, gap, ahead)
+
+
+@kernel
+def _follow(phase: Floats, status: Statuses, order: Ints, scratch: Floats, gap: Floats, ahead: Ints) -> None:
+    for sample in range(len(phase)):
+        count = measure_gaps(order, phase[sample], status[sample], scratch[0], gap[sample], scratch[1])
+        for place in range(count):
+            ahead[sample, order[place]] = order[(place + 1) % count]

@@ -13,12 +13,13 @@ from matplotlib.transforms import Bbox
 from mpl_toolkits.mplot3d import Axes3D, proj3d
 
 from swarm_env.geometry.curve import Curve
+from swarm_env.geometry.phases import phase_grid
 from swarm_env.records.reading import Run
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Floats
 from swarm_env.viz import style
 
-AROUND = np.linspace(0.0, math.tau, 721)
+AROUND = phase_grid(720, closed=True)
 SHADOW = "#c3c9d4"
 _AT_REST = np.zeros((1, 3))
 _ROUTE_SAMPLES = 600

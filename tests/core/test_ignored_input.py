@@ -148,10 +148,10 @@ def test_ones_own_policy_may_take_a_key_that_the_scenario_has_too():
         def __init__(self, context, dt=0.0):
             super().__init__(context, phase_gain=dt)
 
-    scenario = Scenario.load(SHORT, policy={"Mine": {"dt": 0.3}, "Net": {"path": "net.pt", "rate": 2}})
-    assert make_policy(Mine, scenario).phase_gain == 0.3
     with pytest.warns(ScenarioWarning, match=r"dt stands in \[policy.Mine\]"):
-        make_policy("hover", scenario)
+        scenario = Scenario.load(SHORT, policy={"Mine": {"dt": 0.3}, "Net": {"path": "net.pt", "rate": 2}})
+    assert make_policy(Mine, scenario).phase_gain == 0.3
+    make_policy("hover", scenario)
 
 
 class Clocked(PaperPolicy):

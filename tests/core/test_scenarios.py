@@ -94,7 +94,6 @@ def test_a_scenario_cannot_be_changed():
         ({"neighbours": "fixed"}, "Did you mean 'neighbors'"),
         ({"curve": {"raduis": 2}}, "curve: unknown key 'raduis'. Did you mean 'radius'"),
         ({"curve": {"shape": "dumbell"}}, "Did you mean 'dumbbell'"),
-        ({"policy": {"papr": {}}}, "Did you mean 'paper'"),
         ({"events": [{"time": 1, "joins": 1}]}, r"events\[0\].*Did you mean 'join'"),
         ({"events": [{"time": 1, "leave": "drone_7"}]}, "drone_7.*not flying"),
         ({"events": [{"time": 1}]}, "either join"),

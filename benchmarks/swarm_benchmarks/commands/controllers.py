@@ -8,6 +8,7 @@ from swarm_benchmarks import controller_suite as suite
 from swarm_benchmarks.results import markdown_table, write_results
 from swarm_env.cli.output import print_table, progress, say
 from swarm_env.errors import InputError
+from swarm_env.support.extras import how_to_install
 from swarm_env.support.names import unknown_name
 
 _MOST_PYBULLET_SEEDS = 20
@@ -31,7 +32,7 @@ def command(
             raise InputError(unknown_name("scenario", name, known))
     cases = [case for case in suite.CASES if case.scenario in (scenario or known)]
     if importlib.util.find_spec("pybullet") is None:
-        say('Leaving out the pybullet backend, which needs: pip install "swarm-env[pybullet]"')
+        say(f"Leaving out the pybullet backend, which is not installed. {how_to_install('pybullet')}")
         cases = [case for case in cases if case.backend != "pybullet"]
     timed = [case for case in cases if cost and case in suite.COST_CASES]
 

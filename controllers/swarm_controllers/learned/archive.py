@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from swarm_env.errors import FormatError
-from swarm_env.support.files import write_atomically
+from swarm_env.support.files import check_version, write_atomically
 
 FORMAT_VERSION = 1
 MAX_BYTES = 256_000_000
@@ -50,16 +50,6 @@ def read_archive(path: Path, kind: str) -> tuple[dict[str, Any], Arrays]:
         if array.dtype.kind != "f" or not np.isfinite(array).all():
             raise FormatError(f"{path}: {name} must hold finite floating-point numbers")
     return metadata, arrays
-
-
-def check_version(path: Path, what: str, version: object, newest: int) -> None:
-    if not isinstance(version, int) or version < 1:
-        raise FormatError(f"{path} has no valid {what} version")
-    if version > newest:
-        raise FormatError(
-            f"{path} has {what} version {version}, and this swarm-env reads up to {newest}. "
-            "Upgrade swarm-env."
-        )
 
 
 # What zipfile, NumPy and json raise between them on a file that is something else, or cut short.

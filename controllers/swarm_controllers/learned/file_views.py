@@ -1,6 +1,5 @@
 """Which view a stored network is flown through. A file never chooses what is imported."""
 
-import sys
 from pathlib import Path
 
 from swarm_env import LearnerView, View
@@ -24,10 +23,7 @@ def choose_view(path: Path, recorded: object, given: ViewLike | None) -> ViewLik
         raise FormatError(f"{path}: view must be a name, written as module:name")
     if recorded in plugins.installed(plugins.VIEWS):
         return recorded
-    module, _, name = recorded.partition(":")
-    # Not getattr, with which a lazy module would import what the file asks for.
-    found = vars(sys.modules[module]).get(name) if sys.modules.get(module) else None
-    if isinstance(found, type) and issubclass(found, View):
+    if (found := plugins.loaded_class(recorded, View)) is not None:
         return found
     raise InputError(
         f"{path} was trained on the view {recorded!r}, and a file may not import code. If you trust that "

@@ -15,6 +15,7 @@ from swarm_controllers.learned.weights import Weights, read_weights
 from swarm_env import PolicyContext, ViewPolicy
 from swarm_env.errors import FormatError, InputError
 from swarm_env.policies import CHECKPOINT
+from swarm_env.policies.making import refuse_imports
 from swarm_env.support import plugins
 from swarm_env.support.arrays import Floats
 from swarm_env.task.view import ViewLike
@@ -98,11 +99,14 @@ def _residual_view(context: PolicyContext, path: Path, weights: Weights, base: s
     trained_on, parameters = weights.metadata["residual"], weights.metadata.get("residual_parameters", {})
     if not isinstance(trained_on, str) or trained_on == CHECKPOINT or not isinstance(parameters, dict):
         raise FormatError(f"{path}: residual must name a policy, and residual_parameters be a table")
+    if base == CHECKPOINT:
+        raise InputError(f"{path}: base must name a policy, and not another file")
     if base is None and trained_on not in plugins.installed(plugins.POLICIES):
         raise InputError(
             f"{path} corrects the policy {trained_on!r}, which is not an installed name. If you trust that "
             "module, name it with --set policy.checkpoint.base=MODULE:NAME, or base= in make_policy."
         )
+    refuse_imports(parameters, str(path))
     factory = plugins.load(plugins.POLICIES, "policy", base or trained_on)
     plugins.check_keywords(factory, parameters, f"{base or trained_on} parameter")
     return functools.partial(ResidualView, base=factory(context, **parameters))

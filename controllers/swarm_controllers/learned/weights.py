@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from swarm_controllers.learned.activations import ACTIVATIONS, activation_key
-from swarm_controllers.learned.archive import check_version, read_archive, write_archive
+from swarm_controllers.learned.archive import read_archive, write_archive
 from swarm_env.errors import FormatError
 from swarm_env.support.arrays import Floats, Floats32
+from swarm_env.support.files import check_version
 from swarm_env.support.names import unknown_name
 from swarm_env.task.learner import VIEW_VERSION
 
