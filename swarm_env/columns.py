@@ -1,9 +1,11 @@
 """Where things are in a raw observation, as indices of its last axis.
 
+```python
 from swarm_env import columns
 
 position, phase = observations[..., columns.POSITION], observations[..., columns.PHASE]
 nearby = observations[:, columns.NEARBY].reshape(len(observations), -1, columns.PER_NEARBY)
+```
 """
 
 __all__ = [
@@ -20,9 +22,14 @@ __all__ = [
     "Z",
 ]
 
-X, Y, Z = 0, 1, 2
+X = 0
+"""The drone's measured x, in metres."""
+Y = 1
+"""Its measured y, in metres."""
+Z = 2
+"""Its measured height, in metres."""
 POSITION = slice(X, Z + 1)
-"""The drone's measured position, in metres."""
+"""All three, as a slice."""
 PHASE = 3
 """Its measured phase, in radians from 0 up to 2π."""
 PHASE_AHEAD = 4

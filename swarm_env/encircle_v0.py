@@ -9,10 +9,7 @@
 | State | float32 (drones × 7,): true x, y, z, vx, vy, vz, active | the same |
 | End | truncated at the scenario's duration, or after `max_cycles` steps | the same |
 
-`scenario` is a built-in name, a TOML file or a `Scenario`. `backend` is an installed name, `module:name` or
-a `Backend` class, and `backend_options` are its keyword arguments. `view` is a `View` class or its
-`module:name`, and replaces both spaces; `normalized=True` is short for `view=LearnerView`. `reward` is a
-function of a `Step`, or its `module:name`, and replaces the reward.
+`parallel_env` is the class `EncircleParallelEnv`, which describes the arguments.
 """
 
 from collections.abc import Mapping
@@ -30,6 +27,7 @@ from swarm_env.task.view import ViewLike
 __all__ = ["env", "parallel_env", "raw_env"]
 
 parallel_env = EncircleParallelEnv
+"""The parallel form, in which all drones act at once."""
 
 
 def raw_env(
@@ -42,7 +40,7 @@ def raw_env(
     view: ViewLike | None = None,
     reward: RewardLike | None = None,
 ) -> EncircleAECEnv:
-    """The AEC form."""
+    """The AEC form, in which drones act in turn. It takes the arguments of `parallel_env`."""
     return EncircleAECEnv(
         parallel_env(scenario, backend, normalized, max_cycles, render_mode, backend_options, view, reward)
     )
@@ -58,7 +56,7 @@ def env(
     view: ViewLike | None = None,
     reward: RewardLike | None = None,
 ) -> AECEnv:
-    """The AEC form, with PettingZoo's check on the order of calls."""
+    """`raw_env` with PettingZoo's check on the order of calls. It takes the arguments of `parallel_env`."""
     return OrderedAECEnv(
         raw_env(scenario, backend, normalized, max_cycles, render_mode, backend_options, view, reward)
     )

@@ -31,7 +31,19 @@ def evaluate(
     seeds: Iterable[int] = (0,),
     backend_options: Mapping[str, Any] | None = None,
 ) -> list[Metrics]:
-    """The metrics of one episode for each seed, flown as one batch. A seed fixes the start and the faults."""
+    """Fly a policy for one episode of each seed, all as one batch.
+
+    Args:
+        policy: Anything that `make_policy` takes, or a policy that it made. One that was made for another
+            curve, `dt` or vehicle brings a warning.
+        scenario: A built-in name, a TOML file or a `Scenario`.
+        backend: An installed name, `module:name` or a `Backend` class.
+        seeds: Each fixes a start, and the noise, losses and gusts.
+        backend_options: The backend's keyword arguments.
+
+    Returns:
+        The metrics of each episode, in the order of `seeds`.
+    """
     scenario = Scenario.load(scenario)
     seeds = list(seeds) if isinstance(seeds, Iterable) else []
     if not seeds:

@@ -24,11 +24,16 @@ TEST = range(2_000_000, 3_000_000)
 def lab(seed: int, **overrides: Any) -> Scenario:
     """The lab of a seed, which is the same on every machine and in every release.
 
-    `seed` is a whole number from 0. `overrides` are laid over the lab, as in `Scenario.load`. Starts, noise
-    and gusts follow the seed of an episode, and the `labs` suite flies each lab with the lab's own seed.
+    Starts, noise and gusts follow the seed of an episode, and the `labs` suite flies each lab with the lab's
+    own seed.
 
-    >>> lab(VALIDATION[0], duration=30.0).name
-    'lab-1000000'
+    Args:
+        seed: A whole number from 0.
+        **overrides: Laid over the lab, as in `Scenario.load`.
+
+    Examples:
+        >>> lab(VALIDATION[0], duration=30.0).name
+        'lab-1000000'
     """
     seed = whole_number("seed", seed, 0, LAST_SEED)
     return Scenario.load(Scenario.from_data(draw_lab(seed), f"lab-{seed}"), **overrides)

@@ -37,6 +37,10 @@ def check_backend(backend: BackendLike, backend_options: Mapping[str, Any] | Non
     The arena is 4 × 4 × 2.5 m about the origin. A real-time backend really flies: stand the drones in a row
     along x, 1 m apart, with free space towards +y. A simulator must also repeat exactly, and keep its worlds
     and its instances apart.
+
+    Args:
+        backend: An installed name, `module:name` or a `Backend` class.
+        backend_options: Its keyword arguments.
     """
     profile = backend_class(backend).profile(Vehicle())
     _expect(
@@ -171,6 +175,12 @@ def check_policy(
 
     It flies two worlds, past the scenario's last event. Then the observations are replayed in another order,
     and those of some drones alone, and must bring the same actions wherever a drone is active.
+
+    Args:
+        policy: Anything that `make_policy` takes, or a policy that it made. To check a view, give a
+            `ViewPolicy`.
+        scenario: What it flies.
+        backend: What it flies on.
     """
     scenario = Scenario.load(scenario)
     controller = policy_for(policy, scenario, backend)

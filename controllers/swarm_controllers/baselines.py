@@ -24,7 +24,11 @@ class HoverPolicy(Policy):
 
 
 class RandomPolicy(Policy):
-    """A new setpoint at every step, uniform in the arena."""
+    """A new setpoint at every step, uniform in the arena.
+
+    Args:
+        seed: Fixes the draws.
+    """
 
     def __init__(self, context: PolicyContext, seed: int = 0) -> None:
         super().__init__(context)

@@ -20,9 +20,11 @@ class PaperPolicy(Policy):
 
         ω_i = ω + k_φ (1 / (φ_i − φ_ahead) + 1 / (φ_i − φ_behind))        setpoint = c(anchor + ω_i dt)
 
-    `phase_gain` is k_φ; above about gap² / (2 dt) it is unstable. `anchor` is "measured" (φ_i, as in the
-    authors' code) or "integrated" (the sum of ω_i dt from the first φ_i). `clamp_rate` keeps ω_i between −ω
-    and 2ω, as the authors do in flight.
+    Args:
+        phase_gain: k_φ, in rad²/s. Above about gap² / (2 dt) it is unstable.
+        anchor: The phase that the step starts from: `"measured"` (φ_i, as in the authors' code), or
+            `"integrated"` (the sum of ω_i dt from the first φ_i).
+        clamp_rate: Whether to keep ω_i between −ω and 2ω, as the authors do in flight.
     """
 
     def __init__(

@@ -38,7 +38,7 @@ class EncircleTask(TaskClass):  # type: ignore[misc]
             experiment sets. Without a `view`, `normalized` is True. With `return_state=True`, a central
             critic reads the true state in place of all drones' observations.
 
-    Example:
+    Examples:
         >>> task = EncircleTask(["paper-flight", "paper-join"], backend="quadrotor", max_cycles=100)
     """
 

@@ -32,12 +32,13 @@ class EncircleVectorEnv(Rebuilt, VectorEnv[NDArray[Any], ArrayLike, NDArray[Any]
     Observations are (num_envs, drones, n), actions (num_envs, drones, m), rewards (num_envs,) and each info
     (num_envs, drones). `infos["active"]` marks the active drones. Episodes end by truncation only.
 
+    It takes the arguments of `swarm_env.BatchEnv`, and these.
+
     Args:
         num_envs: The number of worlds. With a list of n scenarios, world k flies scenario k % n.
-        autoreset_mode: Any of Gymnasium's three `AutoresetMode`s.
+        autoreset_mode: Any of Gymnasium's three `AutoresetMode`s. In the default one, the step after an
+            episode's last resets that world, and ignores its action.
         max_episode_steps: Truncates episodes that are longer, as in `gymnasium.make`.
-
-    The other arguments are those of `swarm_env.BatchEnv`.
     """
 
     _SETTINGS = ("spec",)
@@ -80,10 +81,13 @@ class EncircleVectorEnv(Rebuilt, VectorEnv[NDArray[Any], ArrayLike, NDArray[Any]
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[Any], dict[str, Any]]:
-        """World k takes `seed + k`, or `seed[k]`; None stands for its next episode.
+        """Start episodes.
 
-        The options are `positions`, as in `BatchEnv`, and `reset_mask`, (num_envs,) of bool, which may mark
-        any worlds. The others fly on.
+        Args:
+            seed: World k takes `seed + k`, or `seed[k]`; None stands for its next episode.
+            options: `positions`, as in `BatchEnv`, and `reset_mask`, (num_envs,) of bool, which may mark any
+                worlds. Worlds that were reset together are stepped together, so the speed falls towards that
+                of `SyncVectorEnv` if each is reset at a time of its own.
         """
         given = read_options(options, "positions", "reset_mask")
         mask = self._all if given.get("reset_mask") is None else as_numbers(given["reset_mask"], kinds="b")
@@ -95,7 +99,7 @@ class EncircleVectorEnv(Rebuilt, VectorEnv[NDArray[Any], ArrayLike, NDArray[Any]
         return outcome.observations, self._infos(outcome, mask)
 
     def step(self, actions: ArrayLike) -> tuple[NDArray[Any], Floats, Bools, Bools, dict[str, Any]]:
-        """A world's reward is the mean over the drones that start or that join before the end."""
+        """Fly `actions` (num_envs, drones, m). A world's reward is the mean of its participating drones'."""
         worlds, waiting = self._worlds, self._worlds.finished
         restarts = waiting.any()
         if restarts and self.autoreset_mode is AutoresetMode.DISABLED:
@@ -115,7 +119,7 @@ class EncircleVectorEnv(Rebuilt, VectorEnv[NDArray[Any], ArrayLike, NDArray[Any]
         return self._worlds.state()
 
     def call(self, name: str) -> tuple[Any, ...]:
-        """Each world's `state` or `scenario`, as `SyncVectorEnv` gives them."""
+        """Each world's `state` or `scenario`, by that `name`, as `SyncVectorEnv` gives them."""
         if name not in ("state", "scenario"):
             raise AttributeError(
                 f'the worlds are not separate objects; for {name!r}, use vectorization_mode="sync"'

@@ -33,17 +33,29 @@ __all__ = ["DroneVecEnv", "SkipInactive"]
 class DroneVecEnv(VecEnv):
     """One policy, shared by all drones, learns on this. It takes the arguments of `swarm_env.BatchEnv`.
 
-    Row i of every array is drone `drones[i]` of world `worlds[i]`. A row's episode is its world's, and ends
-    at the time limit only, with the `TimeLimit.truncated` and `terminal_observation` that make
-    Stable-Baselines3 bootstrap. After `seed(s)`, the next `reset` gives world k the seed s + k.
+    Row i of every array is drone `drones[i]` of world `worlds[i]`. A row's episode is its world's, so a
+    monitor's returns are those of `swarm-bench compare`. It ends at the time limit only, with the
+    `TimeLimit.truncated` and `terminal_observation` that make Stable-Baselines3 bootstrap. After `seed(s)`,
+    the next `reset` gives world k the seed s + k.
+
+    It does what SuperSuit's `pettingzoo_env_to_vec_env_v1` and `concat_vec_envs_v1` do, without these faults,
+    each of which was seen with SuperSuit 3.11:
+
+    - `PPO(seed=0)` raises `AttributeError`, and a seed given before the environment is copied is lost. There,
+      seed NumPy and torch yourself, and call `vec.venv.reset(seed=0)` once.
+    - `TimeLimit.truncated` is never set, so values are learned too low. There, add it in a wrapper.
+    - `black_death_v3` hides the time limit, and the next step raises `EpisodeError`. Leave it out: inactive
+      drones stay in `agents`.
+    - The infos of an episode's last step are overwritten with those of the next start.
 
     Attributes:
         batch: The `BatchEnv` behind it.
-        worlds, drones: (num_envs,) Whose each row is. Drones that only pad a small swarm have no row.
+        worlds: (num_envs,) Each row's world.
+        drones: (num_envs,) Each row's drone. Drones that only pad a small swarm have no row.
         acted: (num_envs,) Whether the row's last action counted: its drone was active when it took it.
         infos: The last step's infos as `BatchEnv` gave them, but by row.
 
-    Example:
+    Examples:
         >>> env = DroneVecEnv("churn", num_worlds=32, normalized=True)
         >>> PPO("MlpPolicy", env, n_steps=100).learn(100_000, SkipInactive())
     """
@@ -71,7 +83,7 @@ class DroneVecEnv(VecEnv):
         super().__init__(len(self._rows), batch.single_observation_space, batch.single_action_space)
 
     def by_row(self, array: NDArray[Any]) -> NDArray[Any]:
-        """An array shaped (worlds, drones, ...) as a new one shaped (num_envs, ...)."""
+        """An `array` shaped (worlds, drones, ...) as a new one shaped (num_envs, ...)."""
         return array.reshape(array.shape[0] * array.shape[1], *array.shape[2:]).take(self._rows, axis=0)
 
     def reset(self) -> Floats32:

@@ -19,7 +19,9 @@ class Status(enum.IntEnum):
     WAITING = 0
     """It has not joined yet, or is still on its way up."""
     FLYING = 1
+    """It is in the air, and follows its setpoints."""
     LEFT = 2
+    """An event took it out."""
     CRASHED = 3
     """It touched the floor or another drone, or tumbled."""
     LOST = 4
@@ -35,16 +37,23 @@ class BackendSetup:
     """All that a backend is told. It knows nothing of curves or rewards."""
 
     num_worlds: int
+    """How many independent swarms to move."""
     num_drones: int
     """The whole roster, drones that join later included."""
     dt: float
     """Seconds per step."""
     arena: Box
+    """The room, with the corners `low` and `high` in metres."""
     vehicle: Vehicle
+    """The scenario's `[vehicle]` table."""
     safety_radius: float = 0.24
+    """Metres. Two drones collide within twice this."""
     wind: Vector = (0.0, 0.0, 0.0)
+    """(3,) Mean velocity of the air, in m/s."""
     gust: float = 0.0
+    """Standard deviation of the wind about its mean, in m/s."""
     gust_time: float = 2.0
+    """Correlation time of the gusts, in seconds."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,6 +84,9 @@ class Backend(ABC):
     A subclass takes its `backend_options` as keyword arguments after `setup`. Its constructor must move
     nothing and import any optional dependency itself. It keeps `position`, `velocity` and `status` up to
     date, finite and shaped as made here; the task only reads them.
+
+    Hardware sets `real_time`, takes off in `reset`, lands in `close`, and marks a drone that it gives up as
+    `LOST`.
     """
 
     real_time: ClassVar[bool] = False
@@ -84,15 +96,19 @@ class Backend(ABC):
 
     def __init__(self, setup: BackendSetup) -> None:
         self.setup = setup
+        """What the backend was told."""
         shape = (setup.num_worlds, setup.num_drones)
         self.position: Floats = np.zeros((*shape, 3))
+        """(worlds, drones, 3) Metres, as float64."""
         self.velocity: Floats = np.zeros((*shape, 3))
+        """(worlds, drones, 3) Metres per second, as float64."""
         self.status: Statuses = np.full(shape, WAITING, dtype=np.int8)
+        """(worlds, drones) Each drone's `Status`, as int8."""
 
     @classmethod
     @abstractmethod
     def profile(cls, vehicle: Vehicle) -> VehicleProfile:
-        """The vehicle's nominal response. It must work without optional dependencies."""
+        """The nominal response of the scenario's `vehicle`. It must work without optional dependencies."""
 
     @abstractmethod
     def reset(self, positions: Floats, flying: Bools, seeds: Keys) -> None:
@@ -112,7 +128,7 @@ class Backend(ABC):
         """
 
     def join(self, drone: int) -> None:
-        """Let a waiting drone in, in every world, hovering at the position that `reset` was given.
+        """Let the waiting drone number `drone` in, in every world, hovering where `reset` put it.
 
         Hardware starts a take-off and returns at once; the drone is `FLYING` when it is up.
         """
@@ -120,7 +136,7 @@ class Backend(ABC):
         status[status == WAITING] = FLYING
 
     def join_in(self, drone: int, worlds: Bools) -> None:
-        """`join`, in the marked `worlds` (worlds,) only. The shield holds a drone back in the others."""
+        """`join` for `drone`, in the marked `worlds` (worlds,) only, as the shield asks."""
         held = ~worlds & (self.status[:, drone] == WAITING)
         # `join` passes over a drone that is not waiting.
         self.status[held, drone] = LEFT
@@ -130,7 +146,7 @@ class Backend(ABC):
             self.status[held, drone] = WAITING
 
     def leave(self, drone: int) -> None:
-        """Take a drone out of every world: `LEFT` on return, and in nobody's way. Hardware lands it."""
+        """Take `drone` out of every world: `LEFT` on return, and in nobody's way. Hardware lands it."""
         status = self.status[:, drone]
         status[status <= FLYING] = LEFT
 

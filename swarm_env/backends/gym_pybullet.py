@@ -45,7 +45,15 @@ _POSITION, _ATTITUDE, _VELOCITY, _COLUMNS = slice(0, 3), slice(3, 7), slice(10, 
 class GymPybulletBackend(SeparateWorlds):
     """The drone and PID of gym-pybullet-drones, as a second opinion. It is not the stock firmware.
 
-    `physics` is one of that package's modes of aerodynamics; `gui` opens its window.
+    The PID runs at 48 Hz and the physics at 240 Hz, or a little faster to fit `dt`. The PID has no tilt limit
+    and flips on a far setpoint, so such a setpoint is drawn closer, to ask for at most 1.1 m/s and 3.6 m/s²
+    per axis. A step of a few metres can still overshoot by half a metre. Crashes are found as on `quadrotor`.
+    Each world takes a Bullet client, so more than 100 are refused.
+
+    Args:
+        physics: Its aerodynamics: `pyb` (none), `pyb_drag`, `pyb_gnd`, `pyb_dw` or `pyb_gnd_drag_dw`. Its
+            downwash has no bound at equal heights, and wrecks level formations.
+        gui: Whether to open its window.
     """
 
     def __init__(self, setup: BackendSetup, physics: str = "pyb", gui: bool = False) -> None:

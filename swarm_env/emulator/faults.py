@@ -1,4 +1,4 @@
-"""Things to go wrong, written KIND[=VALUE][:DRONE][@START[-END]]. docs/flying.md describes the kinds."""
+"""Things to go wrong, written KIND[=VALUE][:DRONE][@START[-END]]. docs/software-drones.md has the kinds."""
 
 import math
 import re

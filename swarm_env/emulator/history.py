@@ -14,15 +14,24 @@ from swarm_env.support.arrays import Bools, Vector
 
 
 class History(BaseModel):
+    """What has truly happened to one software drone, as `VirtualFleet.histories` gives it."""
+
     name: str
+    """Its name in the fleet."""
     stage: str
     """Its supervisor's state."""
     position: Vector
+    """(3,) Where it is now, in metres."""
     voltage: float
+    """Its battery, in volts."""
     armed: bool
+    """Whether its firmware would let the motors start."""
     motors_on: bool
+    """Whether they run now."""
     airborne: bool
+    """Whether it is off the floor now."""
     locked: bool
+    """Whether its motors stay off until it is switched off and on."""
     crashed: bool
     """Whether it has ever hit the floor hard, touched another drone or tumbled."""
     collided: bool
@@ -38,13 +47,15 @@ class History(BaseModel):
     deaf_for: float
     """The most seconds that it has flown without a new setpoint, from the link or from its own planner."""
     low: Vector
+    """(3,) The least x, y and z that it has reached, in metres."""
     high: Vector
-    """With `low`, the box that it has stayed in."""
+    """(3,) The largest, in metres."""
     nearest: float
-    """The least distance to another drone while both were in the air."""
+    """The least distance to another drone while both were in the air, in metres."""
 
     @property
     def outcome(self) -> str:
+        """`landed`, `never flew`, `in the air`, `crashed`, `locked`, or `crashed and locked`."""
         if self.crashed or self.locked:
             return " and ".join(["crashed"] * self.crashed + ["locked"] * self.locked)
         if self.airborne or self.motors_on:

@@ -23,24 +23,18 @@ _HARMFUL_STALL = 0.4
 
 
 class VirtualFleet:
-    """A scenario's drones, standing on the floor and listening on 127.0.0.1.
+    """A scenario's drones, standing on the floor and listening on 127.0.0.1. Use it in a `with` statement.
 
-    Parameters
-    ----------
-    scenario
-        It gives the number of drones, their vehicle, the wind, and the starts that they stand under.
-    seed
-        For those starts, the noise and the lost packets.
-    faults
-        Written as for `swarm-env emulate --fault`, such as `"silent:2@10-11"` or `"heading=90"`.
-    mocap
-        Whether the drones depend on a virtual motion-capture system. If not, they know their positions.
-    like
-        A fleet whose names, initial positions and sharing of radios they take.
-    radio
-        Whether they are reached through cflib's radio driver and a software dongle, in place of UDP.
-    firmware
-        The release that they act as: `"2026.08"`, or `"2024.10"` with its older supervisor.
+    Args:
+        scenario: It gives the number of drones, their vehicle, the wind, and the starts that they stand
+            under.
+        seed: For those starts, the noise and the lost packets.
+        faults: Written as for `swarm-env emulate --fault`, such as `"silent:2@10-11"` or `"heading=90"`.
+        mocap: Whether the drones depend on a virtual motion-capture system. If not, they know their
+            positions.
+        like: A fleet whose names, initial positions and sharing of radios they take.
+        radio: Whether they are reached through cflib's radio driver and a software dongle, in place of UDP.
+        firmware: The release that they act as: `"2026.08"`, or `"2024.10"` with its older supervisor.
     """
 
     def __init__(

@@ -30,17 +30,33 @@ from swarm_env.task.view import ViewLike
 class BatchEnv(Rebuilt):
     """Returns what the parallel environment does, as arrays shaped (worlds, drones, ...).
 
-    `scenario` may be a list of n. Then world k flies scenario k % n, and smaller swarms are padded with
-    drones that are never active. `num_worlds` counts all worlds; by default there is one for each scenario.
-    The other arguments are those of `encircle_v0.parallel_env`.
-
     The worlds of a scenario reach its time limit in the same step, and restart in it. That step returns the
     first observations of the new episodes, with the rewards and infos of the old ones. The last observations
     are in `infos["final_observation"]`, which on other steps is the returned array, and the last state is in
     `final_state`. Reset a policy that has memory whenever its worlds restart.
 
-    With `autoreset=False`, a world that has ended waits for `reset`. It repeats its last observation, earns
-    nothing and stays truncated, for as long as others fly on.
+    With a list of scenarios, each world flies exactly the episodes that it would fly alone, and a view and a
+    reward are called for each scenario apart.
+
+    | Scenarios that differ in | What happens |
+    |---|---|
+    | Swarm size | Arrays are padded with drones that are never active and earn 0: see `in_roster` |
+    | `duration` | Each restarts at its own time limit. `max_cycles` gives all the same limit |
+    | `dt` | A step advances each world by its own `dt`, so one discount means different times |
+    | Arena | `single_observation_space` and `single_action_space` cover them all |
+    | The shape of observations or actions | Refused, unless the view makes them alike |
+
+    Args:
+        scenario: One scenario, or a list of n. Then world k flies scenario k % n.
+        backend: An installed name, `module:name` or a `Backend` class.
+        num_worlds: The number of all worlds; by default, one for each scenario.
+        normalized: Short for `view=LearnerView`.
+        max_cycles: Steps in an episode; by default, each scenario's duration.
+        backend_options: The backend's keyword arguments.
+        view: What a learner sees and sends, as for `encircle_v0.parallel_env`.
+        reward: What it earns, likewise.
+        autoreset: If False, a world that has ended waits for `reset`. It repeats its last observation, earns
+            nothing and stays truncated, for as long as others fly on.
     """
 
     _SETTINGS = ("_own_max_cycles", "autoreset")
@@ -68,7 +84,11 @@ class BatchEnv(Rebuilt):
         if max_cycles is not None:
             self.max_cycles = max_cycles
         self.autoreset = autoreset
-        self.num_worlds, self.num_drones = mixture.shape
+        """Whether a world restarts in the step that ends its episode."""
+        self.num_worlds = mixture.shape[0]
+        """The length of every array's first axis."""
+        self.num_drones = mixture.shape[1]
+        """The length of the second: the largest roster."""
         self.scenarios = tuple(listed[world % len(listed)] for world in range(self.num_worlds))
         """The scenario of each world."""
         if all(each == listed[0] for each in listed):
@@ -78,7 +98,9 @@ class BatchEnv(Rebuilt):
         self.in_roster: Bools = np.arange(self.num_drones) < rosters[:, None]
         """(worlds, drones) False for the drones that only pad a smaller swarm."""
         self.single_observation_space = mixture.observation_space
+        """The space of one drone's observation."""
         self.single_action_space = mixture.action_space
+        """The space of one drone's action."""
         self.final_state: Floats32 | None = None
         """`state()` as it was just before the latest restart of any world."""
         self.standard_rewards: Floats32 = np.zeros(mixture.shape, dtype=np.float32)
@@ -116,13 +138,18 @@ class BatchEnv(Rebuilt):
     def reset(
         self, seed: Seeds = None, options: Mapping[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Floats32]]:
-        """World k flies the episode that a single environment would with `seed + k`, or with `seed[k]`.
+        """Start episodes.
 
-        None stands for a world's next episode. There are two options:
+        Args:
+            seed: World k flies the episode that a single environment would with `seed + k`, or with `seed[k]`
+                of a list. None stands for a world's next episode.
+            options: `positions`, shaped (drones, 3) or (worlds, drones, 3) in metres, sets this episode's
+                start. `reset_mask`, (worlds,) of bool, restarts only those worlds. A listed scenario's worlds
+                run on one clock, so it must mark all of them or none; `BatchEnv([scenario] * n)` gives each
+                world a clock of its own.
 
-        - `positions`, shaped (drones, 3) or (worlds, drones, 3), sets this episode's start.
-        - `reset_mask`, (worlds,) of bool, restarts only those worlds. It must mark all the worlds of a listed
-          scenario or none.
+        Returns:
+            Observations (worlds, drones, n), and a dict of infos that are each (worlds, drones).
         """
         options = read_options(options, "positions", "reset_mask")
         outcome = self._mixture.reset(seed, options.get("positions"), self._marked(options.get("reset_mask")))
@@ -130,7 +157,15 @@ class BatchEnv(Rebuilt):
         return outcome.observations, _infos(outcome)
 
     def step(self, actions: ArrayLike) -> tuple[Floats32, Floats32, Bools, Bools, dict[str, Floats32]]:
-        """Actions (worlds, drones, m) in; observations, rewards, terminations, truncations and infos out."""
+        """Fly every world for its `dt`.
+
+        Args:
+            actions: (worlds, drones, m). Without a view, position setpoints in metres, and m is 3.
+
+        Returns:
+            Observations (worlds, drones, n); rewards, terminations and truncations (worlds, drones); and a
+            dict of infos.
+        """
         mixture = self._mixture
         outcome = mixture.step(actions)
         observations, self.standard_rewards = outcome.observations, outcome.rewards
@@ -145,10 +180,11 @@ class BatchEnv(Rebuilt):
         return observations, outcome.earned, terminations, truncations, _infos(outcome)
 
     def state(self) -> Floats32:
-        """(worlds, drones × 7) True x, y, z, vx, vy, vz and active."""
+        """(worlds, drones × 7) True x, y, z in metres, vx, vy, vz in m/s, and active."""
         return self._mixture.state()
 
     def close(self) -> None:
+        """Let go of the backends."""
         self._mixture.close()
 
     def _marked(self, mask: object) -> list[int]:

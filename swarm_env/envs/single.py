@@ -26,6 +26,7 @@ class EncircleEnv(WorldEnv, gymnasium.Env[Floats32, Floats32]):
     """
 
     metadata: dict[str, Any] = {"render_modes": list(RENDER_MODES)}  # noqa: RUF012 - Gymnasium declares it so
+    """The render modes, as Gymnasium asks."""
 
     def __init__(
         self,
@@ -43,16 +44,20 @@ class EncircleEnv(WorldEnv, gymnasium.Env[Floats32, Floats32]):
         )
         drones = self.scenario.roster_size
         self.observation_space = spaces.stacked(self._task.observation_space, drones)
+        """A drone's observation space, stacked: (drones, 7) without a view."""
         self.action_space = spaces.stacked(self._task.action_space, drones)
+        """A drone's action space, stacked: (drones, 3) without a view."""
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
+        """Start an episode. `seed` and `options` are those of the parallel environment's `reset`."""
         outcome = self._reset_world(seed, options)
         super().reset(seed=None if seed is None else int(seed))
         return outcome.observations[0], _infos(outcome)
 
     def step(self, action: Floats32) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
+        """Fly for `dt` seconds. Without a view, `action` is (drones, 3): position setpoints in metres."""
         outcome = self._step_world([action] if (numbers := as_numbers(action)) is None else numbers[None])
         earners = self._task.participants
         reward = float(outcome.earned[0, :earners].sum(dtype=np.float64)) / earners

@@ -42,7 +42,10 @@ class WorldEnv(Rebuilt):
             raise InputError(unknown_name("render mode", render_mode, RENDER_MODES))
         scenario = Scenario.load(scenario)
         self._pin(scenario)
-        self.scenario, self.render_mode = scenario, render_mode
+        self.scenario = scenario
+        """What is flown."""
+        self.render_mode = render_mode
+        """`"rgb_array"`, `"human"` or None. It may be set."""
         self.metadata = {**self.metadata, "render_fps": round(1.0 / scenario.dt, 6)}
         self._task = Task(scenario, backend, 1, backend_options, chosen_view(normalized, view), reward)
         if max_cycles is not None:
@@ -60,7 +63,10 @@ class WorldEnv(Rebuilt):
         self._task.max_steps = steps
 
     def render(self) -> "Pixels | None":
-        """A uint8 frame (448, 800, 3) for `rgb_array`. For `human`, `reset` and `step` call this."""
+        """A uint8 frame (448, 800, 3) for `rgb_array`. For `human`, `reset` and `step` call this.
+
+        Trails pass through the states that were rendered, so call it at every step.
+        """
         if self.render_mode is None:
             warnings.warn('render() draws nothing without a render_mode, such as "rgb_array"', stacklevel=2)
             return None
@@ -71,11 +77,12 @@ class WorldEnv(Rebuilt):
         return None
 
     def state(self) -> Floats32:
-        """True x, y, z, vx, vy, vz and active of each drone, flattened."""
+        """(drones × 7,) True x, y, z in metres, vx, vy, vz in m/s, and active, of each drone in turn."""
         state: Floats32 = self._task.state()[0]
         return state
 
     def close(self) -> None:
+        """Land whatever flies, and let go of the backend and the window."""
         # Drones land before any window is touched.
         self._task.close()
         if self._live is not None:

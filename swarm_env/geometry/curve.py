@@ -58,21 +58,35 @@ class Curve(Table):
     __slots__ = ("_embedding", "_loop", "_motion")
 
     shape: str | None = None
+    """A named shape: `circle`, `paper`, `fig1a`, `dumbbell`, `fig1c` or `fig1d`."""
     omega_x: DeformationField = None
+    """In place of `shape`: the tilt about x in radians, as an expression of the phase; 0 if left out.
+
+    An expression may use numbers, `phi` or `φ`, `s`, `pi`, `+ - * / ^` and `sin cos tan asin acos atan sinh
+    cosh tanh exp log sqrt abs`. It is parsed, never executed. A list of numbers is taken as samples at evenly
+    spaced phases from 0. In Python it may be a callable of `(phi)` or `(phi, s)`.
+    """
     omega_y: DeformationField = None
+    """The same about y."""
     distortion: Number = 1.0
+    """The `s` of the expressions. If it is left out, a named shape has its own."""
     radius: Number = Field(default=1.0, ge=MIN_RADIUS, le=MAX_RADIUS)
+    """Metres. For waypoints it is worked out, as the loop's mean distance from its centre."""
     center: Point = (0.0, 0.0, 1.5)
+    """`[x, y, z]` in metres. For waypoints it is worked out."""
     rate: Number = Field(default=0.5, ge=-MAX_RATE, le=MAX_RATE)
     """Nominal phase speed in rad/s. Negative flies a shape clockwise from above, and waypoints backwards."""
     waypoints: WaypointsField = None
-    """Rows of (x, y, z). It may be given as the path of a CSV file, which is read at once."""
+    """In place of the keys above: rows of `[x, y, z]` in metres, or a CSV file, which is read at once."""
     smoothing: Number | None = Field(default=None, gt=0.0)
     """Metres by which the curve may miss noisy waypoints, as a root mean square."""
     speed: Number | None = None
-    """Mean speed along the curve in m/s, if that was given; `rate` then follows from it."""
+    """In place of `rate`: m/s along the curve. On a shape, whose speed varies, it is the mean of a lap."""
     travel: TravelField = None
-    """Rows of (t, dx, dy, dz), the path of a CSV file of them, or a callable of t that gives (dx, dy, dz)."""
+    """Moves the whole curve: rows of `[t, dx, dy, dz]` in seconds and metres, or a CSV file of them.
+
+    In Python it may be a callable of t that gives (dx, dy, dz).
+    """
 
     @model_validator(mode="before")
     @classmethod
@@ -151,18 +165,38 @@ class Curve(Table):
         return math.tau * float(np.linalg.norm(self.tangent(around), axis=-1).mean())
 
     def point(self, phase: ArrayLike) -> Floats:
-        """c(φ): phases (...) in radians to positions (..., 3) in metres."""
+        """The curve's point c(φ).
+
+        Args:
+            phase: (...) Radians.
+
+        Returns:
+            (..., 3) Positions in metres.
+        """
         return np.asarray(self.center + self._evaluate(phase, derivative=False))
 
     def tangent(self, phase: ArrayLike) -> Floats:
-        """dc/dφ in m/rad: phases (...) to vectors (..., 3). Times `rate`, it is the nominal velocity."""
+        """The derivative dc/dφ. Times `rate`, it is the nominal velocity.
+
+        Args:
+            phase: (...) Radians.
+
+        Returns:
+            (..., 3) Vectors in m/rad.
+        """
         return self._evaluate(phase, derivative=True)
 
     def frame(self, phase: ArrayLike) -> Floats:
-        """Phases (...) to the unit vectors forward, outward and normal, as the rows of (..., 3, 3).
+        """The curve's own axes at a phase.
 
-        A step outward or along the normal keeps a position's phase, and a step forward raises it. On a
-        flat ring, outward points away from the centre and the normal points up.
+        A step outward or along the normal keeps a position's phase, and a step forward raises it. On a flat
+        ring, outward points away from the centre and the normal points up.
+
+        Args:
+            phase: (...) Radians.
+
+        Returns:
+            (..., 3, 3) The unit vectors forward, outward and normal, as rows.
         """
         phases = np.array(phase, dtype=np.float64, order="C")
         frames = np.empty((phases.size, 3, 3))
@@ -170,17 +204,42 @@ class Curve(Table):
         return frames.reshape(*phases.shape, 3, 3)
 
     def phase(self, position: ArrayLike) -> Floats:
-        """Positions (..., 3) to phases (...) in [0, 2π). It inverts `point`, and has a value everywhere."""
+        """The phase of any position. It inverts `point`, and depends on the position alone.
+
+        On a shape, it is the φ that solves φ = atan2 of R(φ)ᵀ (position − center). Far from the curve, near
+        its axis, that can have several solutions or none. The phase is then a solution whose curve point is
+        near, or else the phase of the nearest point of the curve; at the centre it is 0.
+
+        On a waypoint loop, it is the phase of the curve's point that lies in the same direction from the
+        loop's axis; on the axis it is 0.
+
+        Args:
+            position: (..., 3) Metres.
+
+        Returns:
+            (...) Radians in [0, 2π).
+        """
         return self._invert(position, distance=False)
 
     def distance(self, position: ArrayLike) -> Floats:
-        """Metres to the nearest point of the curve: positions (..., 3) to (...)."""
+        """The distance to the nearest point of the curve.
+
+        Args:
+            position: (..., 3) Metres.
+
+        Returns:
+            (...) Metres.
+        """
         return self._invert(position, distance=True)
 
     def displacement(self, time: ArrayLike) -> Floats:
-        """How far `travel` has moved the curve: seconds (...) to metres (..., 3); 0 without travel.
+        """How far `travel` has moved the curve. Add it to a position in the curve's frame to get the world's.
 
-        Add it to a position in the curve's frame to get the position in the world.
+        Args:
+            time: (...) Seconds from the start of the episode.
+
+        Returns:
+            (..., 3) Metres; 0 without travel.
         """
         return self._keep("_motion", lambda: as_motion(self.travel))(np.asarray(time, dtype=np.float64))
 

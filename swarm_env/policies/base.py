@@ -19,12 +19,16 @@ from swarm_env.task.context import PolicyContext
 class Policy(ABC):
     """A decentralised controller: row i of its output depends only on the history of row i of its input.
 
-    A subclass takes its parameters as keyword arguments after `context`, and writes `compute`. One with
-    memory also writes `start`.
+    A row is one drone of one world. A subclass takes its parameters as keyword arguments after `context`, and
+    writes `compute`. One with memory also writes `start`.
+
+    Args:
+        context: What the policy is told beforehand. `make_policy` provides it.
     """
 
     def __init__(self, context: PolicyContext) -> None:
         self.context = context
+        """What the policy was told beforehand."""
         self._rows: int | None = None
         self._agent_groups = AgentGroups()
 
@@ -33,14 +37,28 @@ class Policy(ABC):
 
     @abstractmethod
     def compute(self, observations: Floats32) -> ArrayLike:
-        """Observations (rows, 7 or more) to position setpoints (rows, 3). It is called once per step."""
+        """Choose each drone's setpoint. It is called once per step.
+
+        Args:
+            observations: (rows, 7 or more) Raw observations; `swarm_env.columns` names the columns.
+
+        Returns:
+            (rows, 3) Position setpoints in metres.
+        """
 
     def reset(self) -> None:
         """Forget the last episode."""
         self._rows, self._agent_groups = None, AgentGroups()
 
     def act(self, observations: ArrayLike) -> Floats32:
-        """Raw observations (..., 7 or more) to setpoints (..., 3). A new number of rows begins an episode."""
+        """Run the policy on an array. A new number of rows begins an episode; otherwise call `reset`.
+
+        Args:
+            observations: (..., 7 or more) Raw observations.
+
+        Returns:
+            (..., 3) Position setpoints in metres.
+        """
         array = np.require(observations, np.float32, ["C", "W"])
         if array.shape[-1:] != (columns.SIZE,) and not _has_nearby_columns(array):
             raise InputError(
@@ -59,10 +77,15 @@ class Policy(ABC):
         return setpoints.astype(np.float32).reshape(*array.shape[:-1], ACTION_SIZE)
 
     def __call__(self, observations: Mapping[str, ArrayLike]) -> dict[str, Floats32]:
-        """Observations by agent to actions by agent: for all, for the active ones, or for each in its turn.
+        """Run the policy on a dict by agent.
 
-        Each agent keeps its memory whoever else is given. The dict from an environment's `reset` begins a new
-        episode, as `reset()` here does.
+        Args:
+            observations: Of all agents, of the active ones, or of each in its turn. An agent keeps its
+                memory, and acts the same, whoever else is given. The very dict that an environment's `reset`
+                returned begins a new episode; with any other, call `reset` here.
+
+        Returns:
+            A position setpoint (3,) in metres for each of those agents.
         """
         if not isinstance(observations, Mapping):
             raise InputError("policy(...) takes a dict by agent; for an array, call policy.act(...)")

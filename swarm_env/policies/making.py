@@ -32,12 +32,15 @@ def make_policy(
     backend: BackendLike = DEFAULT_BACKEND,
     **parameters: Any,
 ) -> Policy:
-    """A policy for a scenario. `name` is an installed name, `module:name`, a class or a checkpoint's path.
+    """Make a policy for a scenario and a type of vehicle.
 
-    A checkpoint is a weight file, a training folder or an ONNX file. If it was trained on a view of your own,
-    give that as `view=`, or write the name as `PATH@module:name`.
-
-    `backend` tells it the type of vehicle. `parameters` go over those in the scenario's `[policy.NAME]`.
+    Args:
+        name: An installed name, `module:name`, a class, or the path of a checkpoint: a weight file, a
+            training folder or an ONNX file. For one that was trained on a view of your own, write
+            `PATH@module:name`, or give `view=`.
+        scenario: A built-in name, a TOML file or a `Scenario`.
+        backend: What it will fly on. This tells it the type of vehicle.
+        **parameters: The policy's own. They go over those in the scenario's `[policy.NAME]`.
     """
     scenario = Scenario.load(scenario)
     if isinstance(name, type):

@@ -18,16 +18,21 @@ from swarm_env.task.view import CheckedView, ViewLike
 class ViewPolicy(Policy):
     """Flies `forward` through a view, just as an environment with that view would.
 
-    The view is the argument `view`, or else the class attribute. By default it is that of `normalized=True`.
+    A network with memory makes it in `start(rows)`.
 
-        class Net(swarm_env.ViewPolicy):
-            def forward(self, features):
-                return model.predict(features, deterministic=True)[0]
+    ```python
+    class Net(swarm_env.ViewPolicy):
+        def forward(self, features):
+            return model.predict(features, deterministic=True)[0]
+    ```
 
-    `observation_space` and `action_space` are the view's. A network with memory makes it in `start(rows)`.
+    Args:
+        context: What the policy is told beforehand. `make_policy` provides it.
+        view: Takes the place of the class attribute.
     """
 
     view: ViewLike = LearnerView
+    """The view that it flies through; by default, that of `normalized=True`."""
 
     def __init__(self, context: PolicyContext, view: ViewLike | None = None) -> None:
         super().__init__(context)
@@ -37,14 +42,21 @@ class ViewPolicy(Policy):
         self.view = view
         self._checked_view = CheckedView(view, context)
         self.observation_space = self._checked_view.observation_space
+        """The space of one row of `forward`'s features."""
         self.action_space = self._checked_view.action_space
+        """The space of one row of its actions."""
         self._view_rows: int | None = None
 
     @abstractmethod
     def forward(self, features: NDArray[Any]) -> ArrayLike:
-        """Features (rows, n) to actions (rows, m), as an array or a torch tensor. It is called once per step.
+        """The network. It is called once per step.
 
-        The actions are clipped to the view's action space. Those of inactive drones are ignored.
+        Args:
+            features: (rows, n) As the view gives them.
+
+        Returns:
+            (rows, m) Actions, as an array or a torch tensor. They are clipped to the view's action space, and
+            those of inactive drones are ignored.
         """
 
     def reset(self) -> None:

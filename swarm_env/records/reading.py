@@ -27,13 +27,21 @@ class Run:
     """A stored run. Arrays are shaped (samples, drones, ...), and sample 0 is the start."""
 
     folder: Path
+    """Where it is stored."""
     scenario: Scenario
+    """What was flown."""
     policy: str
+    """The policy's name, as it was given."""
     backend: str
+    """The backend's name, as it was given."""
     backend_options: Mapping[str, Any]
+    """As they were given, but for `arm`, which is never stored."""
     seed: int
+    """The episode's seed."""
     versions: Mapping[str, str]
+    """Of Python, and of the packages that can change a result."""
     complete: bool
+    """Whether the run reached its time limit."""
     metrics: Metrics
     """As stored; for a run that was cut short, of the part that was flown.
 
@@ -42,20 +50,33 @@ class Run:
     time: Floats
     """(samples,) Seconds."""
     status: Statuses
+    """(samples, drones) Each drone's `Status`, as a number."""
     position: Floats
+    """(samples, drones, 3) Metres, in the world's frame. On real drones it is their own estimate."""
     velocity: Floats
+    """(samples, drones, 3) Metres per second."""
     setpoint: Floats
-    """Of the step that ended at the sample, as is `reward`."""
+    """(samples, drones, 3) Metres, in the world's frame: of the step that ended at the sample."""
     reward: Floats
+    """(samples, drones) The standard reward of that step."""
     telemetry: Mapping[str, Floats]
+    """The trajectory's further columns, each (samples, drones), such as a flight's `battery`."""
 
     @property
     def active(self) -> Bools:
+        """(samples, drones) Whether the drone flew."""
         return np.equal(self.status, FLYING)
 
 
 def load_run(folder: str | os.PathLike[str]) -> Run:
-    """Open a run folder, also one whose run was killed."""
+    """Open a run, also one that was killed.
+
+    Args:
+        folder: From `swarm-env run` or `swarm-env fly`, or either file in it.
+
+    Raises:
+        FormatError: If it is damaged, or comes from a later release.
+    """
     folder = Path(folder)
     if folder.name in (schema.HEADER_FILE, schema.TRAJECTORY_FILE):
         folder = folder.parent

@@ -40,36 +40,75 @@ def _read_policies(tables: Any) -> Frozen:
 
 
 class Scenario(Table):
-    """Immutable and validated. Make one with `Scenario.load`; docs/scenarios.md lists the keys."""
+    """All of an experiment but its policy, backend and seed. It is validated, and cannot be changed.
+
+    Make one with `Scenario.load`. Its attributes are the keys of a scenario file. Lengths are in metres,
+    times in seconds and angles in radians.
+    """
 
     format_version: Whole = Field(default=FORMAT_VERSION, ge=1)
+    """The version of the file format. A later one is refused."""
     name: str = "custom"
+    """For titles and lists. A file that leaves it out gives its own name."""
     description: str = ""
+    """One line, for lists."""
     drones: Whole = Field(default=5, ge=1, le=MAX_DRONES)
     """How many fly at the start. Those that join later come on top."""
     duration: Number = Field(default=60.0, gt=0.0)
+    """Seconds in an episode."""
     dt: Number = Field(default=0.1, ge=0.001, le=1.0)
+    """Seconds in a step."""
     neighbors: Literal["nearest", "fixed"] = "nearest"
+    """`"nearest"` finds a drone's two neighbours anew at each step, from the measured phases.
+
+    `"fixed"` assigns them at reset, and whenever a drone joins, leaves or crashes.
+    """
     safety_radius: Number = Field(default=0.24, ge=0.0, le=1e3)
+    """Metres. Two drones collide within twice this."""
     curve: Curve = Field(default_factory=lambda: Curve())
+    """The closed curve, and how fast it is flown."""
     start: Start = Start()
+    """Where the drones begin, at rest."""
     arena: Box | None = None
-    """The room, if the scenario names one. `bounds` is the box in force."""
+    """The room. Setpoints are clipped to it, and starts are drawn in it, 0.3 m or more above its floor.
+
+    If it is left out, a roomy box is made round the curve, its travel and the starts: see `Scenario.bounds`.
+    """
     vehicle: Vehicle = Vehicle()
+    """The drone. A key for another kind of vehicle than the backend's brings a warning."""
     faults: Faults = Faults()
+    """Noise, a bad link between neighbours, and wind."""
     sensing: Sensing = Sensing()
+    """What a drone measures beyond its own position and two phases."""
     safety: Safety = Safety()
+    """What stands between the policy and the drones."""
     events: tuple[Event, ...] = ()
+    """Drones that join or leave. An event after the episode's end never happens."""
     reward: Reward = Reward()
+    """The weights and the scale of the standard reward."""
     policy: Annotated[Mapping[str, Any], PlainValidator(_read_policies), PlainSerializer(Frozen.thaw)] = (
         Field(default_factory=lambda: Frozen({}))
     )
+    """A table `[policy.NAME]` holds the parameters of the policy `NAME`.
+
+    A key that an installed policy does not take is refused, whichever policy flies, because a line added at
+    the end of a file lands here.
+    """
 
     @classmethod
     def load(cls, name_or_path: "str | os.PathLike[str] | Scenario", **overrides: Any) -> "Scenario":
-        """A built-in scenario, a TOML file or another scenario, with `overrides` laid over it.
+        """Read a scenario, and lay overrides over it.
 
-        Tables merge: `Scenario.load("paper-flight", curve={"rate": 0.4})` keeps the curve's other keys.
+        Args:
+            name_or_path: A built-in name, `lab-SEED`, the path of a TOML file, or another scenario.
+            **overrides: Keys of a scenario file. Tables merge, so `curve={"rate": 0.4}` keeps the curve's
+                other keys, and lists are replaced. Expressions replace a named shape, and a new shape brings
+                its own distortion. `waypoints` replace the shape, radius and centre, and a shape replaces
+                them. `speed` and `rate` replace each other. `start.phases`, `arc` or `offset` replace a
+                `region` or `positions`.
+
+        Raises:
+            ScenarioError: If it cannot be read or flown. The message names the key.
         """
         if not isinstance(name_or_path, Scenario):
             data, origin = sources.read(name_or_path), str(name_or_path)
@@ -86,7 +125,12 @@ class Scenario(Table):
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any], origin: str = "") -> "Scenario":
-        """Validate data laid out like a scenario file. Messages say that it came from `origin`."""
+        """Validate a scenario that is given as plain data.
+
+        Args:
+            data: Nested dicts, laid out like a scenario file.
+            origin: Where it came from, for messages.
+        """
         where = f"scenario {origin}".rstrip()
         try:
             if isinstance(version := data.get("format_version"), int):
@@ -109,6 +153,7 @@ class Scenario(Table):
 
     @property
     def steps(self) -> int:
+        """The number of steps in an episode."""
         return max(1, steps_in(self.duration, self.dt))
 
     @property
@@ -118,6 +163,7 @@ class Scenario(Table):
 
     @property
     def agents(self) -> list[str]:
+        """The names `drone_0`, `drone_1`, ... of the whole roster."""
         return [agent_name(drone) for drone in range(self.roster_size)]
 
     @property
@@ -137,7 +183,12 @@ class Scenario(Table):
 
     @property
     def bounds(self) -> Box:
-        """The box that setpoints are clipped to: `arena`, or else a roomy one around journey and starts."""
+        """The box that setpoints are clipped to, with the corners `low` and `high` in metres.
+
+        It is `arena`, if that is given. Otherwise it reaches 1.5 radii, the larger start offset and 1 m out
+        from the centre. It is widened to hold a waypoint loop, the travel and the starts, and is cut at z = 0
+        if the curve is above that.
+        """
         if self.arena is not None:
             return self.arena
         reach = 1.5 * self.curve.radius + max(self.start.offset, self.start.join_offset) + 1.0

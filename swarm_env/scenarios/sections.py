@@ -13,7 +13,9 @@ class Box(Table):
     """A box along the world's axes."""
 
     low: Point
+    """The corner `[x, y, z]` with the least coordinates, in metres."""
     high: Point
+    """The opposite corner, in metres."""
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
@@ -26,17 +28,19 @@ class Start(Table):
     """Where drones begin, at rest. `positions` outranks `region`, which outranks the rest."""
 
     phases: Literal["even", "random"] = "even"
+    """`"even"` or `"random"` phases along the curve. The first drone's is random either way."""
     arc: Number = Field(default=math.tau, gt=0.0)
-    """The span of phase that the swarm starts in; it begins at a random phase."""
+    """The span of phase that the swarm starts in, in radians."""
     offset: Number = Field(default=0.0, ge=0.0, le=1e5)
-    """Each drone is up to this far off the curve, in a random direction that keeps its phase."""
+    """Each drone is up to this many metres off the curve, uniformly in the disc that keeps its phase."""
     separation: Number | None = Field(default=None, ge=0.0)
-    """The least distance between drawn starts; two safety radii if left out."""
+    """The least distance between drawn starts, in metres; two safety radii if left out."""
     region: Box | None = None
-    """Draw starts uniformly in this box."""
+    """Draw starts uniformly in the box `{ low = [x, y, z], high = [x, y, z] }`, and not by phase."""
     positions: tuple[Point, ...] | None = None
+    """One `[x, y, z]` in metres for each drone. Nothing is then drawn."""
     join_offset: Number = Field(default=1.0, ge=0.0, le=1e5)
-    """A drone that joins later appears this far outside the curve, at a random phase."""
+    """A drone that joins later appears this many metres outside the curve, at a random phase."""
 
     @field_validator("arc")
     @classmethod
@@ -50,18 +54,20 @@ class Start(Table):
 
 
 class Faults(Table):
+    """What disturbs the swarm."""
+
     position_noise: Number = Field(default=0.0, ge=0.0, le=1e3)
-    """Standard deviation on each axis."""
+    """Standard deviation on each axis, in metres. A drone's phase comes from its noisy position."""
     delay: Number = Field(default=0.0, ge=0.0)
-    """Age of neighbours' phases, rounded up to whole steps."""
+    """Age of the neighbours' phases in seconds, rounded up to whole steps."""
     loss: Number = Field(default=0.0, ge=0.0, le=1.0)
-    """Share of phase messages lost."""
+    """Share of phase messages lost, each independently. The last one stays, and the first always arrives."""
     wind: Point = (0.0, 0.0, 0.0)
-    """Mean velocity of the air, in m/s."""
+    """Mean velocity of the air, in m/s. The double integrator has no drag, and ignores it."""
     gust: Number = Field(default=0.0, ge=0.0, le=100.0)
     """Standard deviation of the wind about its mean, in m/s."""
     gust_time: Number = Field(default=2.0, gt=0.0)
-    """Correlation time of the gusts."""
+    """Correlation time of the gusts, in seconds."""
 
 
 class Sensing(Table):
@@ -70,7 +76,7 @@ class Sensing(Table):
     nearby: Whole = Field(default=0, ge=0, le=64)
     """How many of the nearest drones it sees."""
     range: Number | None = Field(default=None, gt=0.0)
-    """How far it sees them; any distance if left out."""
+    """How many metres far it sees them; any distance if left out."""
 
 
 class Safety(Table):
@@ -84,10 +90,13 @@ class Event(Table):
     """At `time`, either `join` new drones enter or the drone named in `leave` goes."""
 
     time: Number = Field(gt=0.0)
+    """Seconds from the start, rounded up to a whole step."""
     join: Whole | None = Field(default=None, ge=1)
+    """How many new drones enter. They take the next free names."""
     leave: str | None = None
+    """In place of `join`: the drone that goes, such as `"drone_2"`. It does not come back."""
     position: Point | None = None
-    """Where a single joining drone appears."""
+    """Where a single joining drone appears, as `[x, y, z]` in metres."""
 
     @model_validator(mode="after")
     def _check_kind(self) -> Self:
@@ -102,8 +111,11 @@ class Reward(Table):
     """Weights and scales of the reward; see `swarm_env.task.reward`."""
 
     path: Number = Field(default=0.45, ge=0.0)
+    """The weight of staying on the curve. The three weights are scaled to sum to 1."""
     spacing: Number = Field(default=0.45, ge=0.0)
+    """The weight of equal gaps to both neighbours."""
     smoothness: Number = Field(default=0.1, ge=0.0)
+    """The weight of smooth setpoints."""
     tolerance: Number = Field(default=0.1, gt=0.0)
     """The share of the curve's radius at which the path and smoothness terms fall to a half."""
 

@@ -30,22 +30,30 @@ _ALWAYS_STORED = {"position_gain", "mass", "inertia", "body_height", "ground_eff
 class Vehicle(Table):
     """A point mass's gains, and a Crazyflie under its stock firmware.
 
-    A key that is left out takes the figure of `model`. Inertia and drag then follow `mass`, and the motors'
-    range follows `max_thrust`, so that one key alone gives a consistent vehicle.
+    A key that is left out takes the figure of `model`, and follows the keys that are set, so that one key
+    alone gives a consistent vehicle. That holds in an override of a loaded scenario too.
+
+    - `inertia`, `drag` and `axial_drag` are in proportion to `mass`. `drag_lever` shrinks with it, which
+      keeps the drag's torque.
+    - `min_thrust` and `peak_thrust` are in proportion to `max_thrust`.
+    - A table that names `estimator_lag` and no `model` is located by positions, unless it says otherwise.
+      That is what the key means in the scenarios and runs of swarm-env 0.1, which so keep their estimate.
+    - A stored run names every key. Under an override, those that equal their model's figure count as left
+      out.
     """
 
     model: str = DEFAULT_MODEL
-    """`cf2.1+`, `cf2.1`, `brushless` or `nanobench`."""
+    """The type of Crazyflie: `cf2.1+`, `cf2.1`, `brushless` or `nanobench`. Other keys go over it."""
 
     # The double integrator; the gains are the paper's.
     position_gain: Number = Field(default=6.0, gt=0.0)
-    """k_x, in 1/s²."""
+    """The double integrator's k_x, in 1/s²."""
     velocity_gain: Number = Field(default=6.5 * math.sqrt(2.0), gt=0.0)
-    """k_v, in 1/s."""
+    """The double integrator's k_v, in 1/s."""
     max_acceleration: Number | None = Field(default=None, gt=0.0)
-    """m/s², on the vector's length."""
+    """The double integrator's limit on the length of its acceleration, in m/s²."""
     max_speed: Number | None = Field(default=None, gt=0.0)
-    """m/s, on the vector's length."""
+    """The double integrator's limit on its speed, in m/s."""
 
     # The quadrotor's body.
     mass: Number = Field(default=_STOCK["mass"], ge=0.005, le=1.0)
@@ -79,9 +87,9 @@ class Vehicle(Table):
     axial_drag: Number = Field(default=_STOCK["axial_drag"], ge=0.0, le=0.5)
     """N per m/s along the rotors' axis."""
     rotor_radius: Number = Field(default=_STOCK["rotor_radius"], gt=0.0, le=0.25)
-    """m."""
+    """m, from a rotor's axis to its tip."""
     ground_effect: Number = Field(default=_STOCK["ground_effect"], ge=0.0, le=100.0)
-    """At height h, thrust gains the share ground_effect × (rotor_radius / 4h)²."""
+    """At height h, thrust gains the share `ground_effect` × (`rotor_radius` / 4h)², up to 27%."""
     downwash: Number = Field(default=_STOCK["downwash"], ge=0.0, le=1.0)
     """The most that a drone is pushed down by one above it, as a share of that one's thrust."""
 
@@ -93,9 +101,14 @@ class Vehicle(Table):
     rate_i: Number = Field(default=_STOCK["rate_i"], ge=0.0, le=1e4)
     """Command per degree of that error's integral."""
     located_by: Literal["poses", "positions"] = _STOCK["located_by"]
-    """Whether the onboard estimate is given orientations along with positions."""
+    """What the onboard estimate is given: `"positions"`, or `"poses"`, which hold orientations too."""
     estimator_lag: Number = Field(default=_STOCK["estimator_lag"], ge=0.05, le=1.0)
-    """s, one over the bandwidth with which the onboard estimate follows positions alone."""
+    """s, one over the bandwidth with which the onboard estimate follows positions alone.
+
+    It stands for the quality of the fixes: 0.36 for 50 a second at the firmware's default
+    `locSrv.extPosStdDev` of 1 cm, 0.32 for 100, and 0.17 for 50 with that parameter at 1 mm. Software drones
+    ignore it, since they run the filter itself.
+    """
 
     # Its link.
     latency: Number = Field(default=0.0, ge=0.0, le=1.0)
@@ -103,11 +116,11 @@ class Vehicle(Table):
 
     # Each world draws these anew at every reset, uniformly.
     mass_spread: Number = Field(default=0.0, ge=0.0, le=0.5)
-    """Mass and inertia are scaled by 1 ± this."""
+    """At each reset, each world scales its drones' mass and inertia by a uniform draw from 1 ± this."""
     thrust_spread: Number = Field(default=0.0, ge=0.0, le=0.5)
-    """Thrust is scaled by 1 ± this."""
+    """The same for thrust."""
     latency_spread: Number = Field(default=0.0, ge=0.0, le=1.0)
-    """s. Up to this much is added to the latency."""
+    """s. At each reset, each world adds up to this much to the latency."""
 
     @property
     def needs_arming(self) -> bool:

@@ -15,9 +15,11 @@ class PolicyContext:
     """All that a policy or a view is told beforehand. The number of drones and the faults are not in it."""
 
     curve: Curve
+    """The curve, in the frame of observations and actions."""
     dt: float
     """Seconds per step."""
     vehicle: VehicleProfile
+    """How the type of vehicle nominally answers setpoints."""
     arena: Box
     """The box that setpoints are clipped to, with the corners `low` and `high` in metres.
 

@@ -6,9 +6,9 @@ any backend and swarm size. A position has three curve coordinates, (φ, ρ, h):
     position = c(φ) + ρ outward(φ) + h normal(φ)
 
 An action is a velocity in them: along the direction of travel on top of the nominal rate, outward, and
-normal. It moves an anchor that begins at the drone and stays on a leash, and the setpoint leads the anchor
+normal. It moves a target point (the anchor) that stays near the drone (on a leash). The setpoint leads that
 by the vehicle's lag. So a zero action circles at the drone's present offset, whatever the vehicle. Lengths
-are in metres and not in radii, because drones do not grow with the curve. docs/learning.md has the features.
+are in metres and not in radii, because drones do not grow with the curve.
 """
 
 import math
@@ -54,9 +54,32 @@ class _Handling(NamedTuple):
 
 
 class LearnerView(View):
-    """The view of `normalized=True`: 23 features in [−1, 1]. An action is a velocity in the curve's frame.
+    """The view of `normalized=True`. It uses only a drone's own first seven columns and past actions.
 
-    It reads the first seven columns of an observation. A subclass can add features of its own to these.
+    A position has three curve coordinates: its phase, its distance outward from the curve, and its height
+    along the curve's normal. An action (3,) is a velocity in them, with 1 for 1 m/s: forward on top of the
+    nominal rate, outward, and normal. It moves a target point, which begins at the drone and may lead it by a
+    limited distance: 0.3 m, or 0.4 s of nominal flight if that is more. The setpoint leads the target by the
+    vehicle's lag, so a zero action circles at the nominal rate on any vehicle.
+
+    An observation has 23 features in [−1, 1], all 0 while the drone is inactive. Below, s(x) = x / √(1 + x²),
+    lengths are in metres, and gaps are arcs on the curve's radius.
+
+    | Index | Feature |
+    |---|---|
+    | 0, 1 | s(outward / 0.15), s(outward) |
+    | 2, 3 | s(height / 0.15), s(height / 0.5) |
+    | 4, 5 | The gap ahead, from −1 at 0 to 1 at 1.2 m, and at 0.4 m |
+    | 6, 7 | The same for the gap behind |
+    | 8, 9 | s((ahead − behind) / 0.4), s((ahead − behind) / 2) |
+    | 10 to 12 | s(speed / 0.7), smoothed over 0.15 s: forward beyond the nominal rate, outward, normal |
+    | 13, 14 | The same for the two gaps |
+    | 15 to 17 | The target's lead in the three coordinates, as a share of its limit |
+    | 18 to 20 | The last action |
+    | 21 | 1 when the drone becomes active, falling to 0 in 6 s |
+    | 22 | `active` |
+
+    A subclass can add features of its own to these.
     """
 
     observation_space = Box(-1.0, 1.0, (FEATURE_SIZE,), dtype=np.float32)

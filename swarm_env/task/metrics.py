@@ -30,7 +30,12 @@ LEAST_CORRECTION = 0.01
 
 @dataclass(frozen=True, kw_only=True)
 class Metrics:
-    """Steady means over the last third of the run. A figure that does not exist is None."""
+    """How an episode went, from the true positions of active drones. A figure that does not exist is None.
+
+    "Steady" is the last third of the run. Between steps a drone is taken to follow the cubic through its
+    positions and velocities at both ends. That is exact for the double integrator, and distances along it are
+    found to about a millimetre.
+    """
 
     gap_error_deg: float | None
     """Steady: the largest difference between a gap in sorted phase and 360°/n.

@@ -24,11 +24,13 @@ _Array = TypeVar("_Array", bound=NDArray[Any])
 class Step:
     """What is true at the end of a step. A function given as `reward=` receives it.
 
-    Arrays are shaped (worlds, drones) unless said otherwise, with one world in all forms but `BatchEnv`.
-    They hold true values, not measured ones. They are read-only and new at every step, so they may be kept.
+    Arrays are shaped (worlds, drones) unless said otherwise, with one world in all forms but `BatchEnv`. They
+    hold true values, not measured ones. They are read-only and new at every step, so they may be kept.
 
-        def low_flying(step):
-            return step.active * (step.reward - 0.1 * step.position[..., 2])
+    ```python
+    def low_flying(step):
+        return step.active * (step.reward - 0.1 * step.position[..., 2])
+    ```
     """
 
     scenario: Scenario
@@ -42,6 +44,7 @@ class Step:
     setpoint: Floats
     """(worlds, drones, 3) Where the drone was sent in this step, after the view and the arena's clipping."""
     active: Bools
+    """Whether the drone flies at the end of the step."""
     was_active: Bools
     """Whether the drone was active when the step began, and so acted."""
     collided: Bools
@@ -57,6 +60,7 @@ class Step:
     gap_ahead: Floats
     """Radians of phase to the next drone in the direction of travel; 2π for a drone alone."""
     gap_behind: Floats
+    """Radians of phase to the drone that follows it."""
     reward: Floats32
     """The standard reward."""
     terms: Mapping[str, Floats]

@@ -24,16 +24,24 @@ class View:
     """Turns raw observations into a learner's features, and its actions into position setpoints.
 
     A row is one drone of one world. Row i of a result may depend only on the history of row i, so the view
-    can fly on board. Every episode gets a new instance, on which `start` is called once, and then `features`
-    and `setpoints` in turn. Whichever of the two a subclass leaves out changes nothing.
+    can fly on board. Every episode gets a new instance, so keep the constructor cheap. `start` is called
+    once, and then `features` and `setpoints` in turn. Whichever of the two a subclass leaves out changes
+    nothing.
 
-        class Heights(swarm_env.View):
-            observation_space = gymnasium.spaces.Box(-np.inf, np.inf, (1,))
+    ```python
+    class Heights(swarm_env.View):
+        observation_space = gymnasium.spaces.Box(-np.inf, np.inf, (1,))
 
-            def features(self, observations):
-                return observations[:, [columns.Z]] - self.context.curve.center[2]
+        def features(self, observations):
+            return observations[:, [columns.Z]] - self.context.curve.center[2]
+    ```
 
-    docs/views.md has a view whose action is a velocity.
+    For settings of your own, give the environment a `functools.partial` of the class, or an instance, which
+    is copied for each episode.
+
+    Args:
+        context: For a subclass whose spaces depend on the scenario, and which so sets them in its
+            constructor.
     """
 
     observation_space: BoxSpace
@@ -51,14 +59,27 @@ class View:
         """Make memory for `rows` drones."""
 
     def features(self, observations: Floats32) -> ArrayLike:
-        """Raw observations (rows, 7 or more) to features (rows, n). Inactive drones have rows too."""
+        """What the learner sees.
+
+        Args:
+            observations: (rows, 7 or more) Raw observations. Inactive drones have rows too.
+
+        Returns:
+            (rows, n) Features. One that is not finite becomes 0 for an inactive drone, and is an error for an
+            active one.
+        """
         return observations
 
     def setpoints(self, actions: NDArray[Any]) -> ArrayLike:
-        """Actions (rows, m) to position setpoints (rows, 3) in metres.
+        """Where the learner's actions send the drones.
 
-        Actions of a `Box` are float64 and clipped to it; the others are int64, and (rows,) for `Discrete`.
-        An inactive drone's action is the one nearest to zero, and its setpoint is ignored.
+        Args:
+            actions: (rows, m) Those of a `Box` are float64 and clipped to it. The others are int64, and
+                (rows,) for `Discrete`; one outside its space raises `ActionError`. An inactive drone's action
+                is the one nearest to zero.
+
+        Returns:
+            (rows, 3) Position setpoints in metres. Those of inactive drones are ignored.
         """
         return actions
 

@@ -51,10 +51,21 @@ def checkpoint(
     view: ViewLike | None = None,
     output: str | None = None,
 ) -> ViewPolicy:
-    """A weight file, a folder from `swarm-bench train` or an ONNX file; give its path as the policy's name.
+    """A network in a file. Give its path as the policy's name.
 
-    A file never chooses what is imported. If it was trained on a view of your own, `view` must name that, and
-    if it corrects a `module:name` policy, `base` must. `output` picks one of an ONNX file's several outputs.
+    A file never chooses what is imported, so code of your own that it needs must be named here.
+
+    An ONNX file runs on one thread of the CPU. It must have one input, of floats: a recurrent network needs a
+    `ViewPolicy`. With a fixed batch size, or no batch axis, rows are run in batches of that size, which is
+    slower. A sampled action brings a warning, since no flight would repeat. Weights in a second file must lie
+    beside it, under the name that they were exported with.
+
+    Args:
+        path: A weight file, a folder from `swarm-bench train`, or an ONNX file.
+        base: The `module:name` policy that it corrects, if it was trained with `--residual` on one.
+        view: The view of your own that it was trained on.
+        output: Which of an ONNX file's outputs is the action. By default, the one named `action` or
+            `actions`, or else the only one shaped like the actions.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(

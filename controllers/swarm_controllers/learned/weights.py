@@ -65,7 +65,14 @@ def write_weights(path: Path, weights: Weights) -> None:
 
 
 def read_weights(path: str | os.PathLike[str]) -> Weights:
-    """Open a weight file, or the one in a training folder."""
+    """Open a weight file.
+
+    Args:
+        path: The `.npz` file, or a training folder.
+
+    Raises:
+        FormatError: If it is damaged, or comes from a later release.
+    """
     file = Path(path, POLICY_FILE) if Path(path).is_dir() else Path(path)
     metadata, arrays = read_archive(file, _KIND)
     if metadata.get("view") is None or "view_version" in metadata:

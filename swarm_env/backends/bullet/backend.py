@@ -21,7 +21,12 @@ _TICKS_PER_BULLET_STEP = 2
 class BulletBackend(SeparateWorlds):
     """The controller and forces of `quadrotor`, with Bullet integrating the bodies and resolving contact.
 
-    All worlds take turns in one client. With `gui`, a window shows the flight at the wall clock's pace.
+    Bullet steps at 250 Hz with its own damping off, under the mean force of two runs of the attitude loop.
+    All worlds take turns in one client. It collides tilted cylinders, which bounce off and tip over.
+
+    Args:
+        gui: Whether to open Bullet's window, and hold the run to the wall clock. The window only draws, so
+            results do not change. It needs a display and one world, and a process can have only one.
     """
 
     def __init__(self, setup: BackendSetup, gui: bool = False) -> None:

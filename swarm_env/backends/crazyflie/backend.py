@@ -36,8 +36,11 @@ _DRONE_COLUMNS = ("battery", "link_age", "setpoint_delay", "correction")
 class CrazyflieBackend(Backend):
     """Real Crazyflies, through cflib and a safety layer.
 
-    `fleet` is a list of URIs, a dict from name to URI, or the path of a fleet file. No motor starts unless
-    `arm` is True. docs/flying.md describes the other options, for which None means the default.
+    `Settings` describes the further options, for which None means the default.
+
+    Args:
+        fleet: A list of URIs, a dict from name to URI, or the path of a fleet file.
+        arm: Whether `reset` may start motors.
     """
 
     real_time = shielded = True

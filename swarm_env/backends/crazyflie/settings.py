@@ -30,11 +30,19 @@ class Mocap(Table):
     """A motion-capture system. There is no default host."""
 
     type: str
+    """`vicon`, `optitrack`, `qualisys`, `vrpn`, or the software drones' `virtual`.
+
+    The `motioncapture` package has others only if you build it from source.
+    """
     hostname: str | None = None
+    """Where the system runs. There is no default."""
     rate: Number | None = Field(default=None, ge=10.0, le=200.0)
-    """Poses per second to each drone; if left out, as many as its radio has room for."""
+    """Poses per second to each drone; if left out, 20 to 50, as its radio has room."""
     orientation: StrictBool | None = None
-    """Whether to forward orientations along with positions; if left out, as `vehicle.located_by` says."""
+    """Whether to forward orientations along with positions; if left out, as `vehicle.located_by` says.
+
+    Turn it off if your markers are symmetric, and orientations flip.
+    """
     options: dict[str, str | int | float] = Field(default_factory=dict)
     """Passed on to the `motioncapture` package."""
 
@@ -48,16 +56,31 @@ class Mocap(Table):
 
 
 class Settings(Table):
-    """`backend_options` but for `fleet` and `arm`. docs/flying.md describes them."""
+    """`backend_options` but for `fleet` and `arm`."""
 
     mocap: Mocap | None = None
+    """A motion-capture system: the path of Crazyswarm2's `motion_capture.yaml`, or a dict."""
     fence_margin: Number = Field(default=FENCE_MARGIN, ge=0.05, le=10.0)
+    """Metres. The geofence lies this far inside the arena, floor included."""
     max_jump: Number = Field(default=MAX_JUMP, ge=0.05, le=2.0)
+    """Metres by which a policy can move a setpoint at once."""
     max_stall: Number = Field(default=30.0, ge=0.5, le=600.0)
+    """Seconds. The drones land when no step has come for this long."""
     connect_timeout: Number = Field(default=5.0, ge=0.5, le=120.0)
+    """Seconds for which a drone or motion capture may be silent while connecting.
+
+    A drone that keeps answering has 180 s.
+    """
     link_timeout: Number = Field(default=1.0, ge=0.3, le=1.5)
+    """Seconds of a silent link that are ridden out.
+
+    A drone is given up when its state is 0.4 s older, which allows for the time that state takes to flow
+    again.
+    """
     mocap_timeout: Number = Field(default=0.5, ge=0.1, le=2.0)
+    """Seconds. A drone whose pose is this old is given up."""
     landing_voltage: Number = Field(default=3.2, ge=3.0, le=4.2)
+    """Volts per cell. A drone that reads less for 1 s is given up."""
 
 
 class FlightPlan(Table):
