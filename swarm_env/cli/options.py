@@ -48,6 +48,8 @@ def parse_assignments(assignments: Sequence[str] | None) -> dict[str, Any]:
         *path, last = parts = [part.strip() for part in key.split(".")]
         if not (equals and all(parts)):
             raise InputError(f"{assignment!r} must be written KEY=VALUE, as in curve.radius=2")
+        if re.fullmatch(r"[\w.+-]+[,;]\s*[A-Za-z_][\w.]*=\S+", text):
+            raise InputError(f"{assignment!r} sets more than one key. Repeat the option for each.")
         table = tables
         for part in path:
             table = table.setdefault(part, {})

@@ -4,6 +4,7 @@ import errno
 import importlib
 import io
 import pkgutil
+import re
 import sys
 import warnings
 from pathlib import Path
@@ -39,7 +40,7 @@ def run_program(name: str, summary: str, commands: ModuleType) -> None:
         sys.stdout.reconfigure(errors="replace")
     warnings.showwarning = _show_warning
     try:
-        app(prog_name=name)
+        app([_with_home(argument) for argument in sys.argv[1:]], prog_name=name)
     except SwarmEnvError as error:
         say(f"error: {error}", style="red")
         sys.exit(USER_ERROR)
@@ -48,6 +49,11 @@ def run_program(name: str, summary: str, commands: ModuleType) -> None:
             raise
         say(f"error: {error.filename or 'cannot write'}: {error.strerror}", style="red")
         sys.exit(USER_ERROR)
+
+
+def _with_home(argument: str) -> str:
+    """A shell leaves the ~ of `--out=~/runs` as it is, which would make a folder named ~."""
+    return re.sub(r"^(--[\w-]+=)?~(?=[/\\])", lambda found: f"{found[1] or ''}{Path.home()}", argument)
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:

@@ -25,6 +25,10 @@ def unknown_key(key: object, here: Sequence[str], scenario: type[BaseModel]) -> 
 
 
 def _misplaced(key: object, here: Sequence[str], scenario: type[BaseModel]) -> str | None:
+    if key in ("seed", "backend"):
+        return f"A scenario has no {key}: give that to the command, as --{key}, or to the environment."
+    if "[" in str(key):
+        return "A list is replaced as a whole, and not item by item."
     if "." in str(key):
         table, _, inner = str(key).partition(".")
         return f'A dot in a key makes no table here: write {table}={{"{inner}": ...}}.'

@@ -29,7 +29,10 @@ def builtin_names() -> list[str]:
 def read(source: str | os.PathLike[str]) -> dict[str, Any]:
     """The data of a built-in scenario, of a lab or of a TOML file."""
     if not isinstance(source, str | os.PathLike):
-        raise ScenarioError(f"a scenario is a name, a path or a Scenario, not {type(source).__name__}")
+        advice = ". Make one of a dict with Scenario.from_data." if isinstance(source, Mapping) else ""
+        raise ScenarioError(
+            f"a scenario is a name, a path or a Scenario, not {type(source).__name__}{advice}"
+        )
     path = _BUILTIN / f"{source}.toml" if source in builtin_names() else Path(source).expanduser()
     if isinstance(source, str) and path.name == source and not path.suffix and not path.is_file():
         seed = lab_generator.seed_in(source)
@@ -42,7 +45,10 @@ def read(source: str | os.PathLike[str]) -> dict[str, Any]:
         text = read_text(path)
         data = read_document(text)
     except FormatError as error:
-        raise ScenarioError(str(error)) from None
+        builtin = path.stem in builtin_names() and not path.exists()
+        raise ScenarioError(
+            f"{error}. The built-in scenario is named {path.stem}." if builtin else str(error)
+        ) from None
     except (ValueError, RecursionError) as error:
         # Quoting the line shows what is hard to see, such as a no-break space or a curly quote.
         line = re.search(r"at line (\d+)", str(error))

@@ -3,9 +3,11 @@
 import functools
 import importlib
 import inspect
+import re
 import sys
 from collections.abc import Callable, Mapping
 from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
 from typing import Any
 
 from swarm_env.errors import InputError
@@ -36,6 +38,8 @@ def load(group: str, kind: str, name: str) -> Any:
     """The object that `name` stands for. `kind` is what messages call it."""
     if name in installed(group):
         return installed(group)[name].load()
+    if advice := misspelt_import(name):
+        raise InputError(f"cannot find the {kind} {name!r}. {advice}")
     module_name, colon, attribute = name.partition(":")
     if not (colon and attribute and all(part.isidentifier() for part in module_name.split("."))):
         unknown = (
@@ -50,6 +54,18 @@ def load(group: str, kind: str, name: str) -> Any:
         public = (member for member in dir(module) if not member.startswith("_"))
         raise InputError(f"in module {module_name}: {unknown_name(kind, attribute, public)}")
     return getattr(module, attribute)
+
+
+def misspelt_import(name: str) -> str | None:
+    """Advice for `mine.py:Net`, `mine.py` or `mine.Net`, where `mine:Net` was meant."""
+    if file := re.fullmatch(r"(?P<path>.*?(?P<module>\w+)\.py)(?::+(?P<name>\w+))?", name):
+        # A package may well have a module named py.
+        if not file["name"] or "/" in name or Path(file["path"]).is_file():
+            meant = f"{file['module']}:{file['name'] or 'NAME'}"
+            return f"Name your own code as {meant}, with its file in the current folder or on PYTHONPATH."
+    elif dotted := re.fullmatch(r"([\w.]+)\.([A-Z][a-z]\w*)", name):
+        return f"Name your own code with a colon, as {dotted[1]}:{dotted[2]}."
+    return None
 
 
 def loaded_class(name: str, base: type) -> type | None:

@@ -78,6 +78,10 @@ def explain(error: ValidationError, unknown_key: Callable[[object, list[str]], s
         text = text.replace("a integer", "a whole number")
         if isinstance(problem["input"], str | numbers.Number):
             text += f", not {problem['input']!r}"
+        if problem["type"] == "model_type" and place and isinstance(problem["input"], str):
+            text += f". Set one of its keys, as in {place[1:]}.KEY=VALUE."
+        if problem["type"] == "less_than_equal" and isinstance(problem["ctx"]["le"], float):
+            text += ". Units are metres, seconds, kilograms and radians, and a share goes from 0 to 1."
         if isinstance(problem["input"], str) and problem["type"] in ("float_type", "int_type"):
             text += ". Write it with no quotes, unit or comma, as in 1.5 or 2000."
     return f"{place.lstrip('.')}: {text}" if place else text

@@ -41,6 +41,12 @@ PHI = np.linspace(0.1, 6.0, 7)
         ("curve.radius=1,5", "no quotes, unit or comma"),
         ("duration=60s", "no quotes, unit or comma"),
         ("events={time=1,join=1}", "[[events]]"),
+        ("seed=3", "as --seed"),
+        ("curve.center[2]=1", "as a whole"),
+        ("vehicle=brushless", "vehicle.KEY=VALUE"),
+        ("vehicle.mass=33", "kilograms"),
+        ("faults.loss=30", "a share goes from 0 to 1"),
+        ("drones=3,dt=0.05", "Repeat the option"),
     ],
 )
 def test_a_refusal_names_the_cause(cli, typed, advice):
@@ -216,3 +222,26 @@ def test_progress_in_a_log(monkeypatch, capsys, seconds, lines):
             clock[0] += seconds
             advance()
     assert capsys.readouterr().err.splitlines() == [f"flying: {line}" for line in lines]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "advice"),
+    [
+        *((f"--policy {name}", "as mine:Net") for name in ("mine.py:Net", "nets/mine.py:Net", "mine.Net")),
+        ("--policy mine.py", "as mine:NAME"),
+        ("--backend mine.py:Net", "as mine:Net"),
+        ("--policy model.zip", "export its network to ONNX"),
+        ("--policy paper,robust", "one name at a time"),
+        ("lossy.toml", "built-in scenario is named lossy"),
+    ],
+)
+def test_a_name_in_another_form_gets_the_right_one(cli, arguments, advice):
+    Path("mine.py").touch(), Path("model.zip").touch()
+    result = cli("swarm-env", "run", *arguments.split())
+    assert result.returncode == 2 and advice in result.stderr
+
+
+def test_a_tilde_that_the_shell_left_is_home(cli, monkeypatch, tmp_path):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    cli("swarm-env", "run", "paper-flight", "--set=duration=0.1", "--out=~/run")
+    assert load_run(tmp_path / "home/run").complete and not Path("~").exists()

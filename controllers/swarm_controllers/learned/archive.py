@@ -13,9 +13,11 @@ from numpy.typing import NDArray
 
 from swarm_env.errors import FormatError
 from swarm_env.support.files import check_version, write_atomically
+from swarm_env.support.plugins import misspelt_import
 
 FORMAT_VERSION = 1
 MAX_BYTES = 256_000_000
+_TRAINERS_FILES = (".zip", ".pt", ".pth", ".pkl", ".ckpt")
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -30,6 +32,10 @@ def write_archive(path: Path, kind: str, metadata: Mapping[str, Any], arrays: Ar
 def read_archive(path: Path, kind: str) -> tuple[dict[str, Any], Arrays]:
     """The header and the arrays, which are all finite floating-point numbers."""
     refusal = f"{path} is not a swarm-env {kind} file, as `swarm-bench train` writes them"
+    if path.suffix.lower() in _TRAINERS_FILES:
+        refusal += ". A trainer's own file holds code, and is never loaded: export its network to ONNX"
+    if (path.suffix == ".py" or not path.exists()) and (advice := misspelt_import(str(path))):
+        raise FormatError(f"{path} is no {kind} file. {advice}")
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
@@ -45,7 +51,8 @@ def read_archive(path: Path, kind: str) -> tuple[dict[str, Any], Arrays]:
     except OSError as error:
         raise FormatError(f"cannot read {path}: {error.strerror or error}") from None
     except _DAMAGE:
-        raise FormatError(f"{refusal}, or it is damaged") from None
+        damaged = "" if path.suffix.lower() in _TRAINERS_FILES else ", or it is damaged"
+        raise FormatError(refusal + damaged) from None
     for name, array in arrays.items():
         if array.dtype.kind != "f" or not np.isfinite(array).all():
             raise FormatError(f"{path}: {name} must hold finite floating-point numbers")
