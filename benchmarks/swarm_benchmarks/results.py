@@ -44,6 +44,12 @@ def markdown_text(text: str) -> str:
     return re.sub(r"([\\|<>*`\[\]&])", r"\\\1", " ".join(text.split()))
 
 
+def spreadsheet_text(text: str) -> str:
+    """A CSV cell that stays text. A spreadsheet would run one that begins as a formula does."""
+    # Where the list separator is a semicolon, a spreadsheet begins a new cell there too.
+    return re.sub(r"(^|[;\t\r\n])(?=\s*[=+\-@])", r"\1'", text)
+
+
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     def line(cells: Iterable[str]) -> str:
         return f"| {' | '.join(map(markdown_text, cells))} |\n"
