@@ -59,7 +59,13 @@ class Policy(ABC):
         Returns:
             (..., 3) Position setpoints in metres.
         """
-        array = np.require(observations, np.float32, ["C", "W"])
+        try:
+            array = np.require(observations, np.float32, ["C", "W"])
+        except (TypeError, ValueError):
+            raise InputError(
+                f"policy.act takes an array of observations, not this {type(observations).__name__}. For a dict "
+                "by agent, call policy(...). An environment's reset gives the observations and then the infos."
+            ) from None
         if array.shape[-1:] != (columns.SIZE,) and not _has_nearby_columns(array):
             raise InputError(
                 f"a policy takes raw observations shaped (..., 7), not {array.shape}. "
@@ -88,7 +94,10 @@ class Policy(ABC):
             A position setpoint (3,) in metres for each of those agents.
         """
         if not isinstance(observations, Mapping):
-            raise InputError("policy(...) takes a dict by agent; for an array, call policy.act(...)")
+            raise InputError(
+                f"policy(...) takes a dict by agent, not a {type(observations).__name__}; "
+                "for an array, call policy.act(...)"
+            )
         if isinstance(observations, FirstObservations) and self._rows is not None:
             self.reset()
         return self._agent_groups.act(self, observations)

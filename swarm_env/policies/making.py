@@ -1,6 +1,7 @@
 """Making a policy from its name, its class or its file."""
 
 import difflib
+import inspect
 import os
 import re
 import warnings
@@ -64,7 +65,16 @@ def make_policy(
     refuse_imports(in_force, f"scenario {scenario.name}", CHECKPOINT in own_tables)
     parameters = {**from_scenario, **parameters}
     plugins.check_keywords(factory, parameters, f"{name} parameter")
-    policy: Policy = factory(context_for(scenario, backend), **parameters)
+    context = context_for(scenario, backend)
+    try:
+        policy: Policy = factory(context, **parameters)
+    except (TypeError, AttributeError) as error:
+        if not inspect.isfunction(factory) or "context" in inspect.signature(factory).parameters:
+            raise
+        raise InputError(
+            f"{name!r} was called with a PolicyContext, to make a policy, and failed: {error}. A function of "
+            "observations belongs in the compute() of a subclass of swarm_env.Policy."
+        ) from error
     if not flies(policy):
         raise InputError(f"{name!r} made a {type(policy).__name__}, not a policy with act() and reset()")
     return policy

@@ -77,7 +77,7 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
     Raises:
         FormatError: If it is damaged, or comes from a later release.
     """
-    folder = Path(folder)
+    folder = Path(folder).expanduser()
     if folder.name in (schema.HEADER_FILE, schema.TRAJECTORY_FILE):
         folder = folder.parent
     header = _read_header(folder)

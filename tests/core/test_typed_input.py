@@ -16,7 +16,7 @@ from swarm_controllers.paper import PaperPolicy
 from swarm_env import BatchEnv, Curve, Scenario, encircle_v0, load_run, make_policy
 from swarm_env.cli import output
 from swarm_env.cli.options import parse_assignments
-from swarm_env.errors import CurveError, MissingExtraError, ScenarioError, ScenarioWarning
+from swarm_env.errors import CurveError, InputError, MissingExtraError, ScenarioError, ScenarioWarning
 from swarm_env.geometry.expressions import parse
 from swarm_env.support.extras import require
 from swarm_env.support.typed_toml import read_document, read_value
@@ -245,3 +245,12 @@ def test_a_tilde_that_the_shell_left_is_home(cli, monkeypatch, tmp_path):
     monkeypatch.setenv("HOME", str(tmp_path / "home"))
     cli("swarm-env", "run", "paper-flight", "--set=duration=0.1", "--out=~/run")
     assert load_run(tmp_path / "home/run").complete and not Path("~").exists()
+
+
+def test_a_policy_that_is_used_the_wrong_way_says_how():
+    policy, env = make_policy("paper", "paper-flight"), encircle_v0.parallel_env("paper-flight")
+    for given_instead in (env.reset(), env.reset()[0]):
+        with pytest.raises(InputError, match=r"call policy\(\.\.\.\)"):
+            policy.act(given_instead)
+    with pytest.raises(InputError, match=r"belongs in the compute"):
+        make_policy("statistics:median", "paper-flight")
