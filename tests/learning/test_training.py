@@ -16,7 +16,7 @@ from swarm_benchmarks.training.run import train
 from swarm_benchmarks.training.setup import make_setup
 from swarm_benchmarks.training.surroundings import PER_OTHER, survey_others
 from swarm_controllers.learned import read_weights
-from swarm_env import BatchEnv, Scenario, make_policy
+from swarm_env import BatchEnv, Scenario, labs, make_policy
 from swarm_env.episodes import evaluate
 from swarm_env.errors import InputError
 from swarm_env.task.learner import FEATURE_SIZE
@@ -57,6 +57,29 @@ def test_training_improves_return(algo, tmp_path, no_picture):
     train(Options(**TINY | {"steps": 1, "learning_rate": 1e-9}), tmp_path / "untrained")
     train(Options(algo=algo, steps=120_000, minibatch=1024, **settings), tmp_path / "trained")
     assert mean_return(tmp_path / "trained") > 1.4 * mean_return(tmp_path / "untrained")
+
+
+def test_labs_are_new_in_each_iteration_and_are_training_labs():
+    setup = make_setup(Options(**TINY, labs=2))
+    seeds = [int(lab.name[4:]) for k in (1, 2, 3) for lab in setup.for_iteration(k).scenarios]
+    assert len(set(seeds)) == 6 and all(seed in labs.TRAINING for seed in seeds)
+    assert setup.for_iteration(1).scenarios == setup.scenarios
+
+
+def test_a_run_on_labs_resumes_to_the_same_weights(tmp_path, no_picture, monkeypatch):
+    options = Options(
+        **TINY | {"steps": 500}, labs=2, backend="quadrotor", algo="mappo", view="lab", reward="lab"
+    )
+    steps = train(options, tmp_path / "whole")[:, 0]
+    assert steps[-2] < 500 <= steps[-1] and len(set(np.diff(steps, prepend=0))) > 1
+    improve = Learner.improve
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(Learner, "improve", lambda self, k, done: improve(self, k, done) if k < 2 else 1 / 0)
+        train(options, tmp_path / "broken")
+    assert not read_weights(tmp_path / "broken").metadata["complete"]
+    train(options, tmp_path / "broken")
+    np.testing.assert_array_equal(parameters(tmp_path / "broken"), parameters(tmp_path / "whole"))
+    assert read_weights(tmp_path / "whole").metadata["command"].startswith("swarm-bench train --labs 2 ")
 
 
 def test_the_command_writes_a_policy_that_flies_and_that_its_stored_command_repeats(cli, tmp_path):
@@ -167,7 +190,7 @@ def test_the_numpy_policy_flies_as_the_torch_actor_does(residual, tmp_path, no_p
     settings = {"algo": "mappo", "residual": residual, "learning_rate": 0.03, "steps": 100}
     train(Options(**TINY | settings), tmp_path)
     learner = learner_for(**settings)
-    learner.improve(1)
+    learner.improve(1, 0)
     learner.env.seed(5)
     # The base policy's parameters come from the file, and not from the scenario that is flown.
     policy = make_policy(tmp_path, Scenario.load("paper-flight", policy={"paper": {"phase_gain": 0.1}}))
@@ -203,7 +226,7 @@ def test_leaving_and_the_time_limit_are_bootstrapped_and_inactive_steps_are_left
     with torch.no_grad():
         learner.policy.value_net.weight.zero_()
         learner.policy.value_net.bias.fill_(100.0)
-    learner.improve(1)
+    learner.improve(1, 0)
     buffer = learner.model.rollout_buffer
     # Rewards are under 0.05 here, so a return is the value of 100, discounted from the drone's last step.
     np.testing.assert_allclose(buffer.returns[:, 1], 100.0 * 0.5 ** np.arange(10, 0, -1), atol=0.11)

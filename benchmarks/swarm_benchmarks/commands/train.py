@@ -8,6 +8,9 @@ from swarm_benchmarks.scenario_arguments import split_variant
 from swarm_benchmarks.training.hyperparameters import Options
 from swarm_env.cli import options as shared
 from swarm_env.cli.output import say
+from swarm_env.errors import InputError
+from swarm_env.labs import BACKEND as LAB_BACKEND
+from swarm_env.labs import VALIDATION
 
 _INTERRUPTED = 130
 
@@ -25,10 +28,20 @@ def command(
             show_default=Options.scenario,
         ),
     ] = None,
+    labs: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="In place of scenarios: draw N new training labs for each iteration."),
+    ] = None,
     algo: Annotated[
         str, typer.Option(help="ippo, or mappo for a critic that sees the swarm.")
     ] = Options.algo,
-    backend: shared.BackendOption = Options.backend,
+    backend: Annotated[
+        str | None,
+        typer.Option(
+            help="A backend's name, or module:name.",
+            show_default=f"{Options.backend}; with --labs, {LAB_BACKEND}",
+        ),
+    ] = None,
     seed: Annotated[int, typer.Option(help="Fixes the first weights and all episodes.")] = Options.seed,
     steps: Annotated[int, typer.Option(help="The budget, in actions of one drone.")] = Options.steps,
     residual: Annotated[
@@ -76,11 +89,15 @@ def command(
     from swarm_benchmarks.training.folder import STATE_FILE
     from swarm_benchmarks.training.run import train
 
+    if scenarios and labs is not None:
+        raise InputError("give either scenarios or --labs")
     scenario, *more = scenarios or [Options.scenario]
-    source, *own_settings = split_variant(scenario)
+    source, *own_settings = split_variant(f"lab-{VALIDATION[0]}" if labs else scenario)
+    backend = backend or (LAB_BACKEND if labs else Options.backend)
     options = Options(
         scenario=scenario,
         more_scenarios=tuple(more),
+        labs=labs,
         algo=algo,
         backend=backend,
         seed=seed,
@@ -100,7 +117,7 @@ def command(
         epochs=epochs,
         minibatch=minibatch,
     )
-    folder = out or shared.new_folder(Path(source).stem, algo, f"seed{seed}")
+    folder = out or shared.new_folder("labs" if labs else Path(source).stem, algo, f"seed{seed}")
     try:
         done, seconds = train(options, folder, tensorboard)[-1, :2]
     except KeyboardInterrupt:

@@ -24,6 +24,7 @@ class Options:
 
     scenario: str = "paper-flight"
     more_scenarios: tuple[str, ...] = ()
+    labs: int | None = None
     algo: str = "ippo"
     backend: str = DEFAULT_BACKEND
     seed: int = 0
@@ -53,6 +54,8 @@ class Options:
         whole_number("--hidden", self.hidden, 1, 1024)
         whole_number("--epochs", self.epochs, 1, 1000)
         whole_number("--minibatch", self.minibatch, 2)
+        if self.labs is not None:
+            whole_number("--labs", self.labs, 1, 1000)
         if self.worlds is not None:
             whole_number("--worlds", self.worlds, 1)
         non_negative("--collision-penalty", self.collision_penalty)
@@ -70,7 +73,7 @@ class Options:
 
     def command(self) -> str:
         """The command that repeats the run."""
-        words = ["swarm-bench", "train", *self.scenarios]
+        words = ["swarm-bench", "train", *(() if self.labs else self.scenarios)]
         for field in dataclasses.fields(self)[2:]:
             value = getattr(self, field.name)
             if value != field.default or field.name in ("algo", "backend", "seed"):

@@ -54,10 +54,16 @@ def _train(setup: Setup, folder: Path, log_folder: Path | None) -> Floats:
 
     learner, stored_at = Learner(setup), -np.inf
     logs_begin = log_folder is not None and not log_folder.exists()
+    done = round(rows[-1][0]) if rows else 0
+
+    def parts(steps: int, count: int) -> int:
+        """How many of `count` equal parts of the budget those steps fill."""
+        return min(steps, setup.budget) * count // setup.budget
+
     with (
-        closing(learner.env),
+        closing(learner),
         tensorboard_log(log_folder) as log,
-        progress("training", max(0, setup.iterations - len(rows))) as advance,
+        progress("training", setup.iterations - parts(done, setup.iterations)) as advance,
     ):
         if resumed is not None:
             if not learner.restore(resumed.arrays):
@@ -68,9 +74,9 @@ def _train(setup: Setup, folder: Path, log_folder: Path | None) -> Floats:
             say(f"resuming after {rows[-1][0]:,.0f} drone-steps")
             for earlier in rows if logs_begin else ():
                 log(dict(zip(COLUMNS, earlier, strict=True)))
-        for iteration in range(len(rows) + 1, setup.iterations + 1):
-            row = learner.improve(iteration)
-            row["steps"] = iteration * setup.rollout_steps
+        while done < setup.budget:
+            row = learner.improve(len(rows) + 1, done)
+            before, done = done, round(row["steps"])
             row["wall_seconds"], row["cpu_seconds"] = (
                 time.monotonic() - wall_zero,
                 time.process_time() - cpu_zero,
@@ -79,13 +85,14 @@ def _train(setup: Setup, folder: Path, log_folder: Path | None) -> Floats:
             log(row)
             if time.monotonic() - stored_at > _STORE_SECONDS:
                 stored_at = store()
-            if iteration % max(1, setup.iterations // _REPORTS) == 0:
+            if parts(done, _REPORTS) > parts(before, _REPORTS):
                 say(
                     f"{row['steps']:>12,} drone-steps: return {row['episode_return']:.1f} of "
                     f"{setup.episode_steps}, collisions in {row['collision_share']:.0%} of episodes"
                     + (f", {row['own_return']:.1f} by --reward" if setup.options.reward else "")
                 )
-            advance()
+            for _ in range(parts(before, setup.iterations), parts(done, setup.iterations)):
+                advance()
         store()
     return np.array(rows)
 

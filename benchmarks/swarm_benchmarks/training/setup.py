@@ -1,5 +1,6 @@
 """The scenarios, the backend, the view and the sizes that a set of options comes to."""
 
+import dataclasses
 import functools
 import math
 import warnings
@@ -13,7 +14,8 @@ from gymnasium.spaces import Box
 from swarm_benchmarks.scenario_arguments import load_variant
 from swarm_benchmarks.training.hyperparameters import Options
 from swarm_controllers.learned.residual import ResidualView
-from swarm_env import BatchEnv, LearnerView, PolicyContext, Scenario
+from swarm_env import BatchEnv, LearnerView, PolicyContext, Scenario, labs
+from swarm_env.adapters.training_seeds import iteration_seeds
 from swarm_env.backends.registry import backend_class
 from swarm_env.cli.options import parse_assignments
 from swarm_env.errors import InputError, ScenarioWarning
@@ -24,6 +26,8 @@ from swarm_env.task.view import ViewLike
 
 # Most of what there is to learn happens soon after the start or an event.
 _SETTLING_SECONDS = 12.0
+# A lab's last event comes by 23 s.
+_LAB_SECONDS = 23.0 + _SETTLING_SECONDS
 _ROWS = 320
 _MAX_ROLLOUT = 20_000_000
 
@@ -32,7 +36,7 @@ _MAX_ROLLOUT = 20_000_000
 class Setup:
     options: Options
     scenarios: tuple[Scenario, ...]
-    """World k flies scenario k modulo their number."""
+    """World k flies scenario k modulo their number. With --labs, these are one iteration's."""
     scenario_data: tuple[dict[str, Any], ...]
     """The same, as the run's folder stores them."""
     backend_options: dict[str, Any]
@@ -51,7 +55,19 @@ class Setup:
 
     @property
     def iterations(self) -> int:
+        """With --labs it is an estimate, since swarms differ in size."""
         return math.ceil(self.options.steps / self.rollout_steps)
+
+    @property
+    def budget(self) -> int:
+        """The run ends once it has taken this many drone-steps."""
+        return self.options.steps if self.options.labs else self.iterations * self.rollout_steps
+
+    def for_iteration(self, iteration: int) -> "Setup":
+        """What an iteration flies: new labs, or else the same scenarios again."""
+        if self.options.labs is None:
+            return self
+        return dataclasses.replace(self, scenarios=_scenarios(self.options, iteration))
 
     @property
     def residual_parameters(self) -> dict[str, Any]:
@@ -70,9 +86,17 @@ def _correcting(make_base: Any, context: PolicyContext) -> ResidualView:
     return ResidualView(context, make_base(context))
 
 
+def _scenarios(options: Options, iteration: int) -> tuple[Scenario, ...]:
+    names = options.scenarios
+    if options.labs is not None:
+        dice = np.random.default_rng(iteration_seeds(options.seed, iteration))
+        names = tuple(f"lab-{labs.TRAINING[k]}" for k in dice.integers(len(labs.TRAINING), size=options.labs))
+    return tuple(load_variant(name, options.settings) for name in names)
+
+
 def make_setup(options: Options) -> Setup:
     """Check all that can be checked before torch is imported."""
-    scenarios = tuple(load_variant(each, options.settings) for each in options.scenarios)
+    scenarios = _scenarios(options, 1)
     if backend_class(options.backend).real_time:
         raise InputError(
             f"{options.backend} flies in real time, and an untrained policy crashes. Train on quadrotor."
@@ -84,13 +108,14 @@ def make_setup(options: Options) -> Setup:
     if options.worlds is not None and options.worlds < len(scenarios):
         raise InputError(f"--worlds counts all worlds, so {len(scenarios)} scenarios need as many or more")
     drones = sum(scenario.roster_size for scenario in scenarios)
+    seconds = options.episode_seconds or (_LAB_SECONDS if options.labs else None)
     setup = Setup(
         options=options,
         scenarios=scenarios,
         scenario_data=tuple(scenario.as_data() for scenario in scenarios),
         backend_options=parse_assignments(options.backend_options),
         worlds=options.worlds or len(scenarios) * max(1, _ROWS // drones),
-        episode_steps=max(_episode_steps(scenario, options.episode_seconds) for scenario in scenarios),
+        episode_steps=max(_episode_steps(scenario, seconds) for scenario in scenarios),
     )
     if setup.rollout_steps > _MAX_ROLLOUT:
         raise InputError(

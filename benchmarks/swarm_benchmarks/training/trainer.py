@@ -18,6 +18,23 @@ _FIRST_LOG_STD = -1.0
 _ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 
 
+def _make_env(setup: Setup) -> ShapedVecEnv:
+    options = setup.options
+    drones = DroneVecEnv(
+        setup.scenarios,
+        options.backend,
+        setup.worlds,
+        max_cycles=setup.episode_steps,
+        backend_options=setup.backend_options,
+        view=setup.view,
+        reward=options.reward,
+    )
+    # The critic's input has one size, whatever labs come.
+    others = _CRITIC_OTHERS if options.labs else min(drones.batch.num_drones - 1, _CRITIC_OTHERS)
+    seen = others if options.algo == "mappo" else 0
+    return ShapedVecEnv(drones, len(setup.scenarios), seen, options.collision_penalty)
+
+
 class Learner:
     """One actor and one critic, shared by all drones. MAPPO's critic also sees the others' true states."""
 
@@ -27,17 +44,7 @@ class Learner:
         self._learning_rate = options.learning_rate
         # Networks this small gain nothing from threads, and sums would depend on their number.
         torch.set_num_threads(1)
-        drones = DroneVecEnv(
-            setup.scenarios,
-            options.backend,
-            setup.worlds,
-            max_cycles=setup.episode_steps,
-            backend_options=setup.backend_options,
-            view=setup.view,
-            reward=options.reward,
-        )
-        others = min(drones.batch.num_drones - 1, _CRITIC_OTHERS) if options.algo == "mappo" else 0
-        self.env = ShapedVecEnv(drones, len(setup.scenarios), others, options.collision_penalty)
+        self.env = _make_env(setup)
         self.model = PPO(
             SharedPolicy,
             self.env,
@@ -64,22 +71,32 @@ class Learner:
         assert isinstance(self.model.policy, SharedPolicy)
         self.policy = self.model.policy
 
-    def improve(self, iteration: int) -> dict[str, float]:
-        """Fly one episode in every world and learn from it. Iterations count from 1."""
-        options = self._setup.options
+    def improve(self, iteration: int, done: int) -> dict[str, float]:
+        """Fly one episode in every world and learn from it. Iterations count from 1; `done` is in steps."""
+        setup, options = self._setup.for_iteration(iteration), self._setup.options
+        if options.labs:
+            self.env.close()
+            self.env = _make_env(setup)
+            # `SkipInactive` makes a rollout buffer of the new size.
+            self.model.n_envs = self.env.num_envs
+            self.model.set_env(self.env)
         first_seed, optimiser_seed = iteration_seeds(options.seed, iteration)
         self.env.seed(first_seed)
         set_random_seed(optimiser_seed)
-        self._learning_rate = options.learning_rate * (1.0 - (iteration - 1) / self._setup.iterations)
+        self._learning_rate = options.learning_rate * (1.0 - done / self._setup.budget)
         callbacks = [SkipInactive(), Bootstrap(self.env, options.discount)]
-        self.model.learn(self._setup.rollout_steps, callbacks, log_interval=2)
+        self.model.learn(setup.rollout_steps, callbacks, log_interval=2)
         logged = self.model.logger.name_to_value
         return {
             **self.env.tally(),
+            "steps": done + setup.rollout_steps,
             "action_std": float(logged["train/std"]),
             "approx_kl": float(logged["train/approx_kl"]),
             "value_loss": float(logged["train/value_loss"]),
         }
+
+    def close(self) -> None:
+        self.env.close()
 
     def actor(self) -> tuple[tuple[Floats, Floats], ...]:
         return tuple(
