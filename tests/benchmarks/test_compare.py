@@ -1,4 +1,5 @@
 import csv
+import itertools
 import json
 import os
 import subprocess
@@ -8,7 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from swarm_env import Scenario, evaluate
+from swarm_benchmarks.comparison import plan
+from swarm_env import Scenario, evaluate, labs
 
 POLICIES = """
 import os, pathlib, time
@@ -73,6 +75,33 @@ def test_a_sweep_reports_failures_and_goes_on(cli):
     assert all(Path("a", name).stat().st_size > 5000 for name in ("overall.png", "cases.png"))
 
 
+def test_the_labs_suite_flies_each_lab_with_its_own_seed_with_and_without_the_shield(cli):
+    chosen = ("--policy=hover", "--policy=robust", "--policy=own_policies:Raises", "--workers=1")
+    result = cli(
+        "swarm-bench", "compare", "--suite=labs", "--seeds=2", "--set=duration=45", *chosen, "--out=a"
+    )
+    assert result.returncode == 0 and result.stdout.startswith("Labs") and "validation labs" in result.stdout
+    flown = [row for row in rows("a") if row["policy"] == "robust"]
+    for row, (shield, seed) in zip(flown, itertools.product((False, True), labs.VALIDATION[:2]), strict=True):
+        lab = labs.lab(seed, duration=45, safety={"shield": shield})
+        (expected,) = evaluate("robust", lab, "quadrotor", [seed])
+        assert (int(row["seed"]), "shield" in row["scenario"], row["success"]) == (seed, shield, "1")
+        assert float(row["episode_return"]) == pytest.approx(expected.episode_return, rel=1e-5)
+    header, _, first, second, third = Path("a/table.md").read_text(encoding="utf-8").split("\n")[6:11]
+    assert header.startswith("| Policy | Success | Collided | Crashed | Success, with the shield |")
+    # Two successes of two: the exact interval begins at √0.025.
+    assert first.startswith("| robust | 100.0% (15.8% to 100.0%) |")
+    assert second.startswith("| hover | 0.0% (0.0% to 84.2%) |") and "| failed |" in third
+    assert rows("a")[-1]["error"].startswith("in lab-1000000: RuntimeError")
+
+
+def test_labs_are_chosen_by_range_or_seed_and_the_shield_by_a_setting():
+    assert [plan.lab_seeds(start, 2)[0] for start in ("test", "17")] == [labs.TEST[0], 17]
+    for chosen in ("true", "false"):
+        (case,) = plan.lab_cases([f"safety.shield={chosen}"])
+        assert case.scenario.safety.shield == (chosen == "true")
+
+
 def test_a_killed_sweep_resumes_with_nothing_lost():
     command = [*BENCH, "--policy=paper", "--policy=own_policies:Waits", "--policy=hover", "--workers=1"]
     Path("hold").touch()
@@ -128,6 +157,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(cli):
         (["--scenario", "paper-flight+drone=3"], "Did you mean 'drones'"),
         (["--backend", "crazyflie"], "real drones"),
         (["--suite", "quick", "--scenario", "lossy"], "either"),
+        (["--labs", "test"], "goes with --suite labs"),
+        (["--suite", "labs", "--labs", "tset"], "Did you mean 'test'"),
         (["--policy", "paper", *SMALL, "--out", "."], "holds no sweep"),
     ],
 )

@@ -100,7 +100,7 @@ def edit(name):
 def sweep(policies=("lab.policy:Chase", "paper"), backend="double-integrator", settings=(), fresh=True):
     """The policies of the jobs that were flown, and every entry's return or error."""
     cases = [plan.read_case(f"paper-flight+drones={n}", backend, ["duration=1", *settings]) for n in (2, 3)]
-    planned = plan.make_plan(cases, [plan.read_contender(policy) for policy in policies], 1)
+    planned = plan.make_plan(cases, [plan.read_contender(policy) for policy in policies], range(1))
     worker = Here(fresh)
     results = [entry.result for entry in Sweep(Path("sweep"), worker).run(planned)]
     return worker.flown, [result.error or result.episodes[0]["episode_return"] for result in results]

@@ -86,7 +86,9 @@ def test_what_the_command_stores_flies_with_its_view_and_follows_edits_to_it(cli
 
     scenario = Scenario.load("paper-flight", duration=1)
     (run,) = plan.read_contender("mine=ru?@own_training:Lift").runs
-    ((key, job),) = jobs.key_jobs([jobs.make_job(scenario, "double-integrator", run, {}, (0,))])
+    ((key, job),) = jobs.key_jobs(
+        [jobs.make_job(plan.Case("own", scenario, "double-integrator"), run, {}, (0,))]
+    )
     assert jobs.run_job(job).episodes[0]["path_error_m"] == evaluate(run, scenario)[0].path_error_m
     Path("own_training.py").write_text(OWN.replace("0, 0, 1", "0, 0, 2"))
     assert jobs.key_jobs([job])[0][0] != key

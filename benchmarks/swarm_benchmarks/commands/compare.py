@@ -1,4 +1,5 @@
 import enum
+import itertools
 import os
 import time
 from contextlib import closing
@@ -22,6 +23,7 @@ _POLICY_HELP = (
 class Suite(enum.StrEnum):
     QUICK = "quick"
     LEADERBOARD = "leaderboard"
+    LABS = "labs"
 
 
 def command(
@@ -35,7 +37,17 @@ def command(
         typer.Option(help="Ready-made cases, for --scenario and --backend.", show_default="quick"),
     ] = None,
     settings: options.SetOption = None,
-    seeds: Annotated[int, typer.Option(min=1, max=10_000, help="Starts for each case and run.")] = 20,
+    seeds: Annotated[
+        int, typer.Option(min=1, max=10_000, help="Starts for each case and run, or the number of labs.")
+    ] = 20,
+    labs: Annotated[
+        str | None,
+        typer.Option(
+            metavar="RANGE",
+            help="For --suite labs: training, validation, test, or the first lab's seed.",
+            show_default="validation",
+        ),
+    ] = None,
     baseline: Annotated[
         str | None, typer.Option(help="The policy to beat.", show_default="paper-tuned, paper or the first")
     ] = None,
@@ -53,13 +65,17 @@ def command(
 
     if suite and (scenario or backend):
         raise InputError("give either --suite, or --scenario and --backend")
-    pairs = plan.SUITES[suite or Suite.QUICK]
-    if scenario or backend:
-        pairs = [(name, on) for name in scenario or ["paper-flight"] for on in backend or [DEFAULT_BACKEND]]
-    cases = [plan.read_case(name, on, settings or ()) for name, on in pairs]
-    planned = plan.make_plan(
-        cases, [plan.read_contender(each) for each in policy or plan.DEFAULT_POLICIES], seeds
-    )
+    if suite == Suite.LABS:
+        cases, flown = plan.lab_cases(settings or ()), plan.lab_seeds(labs or "validation", seeds)
+    elif labs is not None:
+        raise InputError("--labs goes with --suite labs")
+    else:
+        pairs = plan.SUITES[suite or Suite.QUICK]
+        if scenario or backend:
+            pairs = list(itertools.product(scenario or ["paper-flight"], backend or [DEFAULT_BACKEND]))
+        cases, flown = [plan.read_case(name, on, settings or ()) for name, on in pairs], range(seeds)
+    policies = policy or (plan.LAB_POLICIES if suite == Suite.LABS else plan.DEFAULT_POLICIES)
+    planned = plan.make_plan(cases, [plan.read_contender(each) for each in policies], flown)
     names = [contender.name for contender in planned.contenders]
     baseline = baseline or next(name for name in (plan.TUNED_PAPER, "paper", names[0]) if name in names)
     if baseline not in names:
@@ -76,8 +92,7 @@ def command(
     store(folder, entries, summarised, baseline, time.monotonic() - began)
     for table in tables.tables(summarised, baseline, brief=True):
         print_table(*table)
-    print(
-        f"Interquartile means of {seeds} starts. Every interval, the raw rows and the plots are in {folder}"
-    )
+    print(f"Shares and interquartile means of {planned.extent}.")
+    print(f"Every interval, the raw rows and the plots are in {folder}")
     if summarised.failures:
         say(f"warning: {len(summarised.failures)} failed; see the table of failures", style="yellow")

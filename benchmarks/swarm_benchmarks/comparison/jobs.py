@@ -15,7 +15,9 @@ from typing import Any
 from swarm_benchmarks.comparison import fingerprints
 from swarm_benchmarks.comparison.imports import NETWORK_SUFFIXES, code_behind
 from swarm_benchmarks.comparison.opened_files import watch_reads
-from swarm_env import Scenario, evaluate, make_policy
+from swarm_benchmarks.comparison.plan import Case
+from swarm_env import Metrics, Scenario, evaluate, make_policy
+from swarm_env.cli.options import load_scenario
 from swarm_env.errors import ScenarioWarning
 from swarm_env.policies import CHECKPOINT, is_checkpoint, split_checkpoint
 
@@ -27,6 +29,8 @@ class Job:
     policy: str
     parameters: dict[str, Any]
     seeds: tuple[int, ...]
+    lab_settings: tuple[str, ...] | None = None
+    """As in `Case`."""
     modules: dict[str, str] = field(default_factory=dict)
     """The hash of each of the user's modules that the job stands on."""
 
@@ -40,15 +44,13 @@ class Result:
     """The hash of each further file that the user's code read, by its path."""
 
 
-def make_job(
-    scenario: Scenario, backend: str, policy: str, parameters: dict[str, Any], seeds: tuple[int, ...]
-) -> Job:
+def make_job(case: Case, policy: str, parameters: dict[str, Any], seeds: tuple[int, ...]) -> Job:
     if is_checkpoint(policy):
         path, view = split_checkpoint(policy)
         # A worker may stand in another folder.
         policy = os.fspath(Path(path).resolve())
         parameters = {"view": view, **parameters} if view else parameters
-    return Job(scenario.as_data(), backend, policy, parameters, seeds)
+    return Job(case.scenario.as_data(), case.backend, policy, parameters, seeds, case.lab_settings)
 
 
 def key_jobs(jobs: Sequence[Job]) -> list[tuple[str, Job]]:
@@ -136,11 +138,19 @@ def _portable(file: Path) -> str:
 
 
 def _fly(job: Job) -> Result:
+    def episodes(scenario: Scenario, seeds: Sequence[int]) -> list[Metrics]:
+        policy = make_policy(job.policy, scenario, job.backend, **job.parameters)
+        return evaluate(policy, scenario, job.backend, seeds)
+
+    metrics, where = [], ""
     try:
         with warnings.catch_warnings(action="ignore", category=ScenarioWarning):
-            scenario = Scenario.from_data(job.scenario)
-            policy = make_policy(job.policy, scenario, job.backend, **job.parameters)
-            metrics = evaluate(policy, scenario, job.backend, job.seeds)
+            if job.lab_settings is None:
+                metrics = episodes(Scenario.from_data(job.scenario), job.seeds)
+            else:
+                for seed in job.seeds:
+                    where = f"in lab-{seed}: "
+                    metrics += episodes(load_scenario(f"lab-{seed}", job.lab_settings), [seed])
     except (Exception, SystemExit) as error:
-        return Result([], f"{type(error).__name__}: {error}")
+        return Result([], f"{where}{type(error).__name__}: {error}")
     return Result([dataclasses.asdict(episode) for episode in metrics])

@@ -8,22 +8,27 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from swarm_benchmarks.scenario_arguments import load_variant
-from swarm_env import Scenario
+from swarm_env import Scenario, labs
 from swarm_env.backends.registry import backend_class
+from swarm_env.cli.options import parse_assignments
 from swarm_env.errors import InputError
 from swarm_env.policies import is_checkpoint, split_checkpoint
 from swarm_env.support import plugins
-from swarm_env.task.core import Task
+from swarm_env.support.names import unknown_name
+from swarm_env.task.core import MAX_SEED, Task
 from swarm_env.task.view import view_factory
 
 TUNED_PAPER = "paper-tuned"
 """The paper's law, with the gain and anchor that earn the most on each case."""
 
 # Evaluation takes seeds from 0, tuning from here, and training from 2**61 on.
+# As labs, the tuning seeds are training labs.
 FIRST_TUNING_SEED = 900_000
 TUNING_SEEDS = tuple(range(FIRST_TUNING_SEED, FIRST_TUNING_SEED + 5))
 
 DEFAULT_POLICIES = ("random", "hover", "paper", TUNED_PAPER, "robust", "ippo", "mappo")
+LAB_POLICIES = ("paper", "robust", "ippo", "mappo")
+LAB_RANGES = {"training": labs.TRAINING, "validation": labs.VALIDATION, "test": labs.TEST}
 
 _HELD_OUT = (
     "paper-flight+curve.shape=fig1c",
@@ -51,10 +56,16 @@ class Case:
     name: str
     scenario: Scenario
     backend: str
+    lab_settings: tuple[str, ...] | None = None
+    """If given, each seed flies its own lab with these assignments over it, and `scenario` is a sample."""
 
     @property
     def title(self) -> str:
         return f"{self.name} on {self.backend}"
+
+    @property
+    def shielded(self) -> bool:
+        return bool(self.scenario.safety.shield)
 
 
 @dataclass(frozen=True)
@@ -70,12 +81,48 @@ class Plan:
     contenders: tuple[Contender, ...]
     seeds: tuple[int, ...]
 
+    @property
+    def flies_labs(self) -> bool:
+        return self.cases[0].lab_settings is not None
+
+    @property
+    def extent(self) -> str:
+        """What each run flies, in words."""
+        if not self.flies_labs:
+            return f"{len(self.seeds)} starts"
+        first, last = self.seeds[0], self.seeds[-1]
+        kinds = [f"{name} " for name, seeds in LAB_RANGES.items() if first in seeds and last in seeds]
+        return f"{len(self.seeds):,} {''.join(kinds)}labs (lab-{first} to lab-{last})"
+
 
 def read_case(text: str, backend: str, settings: Sequence[str] = ()) -> Case:
     """`SCENARIO`, or `SCENARIO+KEY=VALUE+KEY=VALUE`, on a backend."""
     if backend_class(backend).real_time:
         raise InputError(f"the backend {backend!r} flies real drones, which a sweep never does")
     return Case(text, load_variant(text, settings), backend)
+
+
+def lab_cases(settings: Sequence[str] = ()) -> list[Case]:
+    """Labs without the shield and with it, unless `settings` choose one of the two."""
+    safety = parse_assignments(settings).get("safety")
+    chosen = isinstance(safety, dict) and "shield" in safety
+    cases = []
+    for own in [()] if chosen else [(), ("safety.shield=true",)]:
+        sample = load_variant(f"lab-{labs.TRAINING[0]}", [*settings, *own])
+        name = "labs+safety.shield=true" if sample.safety.shield else "labs"
+        cases.append(Case(name, sample, labs.BACKEND, (*settings, *own)))
+    return cases
+
+
+def lab_seeds(start: str, count: int) -> range:
+    """The first labs of a named range, or those from a seed on."""
+    if start in LAB_RANGES:
+        return LAB_RANGES[start][:count]
+    if not re.fullmatch(r"[0-9]+", start):
+        raise InputError(f"--labs takes a seed or a range: {unknown_name('range', start, LAB_RANGES)}")
+    if len(start) > len(str(MAX_SEED)) or int(start) + count - 1 > MAX_SEED:
+        raise InputError(f"--labs: a lab's seed is at most {MAX_SEED}")
+    return range(int(start), int(start) + count)
 
 
 def read_contender(text: str) -> Contender:
@@ -99,12 +146,12 @@ def read_contender(text: str) -> Contender:
     return Contender(name, tuple(f"{path}@{view}" if view else path for path in paths))
 
 
-def make_plan(cases: Sequence[Case], contenders: Sequence[Contender], seeds: int) -> Plan:
+def make_plan(cases: Sequence[Case], contenders: Sequence[Contender], seeds: range) -> Plan:
     for kind, names in (("case", [c.title for c in cases]), ("policy", [c.name for c in contenders])):
         for name in names:
             if names.count(name) > 1:
                 raise InputError(f"the {kind} {name!r} is there twice")
-    return Plan(tuple(cases), tuple(contenders), tuple(range(seeds)))
+    return Plan(tuple(cases), tuple(contenders), tuple(seeds))
 
 
 def check_cases(cases: Sequence[Case]) -> None:

@@ -18,10 +18,12 @@ _PANELS = ("episode_return", "gap_error_deg", "settling_time_s", "path_error_m",
 
 def plot_overall(summary: Summary, baseline: str, path: Path) -> None:
     names, complete = [contender.name for contender in summary.plan.contenders], summary.complete()
-    with style.figure(9.0, 1.3 + 0.3 * len(names)) as figure:
-        reward, odds = figure.subplots(1, 2, sharey=True)
+    with style.figure(11.0, 1.3 + 0.3 * len(names)) as figure:
+        success, reward, odds = figure.subplots(1, 3, sharey=True)
+        _draw(success, names, [summary.success(name) if name in complete else "failed" for name in names])
+        success.set(title="Share of successes, over all cases", xlim=(-0.02, 1.02))
         _draw(reward, names, [summary.overall(name) if name in complete else "failed" for name in names])
-        reward.set(title="Reward per step, over all cases", xlim=(-0.02, 1.02))
+        reward.set(title="Reward per step", xlim=(-0.02, 1.02))
         beats = [
             summary.improvement(name, baseline, summary.plan.cases)
             if name != baseline and {name, baseline} <= set(complete)
@@ -31,7 +33,22 @@ def plot_overall(summary: Summary, baseline: str, path: Path) -> None:
         _draw(odds, names, beats)
         odds.axvline(0.5, color=style.MUTED, linewidth=0.8, linestyle="--")
         odds.set(title=f"Probability of beating {style.one_line(baseline, 30)}", xlim=(-0.02, 1.02))
-        figure.supxlabel("Bars are 95% bootstrap intervals.", color=style.MUTED, fontsize=8.5)
+        figure.supxlabel("Bars are 95% intervals.", color=style.MUTED, fontsize=8.5)
+        style.save(figure, path)
+
+
+def plot_labs(summary: Summary, path: Path) -> None:
+    """A panel for the labs without the shield, and one for the same labs with it."""
+    names, cases = summary.by_success(), summary.plan.cases
+    with style.figure(9.0, 1.3 + 0.3 * len(names)) as figure:
+        for case, axes in zip(
+            cases, figure.subplots(1, len(cases), sharey=True, squeeze=False)[0], strict=True
+        ):
+            standings = [summary.standings.get((case.title, name)) for name in names]
+            _draw(axes, names, [each.succeeded if each else "failed" for each in standings])
+            shield = "with" if case.shielded else "without"
+            axes.set(title=f"Share of successes, {shield} the shield", xlim=(-0.02, 1.02))
+        figure.supxlabel(f"{summary.plan.extent}. Bars are 95% intervals.", color=style.MUTED, fontsize=8.5)
         style.save(figure, path)
 
 
@@ -44,7 +61,7 @@ def plot_cases(summary: Summary, path: Path) -> None:
             row.suptitle(
                 textwrap.shorten(case.title, 150), x=0.005, horizontalalignment="left", fontsize=10.5
             )
-            *panels, collided = row.subplots(1, len(_PANELS) + 1, sharey=True)
+            success, *panels, collided = row.subplots(1, len(_PANELS) + 2, sharey=True)
             standings = [summary.standings.get((case.title, name)) for name in names]
             for metric, axes in zip(_PANELS, panels, strict=True):
                 if metric in _LOGARITHMIC:
@@ -52,6 +69,8 @@ def plot_cases(summary: Summary, path: Path) -> None:
                     axes.xaxis.set_major_formatter("{x:g}")
                 _draw(axes, names, [each.estimates[metric] if each else "failed" for each in standings])
                 axes.set_xlabel(COLUMNS[metric].title)
+            _draw(success, names, [each.succeeded if each else "failed" for each in standings])
+            success.set(xlabel="Share of successes", xlim=(-0.04, 1.04))
             _draw(collided, names, [each.collided if each else "failed" for each in standings])
             collided.set(xlabel="Share with a collision", xlim=(-0.04, 1.04))
         style.save(figure, path)

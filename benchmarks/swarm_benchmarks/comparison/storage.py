@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from swarm_benchmarks.comparison import plots, tables
 from swarm_benchmarks.comparison.summary import Summary
@@ -13,14 +14,27 @@ from swarm_env.support.files import write_atomically
 def store(folder: Path, entries: Sequence[Entry], summary: Summary, baseline: str, seconds: float) -> None:
     plan = summary.plan
     write_atomically(folder / "episodes.csv", tables.raw_rows(entries))
-    write_atomically(folder / "table.md", tables.markdown(summary, baseline))
-    described = {
+    results = list(tables.tables(summary, baseline))
+    write_atomically(folder / "table.md", tables.markdown(plan.extent, results))
+    described: dict[str, Any] = {
         "wall_seconds": round(seconds, 1),
         "seeds": len(plan.seeds),
         "baseline": baseline,
         "policies": {contender.name: contender.runs for contender in plan.contenders},
-        "scenarios": {case.name: case.scenario.as_data() for case in plan.cases},
+        "scenarios": {} if plan.flies_labs else {case.name: case.scenario.as_data() for case in plan.cases},
     }
+    described["tables"] = [table._asdict() for table in results]
+    if plan.flies_labs:
+        settings = {case.name: case.lab_settings for case in plan.cases}
+        described["labs"] = {"first": plan.seeds[0], "settings": settings}
     write_results(folder / "sweep.json", described)
-    plots.plot_overall(summary, baseline, folder / "overall.png")
+    if plan.flies_labs:
+        plots.plot_labs(summary, folder / "overall.png")
+    else:
+        plots.plot_overall(summary, baseline, folder / "overall.png")
     plots.plot_cases(summary, folder / "cases.png")
+
+
+def stored_ranking(sweep: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
+    """The header and the rows of the table that a loaded `sweep.json` leads with."""
+    return sweep["tables"][0]["header"], sweep["tables"][0]["rows"]

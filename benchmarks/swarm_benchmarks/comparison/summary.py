@@ -43,6 +43,7 @@ class Standing:
     runs: int
     parameters: dict[str, Any]
     estimates: dict[str, Estimate]
+    succeeded: Estimate
     collided: Estimate
     """The share of episodes with a collision."""
     crashed: Estimate
@@ -62,6 +63,21 @@ class Summary:
         """The contenders that failed nowhere."""
         failed = {name for _, name in self.failures}
         return [contender.name for contender in self.plan.contenders if contender.name not in failed]
+
+    def by_success(self) -> list[str]:
+        """All contenders, the most successful first. A case in which one failed counts as no success."""
+
+        def shares(name: str) -> float:
+            standings = (self.standings.get((case.title, name)) for case in self.plan.cases)
+            return sum(each.succeeded.value for each in standings if each)
+
+        return sorted((contender.name for contender in self.plan.contenders), key=shares, reverse=True)
+
+    def success(self, name: str) -> Estimate:
+        """The share of successes in the episodes of all cases."""
+        standings = [self.standings[case.title, name] for case in self.plan.cases]
+        successes = sum(round(each.succeeded.value * each.returns.size) for each in standings)
+        return proportion(successes, sum(each.returns.size for each in standings))
 
     def overall(self, name: str) -> Estimate:
         """The mean reward per step, over all cases."""
@@ -99,14 +115,15 @@ def _standing(group: Sequence[Entry], starts: int) -> Standing:
         )
         for name, column in COLUMNS.items()
     }
-    collided, crashed = (
+    succeeded, collided, crashed = (
         proportion(sum(each[name] > 0 for each in episodes), len(episodes))
-        for name in ("collisions", "crashes")
+        for name in ("success", "collisions", "crashes")
     )
     return Standing(
         runs=len(episodes) // starts,
         parameters=group[0].parameters,
         estimates={name: interquartile_mean([values]) for name, values in scores.items()},
+        succeeded=succeeded,
         collided=collided,
         crashed=crashed,
         returns=scores["episode_return"],

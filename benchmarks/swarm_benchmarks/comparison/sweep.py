@@ -69,13 +69,13 @@ class Sweep:
                     for first in range(0, len(plan.seeds), SEEDS_PER_JOB):
                         seeds = plan.seeds[first : first + SEEDS_PER_JOB]
                         entries.append((case, contender.name, run, parameters, seeds))
-                        jobs.append(make_job(case.scenario, case.backend, policy, parameters, seeds))
+                        jobs.append(make_job(case, policy, parameters, seeds))
         results = self._results("comparing", jobs)
         return [Entry(*entry, result) for entry, result in zip(entries, results, strict=True)]
 
     def _tune(self, cases: Sequence[Case]) -> dict[str, dict[str, Any]]:
         trials = [(case, parameters) for case in cases for parameters in _candidates(case)]
-        jobs = [make_job(case.scenario, case.backend, "paper", each, TUNING_SEEDS) for case, each in trials]
+        jobs = [make_job(case, "paper", each, TUNING_SEEDS) for case, each in trials]
         best: dict[str, tuple[float, dict[str, Any]]] = {}
         for (case, parameters), result in zip(trials, self._results("tuning paper", jobs), strict=True):
             earned = sum(each["episode_return"] for each in result.episodes) if result.episodes else -math.inf
@@ -88,7 +88,9 @@ class Sweep:
         keyed, hash_of = key_jobs(jobs), functools.cache(file_hash)
         stored = {key: self._stored(key) for key, _ in keyed}
         results = {key: result for key, result in stored.items() if result and still_holds(result, hash_of)}
-        missing = {key: job for key, job in keyed if key not in results}
+        # Jobs of the same seeds go together, so that a worker tabulates each lab's curve once.
+        in_turn = sorted(keyed, key=lambda each: each[1].seeds)
+        missing = {key: job for key, job in in_turn if key not in results}
         with progress(description, len(missing)) as advance:
             for key, result in self._executor.run(missing):
                 results[key] = result

@@ -15,13 +15,14 @@ from swarm_benchmarks.results import FORMAT_VERSION, markdown_table, markdown_te
 from swarm_env import Metrics
 
 METHOD = (
-    "Interquartile means, with 95% bootstrap intervals over training seeds and starts. Collided and crashed "
-    "are shares of episodes, with exact binomial intervals. ∞: never settled, or nothing to measure."
+    "Interquartile means, with 95% bootstrap intervals over training seeds and starts. Success, collided "
+    "and crashed are shares of episodes, with exact binomial intervals. ∞: never settled, or nothing to "
+    "measure."
 )
+_SHARE = "{:.1%}"
 _BRIEF = {
     "episode_return": "Return",
     "gap_error_deg": "Gap °",
-    "settling_time_s": "Settle s",
     "path_error_m": "Path m",
     "rate": "Rate",
 }
@@ -50,49 +51,69 @@ def raw_rows(entries: Sequence[Entry]) -> str:
 
 
 def tables(summary: Summary, baseline: str, brief: bool = False) -> Iterator[ResultTable]:
-    """Each case, then all cases together, then the failures. Brief ones fit a terminal of 80 columns."""
+    """The ranking, then each case, then the failures. Brief ones fit a terminal of 80 columns."""
+    if summary.plan.flies_labs:
+        yield _lab_ranking(summary, brief)
+    elif summary.complete():
+        yield _ranking(summary, baseline, brief)
     for case in summary.plan.cases:
         yield _brief_table(summary, case) if brief else _case_table(summary, case, baseline)
-    names = summary.complete()
-    if names:
-        overall = {name: summary.overall(name) for name in names}
-        names.sort(key=lambda name: -overall[name].value)
-        others = [name for name in names if name == baseline] if brief else names
-        rows = [
-            [
-                name,
-                _show(overall[name], "{:.3f}"),
-                *(_odds(summary, name, each, summary.plan.cases) for each in others),
-            ]
-            for name in names
-        ]
-        yield ResultTable(
-            "All cases", ["Policy", "Reward per step", *(f"P(beats {name})" for name in others)], rows
-        )
     if summary.failures:
         yield ResultTable(
             "Failures", ["Case", "Policy", "Error"], [[*key, text] for key, text in summary.failures.items()]
         )
 
 
-def markdown(summary: Summary, baseline: str) -> str:
-    parts = [f"# Comparison\n\n{len(summary.plan.seeds)} starts for each case and run. {METHOD}\n"]
-    for table in tables(summary, baseline):
+def markdown(extent: str, results: Sequence[ResultTable]) -> str:
+    parts = [f"# Comparison\n\n{extent} for each case and run. {METHOD}\n"]
+    for table in results:
         parts.append(f"## {markdown_text(table.title)}\n\n{markdown_table(table.header, table.rows)}")
     return "\n".join(parts)
 
 
+def _ranking(summary: Summary, baseline: str, brief: bool) -> ResultTable:
+    overall = {name: (summary.success(name), summary.overall(name)) for name in summary.complete()}
+    names = sorted(overall, key=overall.__getitem__, reverse=True)
+    others = [name for name in names if name == baseline] if brief else names
+    rows = [
+        [
+            name,
+            _show(overall[name][0], _SHARE),
+            _show(overall[name][1], "{:.3f}"),
+            *(_odds(summary, name, each, summary.plan.cases) for each in others),
+        ]
+        for name in names
+    ]
+    header = ["Policy", "Success", "Reward per step", *(f"P(beats {name})" for name in others)]
+    return ResultTable("All cases", header, rows)
+
+
+def _lab_ranking(summary: Summary, brief: bool) -> ResultTable:
+    """The same labs with and without the shield are not pooled, but stand side by side."""
+    shares = {"succeeded": "Success"} | ({} if brief else {"collided": "Collided", "crashed": "Crashed"})
+    columns = [(case, share) for case in summary.plan.cases for share in shares]
+
+    def cell(name: str, case: Case, share: str) -> str:
+        standing = summary.standings.get((case.title, name))
+        return _show(getattr(standing, share), _SHARE) if standing else "failed"
+
+    header = [shares[share] + ", with the shield" * case.shielded for case, share in columns]
+    rows = [[name, *(cell(name, *column) for column in columns)] for name in summary.by_success()]
+    return ResultTable("Labs", ["Policy", *header], rows)
+
+
 def _case_table(summary: Summary, case: Case, baseline: str) -> ResultTable:
-    header = ["Policy", "Runs", *(column.title for column in COLUMNS.values()), "Collided", "Crashed"]
-    header.append(f"P(beats {baseline})")
+    header = ["Policy", "Runs", "Success", *(column.title for column in COLUMNS.values())]
+    header += ["Collided", "Crashed", f"P(beats {baseline})"]
 
     def row(name: str, standing: Standing) -> list[str]:
         settings = _settings(standing.parameters)
         return [
             f"{name} ({settings})" if settings else name,
             str(standing.runs),
+            _show(standing.succeeded, _SHARE),
             *(_show(standing.estimates[metric], column.form) for metric, column in COLUMNS.items()),
-            *(_show(share, "{:.0%}") for share in (standing.collided, standing.crashed)),
+            *(_show(share, _SHARE) for share in (standing.collided, standing.crashed)),
             _odds(summary, name, baseline, [case]) if (case.title, baseline) in summary.standings else "",
         ]
 
@@ -103,11 +124,12 @@ def _brief_table(summary: Summary, case: Case) -> ResultTable:
     def row(name: str, standing: Standing) -> list[str]:
         return [
             name,
+            f"{standing.succeeded.value:.0%}",
             *(_number(standing.estimates[metric].value, COLUMNS[metric].form) for metric in _BRIEF),
             *(f"{share.value:.0%}" for share in (standing.collided, standing.crashed)),
         ]
 
-    return _by_contender(summary, case, ["Policy", *_BRIEF.values(), "Collided", "Crashed"], row)
+    return _by_contender(summary, case, ["Policy", "Success", *_BRIEF.values(), "Collided", "Crashed"], row)
 
 
 def _by_contender(
