@@ -1,4 +1,4 @@
-"""The robust policy in closed loop. The seeds are neither those it was tuned on nor those in the docs."""
+"""The robust policy in closed loop. `SEEDS` were neither tuned on nor used in the docs."""
 
 import dataclasses
 import json
@@ -9,7 +9,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from swarm_controllers.robust import RobustPolicy
+from swarm_controllers.robust import RobustPolicy, Tuning
 from swarm_env import BatchEnv, Scenario, evaluate, make_policy
 from swarm_env.errors import InputError
 from swarm_env.geometry.shapes import SHAPES
@@ -96,13 +96,55 @@ def test_it_flies_at_other_steps(dt):
     assert_formed(fly("paper-flight", QUADROTOR, dt=dt), gap=3, path=0.04)
 
 
-# With 70 ms of motor lag, 0.2 s of latency that it is not told of takes it 0.042 m off the path.
-@pytest.mark.parametrize(
-    ("vehicle", "path"), [({"latency": 0.1}, 0.04), ({"latency": 0.2}, 0.045), ({"mass": 0.035}, 0.04)]
-)
-def test_it_adapts_to_a_vehicle_unlike_its_profile(vehicle, path):
+@pytest.mark.parametrize("vehicle", [{"latency": 0.1}, {"latency": 0.2}, {"mass": 0.035}])
+def test_it_adapts_to_a_vehicle_unlike_its_profile(vehicle):
     nominal = make_policy("robust", "paper-flight", QUADROTOR)
-    assert_formed(fly("paper-flight", QUADROTOR, nominal, vehicle=vehicle), gap=5, path=path)
+    assert_formed(fly("paper-flight", QUADROTOR, nominal, vehicle=vehicle), gap=5, path=0.04)
+
+
+@pytest.mark.parametrize("drones", [2, 4])
+@pytest.mark.parametrize("rate", [0.3, 0.5])
+def test_latency_that_it_is_not_told_of_starts_no_swing(drones, rate):
+    keys = {"drones": drones, "curve": {"rate": rate}}
+    nominal = make_policy("robust", Scenario.load("paper-flight", **keys), QUADROTOR)
+    assert_formed(
+        fly("paper-flight", QUADROTOR, nominal, vehicle={"latency": 0.15}, **keys), gap=1, path=0.01
+    )
+
+
+@pytest.mark.parametrize("share", [0.7, 1.3])
+@pytest.mark.parametrize(
+    ("name", "backend", "gap", "path"), [("paper-flight", QUADROTOR, 5, 0.04), ("scatter-50", POINT, 1, 0.1)]
+)
+def test_it_bears_gains_that_are_off_its_profile(name, backend, gap, path, share):
+    context = context_for(Scenario.load(name), backend)
+    true = context.vehicle
+    told = dataclasses.replace(
+        true,
+        lag=true.lag * share,
+        position_gain=true.position_gain / share,
+        velocity_gain=true.velocity_gain / share,
+        climb_gain=true.climb_gain and true.climb_gain / share,
+    )
+    assert_formed(fly(name, backend, RobustPolicy(dataclasses.replace(context, vehicle=told))), gap, path)
+
+
+@pytest.mark.parametrize("backend", [POINT, QUADROTOR])
+@pytest.mark.parametrize("delay", [0.5, 0.7])
+def test_it_keeps_the_rate_over_a_slow_link(backend, delay):
+    assert_formed(fly("lossy", backend, faults={"delay": delay}), gap=6, path=0.02)
+
+
+@pytest.mark.parametrize("seed", [76, 110, 131, 139])
+def test_it_succeeds_in_labs_with_far_starts_and_swaps_on_a_slow_link(seed):
+    assert evaluate("robust", f"lab-{seed}", QUADROTOR, [seed])[0].success
+
+
+def test_a_subclass_may_set_another_tuning():
+    class Idle(RobustPolicy):
+        tuning = Tuning(cruise_share=0.4)
+
+    assert all(run.rate < 0.6 for run in fly("paper-flight", QUADROTOR, Idle))
 
 
 def test_a_profile_with_only_a_lag_is_enough():

@@ -1,80 +1,72 @@
 """How old a fresh message is. Messages carry no time, so it is worked out from the ring itself.
 
-A delay τ makes both neighbours seem to trail, which adds −2 × speed × τ to every imbalance. One drone
-cannot tell that from being off centre. But true imbalances sum to zero, so while no drone corrects for the
-delay, the ring still evens out, only more slowly, and then what is left at each drone is the delay's part.
+A delay τ makes both neighbours seem to trail, which adds −2 × speed × τ to every imbalance. True imbalances
+sum to zero around the ring, so one that lasts is the delay's.
 """
+
+import math
 
 from swarm_controllers.robust.memory import AHEAD, BEHIND
 from swarm_env.support.arrays import Record
-from swarm_env.support.kernels import inlined, kernel
-from swarm_env.support.maths import clip
+from swarm_env.support.kernels import inlined
+from swarm_env.support.maths import clip, within
 
-_LONGEST = 3.0
+_LONGEST = 3.0  # s
+_UNREST_TIME = 2.0  # s over which changes of the gaps are remembered
+_LARGEST_ERROR = 1.5  # steps. More than this in one imbalance is a disturbance.
 
 
 @inlined
-def whole_delay(me: Record, plan: Record) -> float:
+def delay_of(me: Record, plan: Record) -> float:
     """Messages come once a step, so their age is a whole number of steps. All drones then agree exactly."""
-    return float(plan.dt * int(me.delay * plan.per_dt + 0.5))
+    return float(plan.dt * int(clip(me.estimate, 0.0, me.bound) / plan.dt + 0.5))
 
 
 @inlined
-def timing_link(me: Record) -> bool:
-    """Whether it has seen a delay that it does not yet correct for. The ring then runs slow on purpose."""
-    return bool(me.silence > 0.0 and not me.timed)
+def doubt_of(me: Record, plan: Record) -> float:
+    """The share of the delay that a young ring leaves uncorrected. That shows each drone its own error."""
+    return math.exp(-((me.clock / plan.youth) ** 6))
 
 
 @inlined
-def count_silence(me: Record, plan: Record) -> None:
-    """The first phases stand until the next have crossed the link. That silence bounds the delay."""
-    if me.heard:
-        me.lossy |= me.clock < plan.timing_end and me.stale[AHEAD] + me.stale[BEHIND] > 0.0
-    elif min(me.stale[AHEAD], me.stale[BEHIND]) > 0.0 and not me.late:
-        me.silence = me.delay = min(me.silence + plan.dt, _LONGEST)
-    else:
-        me.heard = True
-
-
-@inlined
-def delay_correction(me: Record, plan: Record, imbalance: float) -> float:
-    """Learn from the imbalance as received, and return what to add to it."""
-    if not me.timed:
-        if me.late:
-            _learn_alone(me, plan, imbalance)
+def update_delay(me: Record, plan: Record, imbalance: float) -> None:
+    """Improve the estimate from the imbalance as received: the gap ahead less the gap behind."""
+    dt, newcomer, share = plan.dt, me.clock > me.age, plan.dt / (plan.dt + _UNREST_TIME)
+    me.former_gap += (me.mean_gap - me.former_gap) * (share if me.age > 0.0 else 1.0)
+    change = abs(me.mean_gap - me.former_gap)
+    me.unrest += share * (change - me.unrest)
+    if not (me.heard[AHEAD] and me.heard[BEHIND]):
+        _time_silence(me)
+        if newcomer:
+            me.bound, me.estimate = _LONGEST, -0.5 * dt
+    elif me.merged and me.bound > 0.0:
+        gap, delay, doubt = max(me.mean_gap, plan.least_gap), delay_of(me, plan), doubt_of(me, plan)
+        error = within(-(0.5 * imbalance + me.speed * delay) / plan.rate, _LARGEST_ERROR * dt)
+        # The ring shows a drone gap / 2π of its error. A weaker pull than that centres it on a whole step.
+        error += max(doubt, plan.centring * gap / math.tau) * (delay - me.estimate)
+        # While the gaps still change, the imbalance is a true one, and the silence is the better guide.
+        steady = plan.steady_gaps * gap + plan.steady_noise * me.noise / plan.radius
+        calm = 1.0 / (1.0 + (max(me.unrest, change) / steady) ** 4)
+        if newcomer:
+            me.estimate += dt * calm * plan.gain * error
         else:
-            _learn_together(me, plan, imbalance)
-            return 0.0
-    return float(2.0 * me.base * whole_delay(me, plan))
+            me.estimate += dt * calm * (plan.lasting_delay_gain + doubt * plan.delay_gain) * error
+            me.estimate += dt * (1.0 - calm) * doubt * plan.delay_gain * (me.silence - me.estimate)
+        me.estimate = clip(me.estimate, -0.5 * dt, me.bound + 0.5 * dt)
 
 
-@kernel
-def _learn_together(me: Record, plan: Record, imbalance: float) -> None:
-    """Drones that start together fit the delay by least squares, and all begin to correct at one time."""
-    me.timed = me.clock >= plan.timing_end
-    if me.silence == 0.0:
-        return
-    speed = 0.5 * (me.neighbor_speed[AHEAD] + me.neighbor_speed[BEHIND])
-    share = 0.4 * plan.gain * plan.dt
-    me.fit[0] += share * (-0.5 * imbalance * speed - me.fit[0])
-    me.fit[1] += share * (speed * speed - me.fit[1])
-    # The silence stands until the ring moves fast enough to show more.
-    doubt = (0.02 * plan.rate) ** 2
-    fitted = clip((me.fit[0] + doubt * me.silence) / (me.fit[1] + doubt), 0.0, me.silence)
-    # Only a loss, or neighbours that stood still, can have made the silence longer than the delay.
-    me.delay = fitted if me.lossy or fitted < 0.3 * me.silence else me.silence
-
-
-@kernel
-def _learn_alone(me: Record, plan: Record, imbalance: float) -> None:
-    """The others know the delay, so an imbalance that lasts is the newcomers' to remove."""
-    calm = me.quiet * plan.gain
-    # All that still learn begin again after each change in the ring, so that they share the work evenly.
-    if calm < 6.0:
-        me.delay = 0.0
-        return
-    shortfall = -0.5 * imbalance / plan.rate - whole_delay(me, plan)
-    # The ring spreads one drone's error over all of its 2π / gap drones.
-    # The estimate may dip under zero, where it rounds to none, or ripple would pump it up.
-    me.delay = clip(me.delay + 0.25 * plan.gain * plan.dt * shortfall / me.mean_gap, -plan.dt, _LONGEST)
-    me.timed = calm > 50.0
+@inlined
+def _time_silence(me: Record) -> None:
+    """The first phases stand until the next have crossed the link. Losses can only add to that silence."""
+    if me.age == 0.0:
+        me.first[AHEAD], me.first[BEHIND] = me.message[AHEAD], me.message[BEHIND]
+    # Drones that change places bring in other first phases, which are no news.
+    swapped = me.message[AHEAD] == me.first[BEHIND] or me.message[BEHIND] == me.first[AHEAD]
+    silent = True
+    for side in (AHEAD, BEHIND):
+        if me.stale[side] == 0.0 and me.message[side] != me.first[side] and not swapped:
+            me.heard[side], silent = True, False
+    if silent:
+        me.bound = min(me.age, _LONGEST)
+        if not (me.heard[AHEAD] or me.heard[BEHIND]):
+            me.estimate = me.silence = me.bound

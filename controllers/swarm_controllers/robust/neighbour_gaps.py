@@ -2,63 +2,54 @@
 
 import math
 
-from swarm_controllers.robust.delay import count_silence, delay_correction, whole_delay
+from swarm_controllers.robust.delay import delay_of, update_delay
 from swarm_controllers.robust.memory import AHEAD, BEHIND
-from swarm_env.geometry.lookup import wrap, wrap_positive
 from swarm_env.support.arrays import Record
 from swarm_env.support.kernels import inlined
 from swarm_env.support.maths import clip
 
-# rad. A neighbour that seems to jump further than this is another drone.
-_JUMP = 0.4
+_JUMP = 0.4  # rad. A neighbour that seems to jump further than this is another drone.
+_SPEED_TIME, _GAP_TIME = 0.3, 1.0  # s over which a neighbour's speed and the mean gap are smoothed
 
 
 @inlined
-def _receive(me: Record, plan: Record, side: int, message: float, base: float) -> None:
-    """Keep a neighbour's phase and speed up to date, with or without news."""
-    speed = me.neighbor_speed[side]
-    if base != me.base:
-        speed += (base - me.base) * clip(speed / base, 0.0, 1.0)
-    expected = me.neighbor[side] + plan.direction * speed * plan.dt
+def _turn(angle: float) -> float:
+    """The same angle in [0, 2π)."""
+    return angle - math.tau * math.floor(angle / math.tau)
+
+
+@inlined
+def _receive(me: Record, plan: Record, side: int, message: float, base: float, rise: float) -> float:
+    """A neighbour's phase, carried forward at its speed while no news comes."""
+    if me.age == 0.0:
+        me.message[side], me.neighbor_speed[side] = message, base
+        return message
+    me.neighbor_speed[side] += rise * clip(me.neighbor_speed[side] / base, 0.0, 1.0)
+    me.stale[side] += plan.dt
+    expected = me.message[side] + plan.direction * me.neighbor_speed[side] * me.stale[side]
     # No two measurements are alike, so a repeated phase is an old one.
     if message == me.message[side]:
-        me.stale[side] += plan.dt
-        me.neighbor[side] = expected
-    else:
-        surprise = plan.direction * wrap(message - expected)
-        if abs(surprise) > plan.top_rate * (me.stale[side] + plan.dt) + 6.0 * me.noise * plan.per_radius:
-            me.kept[side] = 0.0
-        else:
-            speed += surprise / (me.stale[side] + plan.dt + 0.3)
-        me.stale[side], me.message[side], me.neighbor[side] = 0.0, message, message
-    me.neighbor_speed[side] = speed
+        return float(expected)
+    surprise = plan.direction * (_turn(message - expected + math.pi) - math.pi)
+    if abs(surprise) < plan.top_rate * me.stale[side] + plan.outlier * me.noise / plan.radius:
+        me.neighbor_speed[side] += surprise / (me.stale[side] + _SPEED_TIME)
+    me.stale[side], me.message[side] = 0.0, message
+    return message
 
 
 @inlined
-def listen(
-    me: Record, plan: Record, measured: float, phase_ahead: float, phase_behind: float, base: float
-) -> float:
-    """Update `me.gap`, and return the imbalance that the spacing law acts on: ahead less behind."""
-    direction, first = plan.direction, me.clock == 0.0
-    if first:
-        me.message[AHEAD] = me.neighbor[AHEAD] = phase_ahead
-        me.message[BEHIND] = me.neighbor[BEHIND] = phase_behind
-        me.neighbor_speed[AHEAD] = me.neighbor_speed[BEHIND] = base
-    else:
-        _receive(me, plan, AHEAD, phase_ahead, base)
-        _receive(me, plan, BEHIND, phase_behind, base)
-        count_silence(me, plan)
-    me.base = base
-
+def listen(me: Record, plan: Record, phases: tuple[float, float, float], base: float, rise: float) -> None:
+    """Update the gaps from three phases: its own, ahead and behind. `base` has just grown by `rise`."""
+    measured, direction, first = phases[0], plan.direction, me.age == 0.0
+    leader = _receive(me, plan, AHEAD, phases[1], base, rise)
+    follower = _receive(me, plan, BEHIND, phases[2], base, rise)
     # The law needs the measured phase on average, so that the imbalances of a ring sum to zero.
-    predicted = me.phase - direction * plan.latency * base
-    me.slip += (wrap(measured - predicted) - me.slip) * plan.half_second
-    own = predicted + me.slip
-    # How far the neighbours have moved since they sent their phases.
-    moved = 0.5 * (me.neighbor_speed[AHEAD] + me.neighbor_speed[BEHIND]) * whole_delay(me, plan)
-    ahead = wrap_positive(direction * (me.neighbor[AHEAD] - own) + moved)
-    behind = wrap_positive(direction * (own - me.neighbor[BEHIND]) - moved)
-    if phase_ahead != phase_behind:
+    own = me.phase - direction * plan.latency * base
+    me.slip += (_turn(measured - own + math.pi) - math.pi - me.slip) * plan.dt / (plan.dt + plan.slip_time)
+    own += me.slip
+    moved = 0.5 * (me.neighbor_speed[AHEAD] + me.neighbor_speed[BEHIND]) * delay_of(me, plan)
+    ahead, behind = _turn(direction * (leader - own) + moved), _turn(direction * (own - follower) - moved)
+    if phases[1] != phases[2]:
         # A neighbour that has just slipped past is a little way behind, not a whole turn ahead.
         if not first and abs(ahead - math.tau - me.gap[AHEAD]) < _JUMP:
             ahead -= math.tau
@@ -66,14 +57,15 @@ def listen(
             behind -= math.tau
         if ahead + behind > math.tau + 0.1 * _JUMP:
             ahead, behind = (ahead - math.tau, behind) if ahead > behind else (ahead, behind - math.tau)
-    elif phase_ahead == measured:
-        me.gap[AHEAD] = me.gap[BEHIND] = math.pi
+    elif phases[1] == measured:
         # It is alone, or at the very phase of the only other drone. Their offsets then break the tie.
-        return float(0.02 * (me.offset[0] + math.e * me.offset[1]) * plan.per_radius)
+        tie = 0.01 * (me.offset[0] + math.e * me.offset[1]) / plan.radius
+        ahead, behind = math.pi + tie, math.pi - tie
     me.gap[AHEAD], me.gap[BEHIND] = ahead, behind
-
-    mean = 0.5 * (ahead + behind)
-    me.quiet = me.quiet + plan.dt if abs(mean - me.mean_gap) < 0.025 * mean else 0.0
-    me.mean_gap += (mean - me.mean_gap) * (1.0 if first else plan.second)
-    as_received = ahead - behind - 2.0 * moved
-    return float(as_received + delay_correction(me, plan, as_received))
+    me.mean_gap += (0.5 * (ahead + behind) - me.mean_gap) * (
+        1.0 if first else plan.dt / (plan.dt + _GAP_TIME)
+    )
+    imbalance = ahead - behind - 2.0 * moved
+    # Unsmoothed, it would ring with a vehicle that has more latency than its profile.
+    me.imbalance += (imbalance - me.imbalance) * (1.0 if first else plan.dt / (plan.dt + plan.smoothing))
+    update_delay(me, plan, imbalance)

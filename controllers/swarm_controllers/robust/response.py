@@ -5,14 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swarm_env.backends.base import VehicleProfile
+from swarm_controllers.robust.tuning import Tuning
+from swarm_env.backends import VehicleProfile
 from swarm_env.support.arrays import Floats
 
 # The gains of the stock firmware's height loop, in 1/s and 1/s².
 _HEIGHT_GAIN, _HEIGHT_INTEGRAL = 2.0, 0.5
-# The stock firmware's horizontal loop rings near 5 rad/s, so feedback has a notch there: (rad/s, damping).
-# They trade the quadrotor model's drift in gusts against stability with 0.2 s of unknown latency.
-_NOTCH, _ROLL_OFF, _STIFFNESS = (4.9, 0.27), (10.0, 0.6), 2.1
 
 
 class Response(NamedTuple):
@@ -30,26 +28,23 @@ class Response(NamedTuple):
     """m per axis. A setpoint further away than this makes the vehicle no faster."""
     height_integral: float = 0.0
     """1/s. The vehicle's own integrator adds e in z to its setpoint at this rate."""
-    integral_gain: float = 0.1
-    """1/s. We do the same with the distance between the model and the vehicle."""
+    damping: float = 0.0
+    """s of its lag that its estimate adds. They damp its loop, and do not delay it."""
     stiffness: float = 0.0
-    """Metres of setpoint per metre of that distance, in x and y, through `notch_filter`."""
-    exact: bool = False
-    """Whether the model is the vehicle's own law, so that there is nothing to learn."""
+    """Metres of setpoint per metre between the model and the vehicle, in x and y."""
 
 
-def response_of(vehicle: VehicleProfile, dt: float) -> Response:
+def response_of(vehicle: VehicleProfile, dt: float, tuning: Tuning) -> Response:
     """The point mass's own law, a cascade if the profile gives its gains, or else a plain lag."""
     k_x, k_v = vehicle.position_gain, vehicle.velocity_gain
-    integral_gain = 0.15 / (max(vehicle.lag, 0.3) + dt)
     if not (k_x and k_v):
         share = dt / (dt + vehicle.lag)
         step = np.array([[share, 0.0, 0.0], [share / dt, 0.0, 0.0]])
-        return Response(np.array([step] * 3), horizon=0.0, integral_gain=integral_gain)
+        return Response(np.array([step] * 3), horizon=0.0)
     if vehicle.kind == "double-integrator":
         step = np.outer([0.5 * dt * dt, dt], [k_x, -k_v, k_v / dt])
         step[:, 1] += [dt, 1.0]
-        return Response(np.array([step] * 3), horizon=0.5 * dt, latency=vehicle.lag, exact=True)
+        return Response(np.array([step] * 3), horizon=0.5 * dt, latency=vehicle.lag)
     stock = vehicle.kind == "crazyflie"
     latency = max(0.0, vehicle.lag - 1.0 / k_x)
     dead_time = latency + 2.0 * max(dt - 0.1, 0.0)
@@ -61,16 +56,9 @@ def response_of(vehicle: VehicleProfile, dt: float) -> Response:
         latency=latency,
         reach=(vehicle.max_speed or math.inf) / k_x if vehicle.limits_per_axis else math.inf,
         height_integral=_HEIGHT_INTEGRAL / _HEIGHT_GAIN if stock else 0.0,
-        integral_gain=integral_gain,
-        stiffness=_STIFFNESS * max(1.0 - dead_time / 0.3, 0.0) if stock else 0.0,
+        damping=max(1.0 / k_x - 1.0 / _HEIGHT_GAIN, 0.0) if stock else 0.0,
+        stiffness=tuning.stiffness * max(1.0 - dead_time / 0.3, 0.0) if stock else 0.0,
     )
-
-
-def damping_lag(vehicle: VehicleProfile) -> float:
-    """The seconds of a Crazyflie's lag that its estimate adds. They damp its loop, and do not delay it."""
-    if vehicle.kind != "crazyflie" or not vehicle.position_gain:
-        return 0.0
-    return max(1.0 / vehicle.position_gain - 1.0 / _HEIGHT_GAIN, 0.0)
 
 
 def _cascade(k_x: float, k_v: float, dt: float) -> Floats:
@@ -81,10 +69,10 @@ def _cascade(k_x: float, k_v: float, dt: float) -> Floats:
     return np.column_stack([held[:2, 2], held[:2, 1], np.zeros(2)])
 
 
-def notch_filter(dt: float) -> Floats:
+def notch_filter(dt: float, tuning: Tuning) -> Floats:
     """The numerator and denominator, shaped (2, 3), of a second-order filter with unit gain at rest."""
     above, below = (
         np.poly(np.exp(dt * np.roots([1.0, 2.0 * damping * frequency, frequency**2]))).real
-        for frequency, damping in (_NOTCH, _ROLL_OFF)
+        for frequency, damping in (tuning.notch, tuning.roll_off)
     )
     return np.array([above * below.sum() / above.sum(), below])

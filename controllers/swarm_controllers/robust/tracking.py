@@ -6,21 +6,19 @@ noise grows.
 
 import math
 
-from swarm_controllers.robust.ripple import learn_ripple, ripple_at
-from swarm_env.support.arrays import Record, Vector
+from swarm_controllers.robust.memory import HARMONICS
+from swarm_env.support.arrays import Floats32, Record, Vector
 from swarm_env.support.kernels import inlined, kernel
 from swarm_env.support.maths import clip, within
 
-_LEAST_PACE = 0.1
-_WINDUP = 1.0
-# m: the noise, and the lasting distance from the model, at which the stiffness is halved.
-_SOFTENING_NOISE, _SOFTENING_MISS = 0.005, 0.1
+_WINDUP = 1.0  # m
+_NOISE_TIME, _MISS_TIME = 3.0, 1.0  # s over which they are averaged
 
 
 @inlined
 def observe(me: Record, plan: Record, measured: Vector) -> bool:
     """Learn from a measured position. Returns whether the vehicle is too far from its model to go on."""
-    dt = plan.dt
+    dt, variance = plan.dt, me.noise**2
     jitter = miss = 0.0
     for axis in range(3):
         residual = measured[axis] + me.trail[axis] - me.position[axis]
@@ -30,59 +28,69 @@ def observe(me: Record, plan: Record, measured: Vector) -> bool:
         me.residual[axis], me.change[axis] = residual, change
         me.integral[axis] = within(me.integral[axis] - plan.integral_gain * dt * residual, _WINDUP)
     # A second difference keeps six times the noise's variance on each axis, and hardly any true motion.
-    me.variance += (jitter * (1.0 / 18.0) - me.variance) * dt / min(me.clock, 3.0 + dt)
-    me.noise = math.sqrt(me.variance)
-    me.miss += (miss - 3.0 * me.variance - me.miss) * plan.second
-    if plan.stiffness > 0.0:
-        _stiffen(me, plan)
-
-    tolerance = 0.25 + 2.0 * me.noise
-    if me.miss > tolerance * tolerance:
-        me.pace = max(me.pace - 0.2 * dt, _LEAST_PACE)
-    else:
-        me.pace = min(me.pace + 0.05 * dt, 1.0)
-        if me.merged and not plan.exact and me.base == plan.rate and me.speed > 0.5 * plan.rate * me.pace:
-            learn_ripple(me, plan, measured)
-    return bool(miss > (plan.astray + 6.0 * me.noise) ** 2)
+    variance += (jitter / 18.0 - variance) * dt / min(me.age, _NOISE_TIME + dt)
+    me.noise = math.sqrt(variance)
+    me.miss += (miss - 3.0 * variance - me.miss) * dt / (dt + _MISS_TIME)
+    return bool(miss > (plan.astray + plan.outlier * me.noise) ** 2)
 
 
 @kernel
 def restart_model(me: Record, measured: Vector) -> None:
-    """Put the model where the vehicle is, and ask less of it for a while."""
-    me.pace, me.miss = max(0.85 * me.pace, _LEAST_PACE), 0.0
+    """Put the model where the vehicle is."""
+    me.miss = 0.0
     for axis in range(3):
         me.position[axis] = me.command[axis] = me.target[axis] = me.aim[axis] = measured[axis]
         me.velocity[axis] = me.trail[axis] = me.residual[axis] = me.change[axis] = 0.0
-        me.integral[axis] = me.push[axis] = 0.0
-    me.notch[0, 0] = me.notch[0, 1] = me.notch[1, 0] = me.notch[1, 1] = 0.0
-
-
-@kernel
-def _stiffen(me: Record, plan: Record) -> None:
-    # If more latency than it can bear makes the loop ring, the ringing itself turns the gain down.
-    softening = 1.0 + me.variance / _SOFTENING_NOISE**2 + (me.miss / _SOFTENING_MISS**2) ** 2
-    above, below = plan.notch[0], plan.notch[1]
-    for axis in range(2):
-        state, residual = me.notch[axis], me.residual[axis]
-        filtered = above[0] * residual + state[0]
-        state[0] = above[1] * residual - below[1] * filtered + state[1]
-        state[1] = above[2] * residual - below[2] * filtered
-        me.push[axis] = -plan.stiffness * filtered / softening
+        me.integral[axis] = me.notch[axis, 0] = me.notch[axis, 1] = 0.0
 
 
 @inlined
-def _wanted_change(
-    me: Record, plan: Record, axis: int, position: float, velocity: float, shift: float
-) -> float:
+def _stiffen(me: Record, plan: Record, axis: int) -> float:
+    """Proportional feedback through the notch. If latency makes the loop ring, the ringing turns it down."""
+    above, below, state, residual = plan.notch[0], plan.notch[1], me.notch[axis], me.residual[axis]
+    filtered = above[0] * residual + state[0]
+    state[0] = above[1] * residual - below[1] * filtered + state[1]
+    state[1] = above[2] * residual - below[2] * filtered
+    softening = 1.0 + (me.noise / plan.softening_noise) ** 2 + (me.miss / plan.softening_miss**2) ** 2
+    return float(-plan.stiffness * filtered / softening)
+
+
+@inlined
+def _ripple(me: Record, plan: Record, velocity: Vector) -> Vector:
+    """Learn the error that repeats on each lap as harmonics of the phase, and return the shift against it."""
+    share = trailing = 0.0
+    # A vehicle that is on its model, as far as the noise lets one see, has nothing to teach.
+    if me.speed > 0.5 * plan.rate and me.clock > plan.hold + plan.spin_up and me.miss > 0.0:
+        share = plan.dt * me.miss**2 / (me.miss**2 + (plan.ripple_floor * me.noise**2) ** 2)
+        # To trail the reference steadily is no error, and to make it up would only cost speed.
+        trailing = plan.direction * me.slip / me.speed
+    first = complex(math.cos(me.phase), math.sin(me.phase))
+    wave = last = 1.0 + 0.0j
+    x = y = z = 0.0
+    for harmonic in range(HARMONICS):
+        wave, last = wave * first, last * me.wave.conjugate()
+        for axis in range(3):
+            error = me.residual[axis] + me.position[axis] - me.target[axis] - trailing * velocity[axis]
+            change = 2.0 * error * last + plan.ripple_forgetting * me.ripple[axis, harmonic]
+            me.ripple[axis, harmonic] -= share * plan.learning[harmonic] * change
+        led = wave * complex(1.0, (harmonic + 1) * plan.direction * me.speed * plan.horizon)
+        x += (me.ripple[0, harmonic] * led).real
+        y += (me.ripple[1, harmonic] * led).real
+        z += (me.ripple[2, harmonic] * led).real
+    me.wave = first
+    return x, y, z
+
+
+@inlined
+def _wanted_change(me: Record, plan: Record, axis: int, goal: float, speed: float, shift: float) -> float:
     """The change of velocity over the step that shrinks the error of x + horizon × v by `decay`."""
-    position += plan.center[axis]
     if not me.merged:
-        inside = clip(position, plan.inner_low[axis], plan.inner_high[axis])
-        position, velocity = inside, velocity if inside == position else 0.0
+        inside = clip(goal, plan.inner_low[axis], plan.inner_high[axis])
+        goal, speed = inside, speed if inside == goal else 0.0
     x, v = me.position[axis], me.velocity[axis]
     error = x + plan.horizon * v - me.aim[axis]
-    me.target[axis], me.aim[axis] = position, position + plan.horizon * velocity + shift
-    return float((me.aim[axis] + plan.decay * error - x - plan.coast[axis] * v) * plan.per_lift[axis])
+    me.target[axis], me.aim[axis] = goal, goal + plan.horizon * speed + shift
+    return float((me.aim[axis] + plan.decay * error - x - plan.coast[axis] * v) / plan.lift[axis])
 
 
 @inlined
@@ -96,11 +104,9 @@ def _limited(plan: Record, vector: Vector, limit: float) -> Vector:
 
 
 @inlined
-def track(me: Record, plan: Record, position: Vector, velocity: Vector) -> None:
-    """Choose `me.setpoint` for the reference's next position and velocity, and step the model."""
-    v, shift = me.velocity, (0.0, 0.0, 0.0)
-    if me.merged and not plan.exact:
-        shift = ripple_at(me, plan)
+def track(me: Record, plan: Record, position: Vector, velocity: Vector, setpoint: Floats32) -> None:
+    """Write the setpoint for the reference's next position and velocity, and step the model."""
+    v, shift = me.velocity, _ripple(me, plan, velocity) if me.merged else (0.0, 0.0, 0.0)
     change = (
         _wanted_change(me, plan, 0, position[0], velocity[0], shift[0]),
         _wanted_change(me, plan, 1, position[1], velocity[1], shift[1]),
@@ -112,13 +118,15 @@ def track(me: Record, plan: Record, position: Vector, velocity: Vector) -> None:
         step, x, last = plan.step[axis], me.position[axis], me.command[axis]
         rest = x - me.climb if axis == 2 else x
         command = after[axis] - step[1, 1] * v[axis] + step[1, 0] * rest + step[1, 2] * last
-        command = clip(command * plan.per_command[axis], x - plan.reach, x + plan.reach)
+        command = clip(command / (step[1, 0] + step[1, 2]), x - plan.reach, x + plan.reach)
         command = clip(command, plan.low[axis], plan.high[axis])
         pull, moved = command - rest, command - last
         travel = step[0, 0] * pull + step[0, 1] * v[axis] + step[0, 2] * moved
         v[axis] = step[1, 0] * pull + step[1, 1] * v[axis] + step[1, 2] * moved
         me.position[axis], me.command[axis] = x + travel, command
-        me.trail[axis] = (me.trail[axis] + travel) * plan.trail_share
+        me.trail[axis] = (me.trail[axis] + travel) * plan.latency / (plan.latency + plan.dt)
         if axis == 2:
             me.climb += plan.height_integral * plan.dt * (command - x - 0.5 * travel)
-        me.setpoint[axis] = clip(command + me.integral[axis] + me.push[axis], plan.low[axis], plan.high[axis])
+        elif plan.stiffness > 0.0:
+            command += _stiffen(me, plan, axis)
+        setpoint[axis] = clip(command + me.integral[axis], plan.low[axis], plan.high[axis])
