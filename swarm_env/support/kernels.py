@@ -1,19 +1,27 @@
 """Compiling kernels, and running them over worlds on several threads."""
 
-import contextlib
 import functools
+import gc
+import logging
 import os
+import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.dispatcher import Dispatcher
+from numba.core import event
+from numba.extending import typeof_impl
+
+from swarm_env.support.kernel_cache import KernelCache
+from swarm_env.support.kernel_linking import callee_type
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Waking a thread takes tens of microseconds, so a smaller share is quicker done in place.
 _LEAST_SHARE_NS = 120_000.0
+_PUBLIC_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_PRIVATE_OPTIONS = {"no_cfunc_wrapper": True, "_nrt": False}
 
 
 def kernel(function: Function) -> Function:
@@ -21,60 +29,119 @@ def kernel(function: Function) -> Function:
 
     Without Numba's reference counting, handing arrays from kernel to kernel costs nothing. In return a
     kernel takes its outputs and scratch space as arguments, and copies in loops, not by slice assignment.
-    Import other kernels by name (`from module import name`), so that the cache notices their changes.
     """
-    return _compile(function, inline=False)
+    return cast(Function, Kernel(function, inline=False))
 
 
 def inlined(function: Function) -> Function:
     """A `kernel` so small and so hot that it should become part of each of its callers."""
-    return _compile(function, inline=True)
+    return cast(Function, Kernel(function, inline=True))
 
 
-def _compile(function: Function, inline: bool) -> Function:
-    lean: dict[str, Any] = {"no_cfunc_wrapper": True, "_nrt": False}
-    compiled = numba.njit(
-        cache=True, nogil=True, forceinline=inline, error_model="numpy", fastmath={"contract"}, **lean
-    )(function)
-    _expire_with_callees(compiled, function)
-    _survive_a_full_disk(compiled)
-    return cast(Function, compiled)
+class Kernel:
+    """A function that is compiled when Python or another kernel first calls it.
 
+    The quick way to do that leans on Numba's internals. Should it fail, all kernels from then on are compiled
+    through Numba's public interface alone, and without a cache, since Numba's own can run stale code.
+    """
 
-def _expire_with_callees(compiled: object, function: Callable[..., Any]) -> None:
-    # Numba expires a cached kernel only when its own file changes. After an edit or a pull, it would go
-    # on running the old code of a kernel that it calls in another file.
-    index = _cache_index(compiled)
-    if index is None:
-        return
-    imported = {
-        value.py_func.__module__: getattr(_cache_index(value), "_source_stamp", None)
-        for value in function.__globals__.values()
-        if isinstance(value, Dispatcher) and value.py_func.__module__ != function.__module__
-    }
-    index._source_stamp = (getattr(index, "_source_stamp", None), sorted(imported.items()))
+    public_only = False
 
+    def __init__(self, function: Callable[..., Any], inline: bool) -> None:
+        functools.update_wrapper(self, function)
+        self.py_func = function
+        self.targetoptions = {**_PUBLIC_OPTIONS, **_PRIVATE_OPTIONS, "forceinline": inline}
+        self._run: Any = self._first_call
 
-def _survive_a_full_disk(compiled: object) -> None:
-    """A kernel that cannot be cached still runs."""
-    index = _cache_index(compiled)
-    if index is None:
-        return
-    save = index.save
-
-    def save_if_possible(*arguments: Any) -> None:
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         try:
-            save(*arguments)
-        except OSError:
-            # The index is written first, and may now point to code from before an edit.
-            with contextlib.suppress(OSError):
-                os.unlink(index._index_path)  # noqa: PTH108
+            return self._run(*arguments, **keywords)
+        except Exception as error:
+            if self._run is vars(self).get("_public") or self._has_code_for((*arguments, *keywords.values())):
+                raise
+            reason = f"{type(error).__name__}: {str(error).strip().partition(os.linesep)[0]}"
+        before, Kernel.public_only = Kernel.public_only, True
+        try:
+            result = self._public(*arguments, **keywords)
+        except BaseException:
+            # The fault is the kernel's or the caller's, and not Numba's.
+            Kernel.public_only = before
+            raise
+        self._run = self._public
+        if not before:
+            warnings.warn(
+                f"swarm-env's quick way to compile fails with Numba {numba.__version__} ({reason}). "
+                "Results are not affected, but kernels are slower and are compiled on every run.",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+        return result
 
-    index.save = save_if_possible
+    def __reduce__(self) -> str:
+        return self.py_func.__qualname__
+
+    def _first_call(self, *arguments: Any, **keywords: Any) -> Any:
+        if Kernel.public_only or numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+            self._run = self._public
+        else:
+            dispatcher = self._dispatcher(self.targetoptions)
+            dispatcher._cache = KernelCache(self.py_func, self.targetoptions)
+            self._run = dispatcher
+        return self._run(*arguments, **keywords)
+
+    def _has_code_for(self, arguments: tuple[Any, ...]) -> bool:
+        try:
+            return tuple(map(numba.typeof, arguments)) in self._run.signatures
+        except Exception:
+            return False
+
+    def _dispatcher(self, options: dict[str, Any]) -> Any:
+        _FIRST_RUN.kernels.add(self.py_func)
+        return numba.njit(**options)(self.py_func)
+
+    @functools.cached_property
+    def _public(self) -> Any:
+        return self._dispatcher(_PUBLIC_OPTIONS)
+
+    @functools.cached_property
+    def _callee_type(self) -> object:
+        return callee_type(self.py_func, self.targetoptions)
 
 
-def _cache_index(compiled: object) -> Any:
-    return getattr(getattr(compiled, "_cache", None), "_cache_file", None)
+@typeof_impl.register(Kernel)  # type: ignore[untyped-decorator]
+def _type_in_compiled_code(called: Kernel, context: Any) -> Any:
+    return numba.typeof(called._public) if Kernel.public_only else called._callee_type
+
+
+class _FirstRun(event.Listener):  # type: ignore[misc]
+    """Says once that kernels are being compiled, and spares the compiler the garbage collector."""
+
+    def __init__(self) -> None:
+        self.kernels: set[Callable[..., Any]] = set()
+        self._told = False
+        self._collecting: list[bool] = []
+
+    def on_start(self, compiling: Any) -> None:
+        if self._is_ours(compiling):
+            if not self._told:
+                self._told = True
+                logging.getLogger("swarm_env").warning(
+                    "Compiling kernels, which later runs load from disk..."
+                )
+            # The compiler makes millions of objects that it keeps. Searching them takes a tenth of its time.
+            self._collecting.append(gc.isenabled())
+            gc.disable()
+
+    def on_end(self, compiling: Any) -> None:
+        if self._is_ours(compiling) and self._collecting.pop():
+            gc.enable()
+
+    def _is_ours(self, compiling: Any) -> bool:
+        return getattr(compiling.data.get("dispatcher"), "py_func", None) in self.kernels
+
+
+_FIRST_RUN = _FirstRun()
+event.register("numba:compile", _FIRST_RUN)
 
 
 def over_worlds(run: Callable[..., object], num_worlds: int, world_ns: float, *arguments: Any) -> None:

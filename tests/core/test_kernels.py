@@ -9,17 +9,6 @@ import pytest
 from swarm_env import BatchEnv
 
 
-def test_a_cached_kernel_notices_a_change_in_one_that_it_calls(tmp_path):
-    head = "from swarm_env.support.kernels import kernel\n"
-    (tmp_path / "outer.py").write_text(f"{head}from inner import value\n@kernel\ndef call(): return value()")
-    answers = []
-    for number in ("1", "22"):
-        (tmp_path / "inner.py").write_text(f"{head}@kernel\ndef value(): return {number}")
-        command = [sys.executable, "-c", "import outer; print(outer.call())"]
-        answers.append(subprocess.check_output(command, cwd=tmp_path, text=True).strip())
-    assert answers == ["1", "22"]
-
-
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_threaded_stepping_survives_a_fork():

@@ -1,0 +1,127 @@
+"""Keeping compiled kernels on disk, under names that say what went into them.
+
+Numba's own cache has two faults. It expires a kernel only when the kernel's own file changes, and so runs old
+code after a change to a callee or an imported constant. And it numbers a kernel's signatures in the order in
+which they come, so processes that compile side by side can store one signature's code under another's number.
+Here Numba still reads and writes the files, but each holds one signature and is named by its contents.
+"""
+
+import contextlib
+import enum
+import hashlib
+import inspect
+import os
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import llvmlite
+import numba
+import numpy as np
+
+_SETTINGS = ("BOUNDSCHECK", "DEBUGINFO", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE")
+
+
+class KernelCache:
+    """Stands in for the cache of a Numba dispatcher. Whatever goes wrong, the kernel is compiled instead."""
+
+    cache_path = None
+
+    def __init__(self, function: Callable[..., Any], options: object) -> None:
+        self._function, self._options = function, options
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return self._entry(signature)[0].load_overload(signature, context)
+        except Exception:
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(Exception):
+            cache, name = self._entry(signature)
+            kernel, code, _ = name.rsplit(".", 2)
+            module = Path(inspect.getfile(self._function)).stem
+            python = f"py{sys.version_info.major}{sys.version_info.minor}"
+            for old in Path(cache.cache_path).glob(f"{module}.{kernel}.*.{python}*.nb[ic]"):
+                # An entry of this very name has just failed to load, and may be damaged.
+                if code not in old.name or name in old.name:
+                    old.unlink(missing_ok=True)
+            cache.save_overload(signature, compiled)
+
+    def flush(self) -> None:
+        """Nothing to do: an entry that is out of date has another name."""
+
+    def _entry(self, signature: Any) -> tuple[Any, str]:
+        """Numba's cache for this signature on this processor, and its name."""
+        function = self._function
+        code = _digest(self._options, *_ingredients(function, set()))
+        machine = numba.njit(function).targetctx.codegen().magic_tuple()
+        settings = [os.environ.get(f"NUMBA_{name}") for name in _SETTINGS]
+        use = _digest(numba.__version__, llvmlite.__version__, machine, settings, *map(_layout, signature))
+        named = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
+        named.__qualname__ = f"{function.__name__}.{code}.{use}"
+        return numba.njit(cache=True)(named)._cache, named.__qualname__
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
+def _layout(kind: Any) -> object:
+    """A Numba type in full. Its name leaves out what the fields of a named tuple are called."""
+    fields = getattr(getattr(kind, "instance_class", None), "_fields", None)
+    return str(kind), fields, [_layout(member) for member in getattr(kind, "types", ())]
+
+
+def _ingredients(value: Any, seen: set[int], names: tuple[str, ...] = ()) -> Iterator[object]:
+    """All that the compiler can learn from a value. `names` are the attributes that the code at hand uses."""
+    if isinstance(getattr(value, "py_func", None), FunctionType):
+        yield getattr(value, "targetoptions", None)
+        value = value.py_func
+    elif callable(value):
+        value = inspect.unwrap(value)
+    if isinstance(value, FunctionType):
+        yield value.__module__, value.__qualname__
+        if id(value) not in seen and not _is_built_in(value.__module__):
+            seen.add(id(value))
+            names = tuple(_names(value.__code__))
+            cells = [cell.cell_contents for cell in value.__closure__ or ()]
+            used = [value.__globals__[name] for name in names if name in value.__globals__]
+            for part in (value.__code__, value.__defaults__, *cells, *used):
+                yield from _ingredients(part, seen, names)
+    elif isinstance(value, CodeType):
+        yield value.co_code, value.co_names, value.co_varnames, value.co_argcount
+        yield from _ingredients(value.co_consts, seen)
+    elif isinstance(value, ModuleType):
+        yield value.__name__
+        for name in () if _is_built_in(value.__name__) else names:
+            if name in vars(value):
+                others = tuple(other for other in names if other != name)
+                yield from _ingredients(vars(value)[name], seen, others)
+    elif isinstance(value, tuple):
+        yield len(value), getattr(value, "_fields", None)
+        for member in value:
+            yield from _ingredients(member, seen, names)
+    elif isinstance(value, np.ndarray | np.generic):
+        yield value.dtype, value.shape, value.tobytes()
+    elif isinstance(value, enum.EnumMeta):
+        yield dict(value.__members__)
+    elif isinstance(value, type):
+        yield value.__qualname__, getattr(value, "_fields", None), getattr(value, "_field_defaults", None)
+    else:
+        yield value
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)
+
+
+def _is_built_in(module: str | None) -> bool:
+    """Whether Numba has its own code for this module's functions."""
+    package = (module or "").partition(".")[0]
+    return package in ("numpy", "numba") or package in sys.stdlib_module_names

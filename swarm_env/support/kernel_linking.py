@@ -1,0 +1,65 @@
+"""Compiling a kernel that another kernel calls, in half of the time that Numba would take.
+
+Numba gives every function a wrapper for Python, optimises it and makes its machine code, once for each
+constant that it is called with. Then it does the last two again in each caller, and in the caller's caller.
+A callee needs none of this: here it is only translated, and is optimised as part of the outermost kernel.
+
+This uses Numba's internals. If they change and this fails, `kernels` falls back on Numba's public interface.
+"""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numba
+from numba.extending import intrinsic
+
+_LEFT_TO_THE_CALLER = ("_optimize_functions", "_optimize_final_module", "_finalize_final_module")
+
+
+def callee_type(function: Callable[..., Any], options: Mapping[str, Any]) -> object:
+    """The Numba type under which compiled code calls `function`."""
+    from numba.core.registry import cpu_target
+
+    parameters = inspect.signature(function)
+    translated: dict[tuple[Any, ...], Any] = {}
+
+    def typed(_context: Any, *arguments: Any, **keywords: Any) -> tuple[Any, Callable[..., Any]]:
+        given = parameters.bind(*arguments, **keywords).arguments
+        kinds = tuple(
+            given[name] if name in given else numba.typeof(parameter.default)
+            for name, parameter in parameters.parameters.items()
+        )
+        if kinds not in translated:
+            translated[kinds] = _translate(function, options, kinds)
+        callee = translated[kinds]
+
+        def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            context.add_linking_libs([callee.library])
+            return context.call_internal(builder, callee.fndesc, signature, values)
+
+        return callee.signature, call
+
+    first = inspect.Parameter("_context", inspect.Parameter.POSITIONAL_ONLY)
+    typed.__signature__ = parameters.replace(parameters=[first, *parameters.parameters.values()])  # type: ignore[attr-defined]
+    typed.__name__ = function.__name__
+    stand_in = intrinsic(typed)
+    cpu_target.typing_context.refresh()
+    return cpu_target.typing_context.resolve_value_type(stand_in)
+
+
+def _translate(function: Callable[..., Any], options: Mapping[str, Any], kinds: tuple[Any, ...]) -> Any:
+    from numba.core import compiler
+    from numba.core.registry import cpu_target
+
+    flags = compiler.Flags()
+    cpu_target.options.parse_as_flags(flags, {**options, "nopython": True, "no_cpython_wrapper": True})
+    flags.no_compile = True
+    library = cpu_target.target_context.codegen().create_library(function.__qualname__)
+    for stage in _LEFT_TO_THE_CALLER:
+        setattr(library, stage, lambda *_: None)
+    contexts = cpu_target.typing_context, cpu_target.target_context
+    callee = compiler.compile_extra(*contexts, function, kinds, None, flags, {}, library=library)
+    library.finalize()
+    library._finalized = True
+    return callee
