@@ -94,7 +94,6 @@ def make_plan(context: PolicyContext, table: Floats, tuning: Tuning) -> Records:
         "coast": step[:, 0, 1] + lift * (1.0 - step[:, 1, 1]) + response.horizon,
         "lift": lift + response.horizon,
         "notch": notch_filter(dt, tuning),
-        "integral_gain": tuning.integral_gain if vehicle.lag else 0.0,
         "decay": math.exp(-dt / undamped),
         "learning": min(tuning.ripple_gain * rate, tuning.most_ripple_gain)
         * (rate * undamped * np.arange(1, HARMONICS + 1) < tuning.ripple_band),
