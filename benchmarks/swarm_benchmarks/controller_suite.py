@@ -5,7 +5,7 @@ import time
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import asdict
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from swarm_env import BatchEnv, Metrics, Scenario, evaluate, make_policy
 
 POLICIES = ("paper", "robust")
 HEADER: tuple[str, ...] = (
-    "SuiteCase",
+    "Case",
     "Policy",
     "Collisions",
     "Settling (s)",
@@ -23,8 +23,11 @@ HEADER: tuple[str, ...] = (
     "Rate (%)",
     "Nearest (m)",
 )
-COST_HEADER = ("SuiteCase", "Worlds", "Step (ns per drone)", *(f"{name}: act / step" for name in POLICIES))
+COST_HEADER = ("Case", "Worlds", "Step (ns per drone)", *(f"{name}: act / step" for name in POLICIES))
 _COST_DRONES = 5000
+
+Cells: TypeAlias = tuple[Sequence[str], list[list[str]]]
+"""A table's header and rows."""
 
 
 class SuiteCase(NamedTuple):
@@ -53,10 +56,61 @@ COST_CASES = (
 )
 
 
+class HardCase(NamedTuple):
+    """A built-in scenario, changed so that it strains `robust`."""
+
+    name: str
+    case: SuiteCase
+    seeds: int
+    overrides: dict[str, Any]
+
+
+_SCATTER, _FLIGHT, _LOSSY, _CHURN = CASES[1], CASES[3], CASES[5], CASES[6]
+_CROSSING_PLANES = {
+    "curve": {"shape": "fig1d", "distortion": 0.9, "rate": 0.4},
+    "start": {"arc": 3.14, "offset": 1.5, "separation": 0.6},
+}
+_LOSSY_FAULTS = {"position_noise": 0.01, "delay": 0.3, "loss": 0.3}
+HARD_CASES = (
+    HardCase("scatter-50 from half a circle", _SCATTER, 100, {"start": {"arc": 3.14}}),
+    HardCase("the same on fig1d, 0.6 m apart", _SCATTER, 100, _CROSSING_PLANES),
+    HardCase("scatter-50 with 100 drones", _SCATTER, 20, {"drones": 100}),
+    HardCase("paper-flight with 10 drones", _FLIGHT, 20, {"drones": 10}),
+    HardCase("scatter-50, delayed 0.2 s", _SCATTER, 20, {"faults": {"delay": 0.2}}),
+    HardCase("churn with lossy's faults", _CHURN, 20, {"faults": _LOSSY_FAULTS}),
+    HardCase("lossy, every message lost", _LOSSY, 20, {"faults": {"loss": 1.0}}),
+)
+DELAY_CASES = tuple(
+    HardCase(backend, SuiteCase("lossy", backend), 100, {"faults": {"delay": tenths / 10}})
+    for backend in ("double-integrator", "quadrotor")
+    for tenths in range(8)
+)
+_FIRST_HARD_SEED = 2000
+
+
 def fly(case: SuiteCase, policy: str, seeds: int) -> dict[str, Any]:
     """One row of the table, with the worst and the median of each metric as data."""
     metrics = evaluate(policy, case.scenario, case.backend, range(seeds))
     return {**case._asdict(), "policy": policy, "seeds": seeds, **summarise(metrics)}
+
+
+def strain(hard: HardCase, most_seeds: int) -> dict[str, Any]:
+    """A row like `fly`'s for `robust`, which also counts the episodes that collide or never settle."""
+    seeds = range(_FIRST_HARD_SEED, _FIRST_HARD_SEED + min(hard.seeds, most_seeds))
+    metrics = evaluate(
+        "robust", Scenario.load(hard.case.scenario, **hard.overrides), hard.case.backend, seeds
+    )
+    return {
+        "name": hard.name,
+        **hard.case._asdict(),
+        "policy": "robust",
+        "overrides": hard.overrides,
+        "first_seed": seeds.start,
+        "seeds": len(seeds),
+        "collided": sum(each.collisions + each.crashes > 0 for each in metrics),
+        "unsettled": sum(each.settling_time_s is None for each in metrics),
+        **summarise(metrics),
+    }
 
 
 def summarise(metrics: Sequence[Metrics]) -> dict[str, Any]:
@@ -119,3 +173,42 @@ def cost(case: SuiteCase) -> dict[str, Any]:
 def cost_cells(row: dict[str, Any]) -> list[str]:
     name = SuiteCase(row["scenario"], row["backend"]).name
     return [name, str(row["worlds"]), str(row["step_ns"]), *(f"{row[each]:.2f}" for each in POLICIES)]
+
+
+def comparison_table(results: dict[str, Any]) -> Cells:
+    """`paper` beside `robust`, from what the command stores."""
+    return HEADER, [cells(row) for row in results["cases"]]
+
+
+def cost_table(results: dict[str, Any]) -> Cells:
+    """What `act` costs."""
+    return COST_HEADER, [cost_cells(row) for row in results["cost"]]
+
+
+def hard_table(results: dict[str, Any]) -> Cells:
+    """`robust` on the hard cases."""
+    header = ("Case", "Episodes", "Collided", "Never settled", "Gap error (°)", "Nearest (m)")
+    rows = [
+        [row["name"], *(str(row[key]) for key in ("seeds", "collided", "unsettled")), *cells(row)[4::3]]
+        for row in results["hard"]
+    ]
+    return header, rows
+
+
+def delay_table(results: dict[str, Any]) -> Cells:
+    """`robust` on `lossy`, over all delays and seeds of each backend."""
+    header = ("Backend", "Episodes", "Collided", "Rate (%)", "Worst gap error (°)", "Nearest (m)")
+    rows = []
+    for backend in dict.fromkeys(row["backend"] for row in results["delays"]):
+        flown = [row for row in results["delays"] if row["backend"] == backend]
+        rates = [100 * rate for row in flown for rate in row["rate"]]
+        rows.append(
+            [
+                backend,
+                *(str(sum(row[key] for row in flown)) for key in ("seeds", "collided")),
+                f"{min(rates):.1f} to {max(rates):.1f}",
+                f"{max(row['gap_error_deg'][2] for row in flown):.2f}",
+                f"{min(row['least_separation_m'][0] for row in flown):.2f}",
+            ]
+        )
+    return header, rows

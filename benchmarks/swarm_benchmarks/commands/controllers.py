@@ -1,6 +1,6 @@
 import importlib.util
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -20,6 +20,7 @@ def command(
     ] = 100,
     scenario: Annotated[list[str] | None, typer.Option(help="Only this scenario; repeatable.")] = None,
     cost: Annotated[bool, typer.Option(help="Also time act against the environment's step.")] = True,
+    hard: Annotated[bool, typer.Option(help="Also fly robust on slow links and on its hard cases.")] = False,
     markdown: Annotated[bool, typer.Option(help="Print the tables as Markdown.")] = False,
     out: Annotated[
         Path | None, typer.Option(dir_okay=False, help="Write the results to this JSON file.")
@@ -35,9 +36,13 @@ def command(
         say(f"Leaving out the pybullet backend, which is not installed. {how_to_install('pybullet')}")
         cases = [case for case in cases if case.backend != "pybullet"]
     timed = [case for case in cases if cost and case in suite.COST_CASES]
+    strained = {"delays": suite.DELAY_CASES, "hard": suite.HARD_CASES} if hard else {}
 
-    rows, costs = [], []
-    with progress("controllers", len(cases) * len(suite.POLICIES) + len(timed)) as advance:
+    rows: list[dict[str, Any]] = []
+    costs: list[dict[str, Any]] = []
+    results = {"cases": rows, "cost": costs}
+    jobs = len(cases) * len(suite.POLICIES) + len(timed) + sum(map(len, strained.values()))
+    with progress("controllers", jobs) as advance:
         for case in cases:
             count = min(seeds, _MOST_PYBULLET_SEEDS) if case.backend == "pybullet" else seeds
             for policy in suite.POLICIES:
@@ -46,14 +51,24 @@ def command(
         for case in timed:
             costs.append(suite.cost(case))
             advance()
+        for key, hard_cases in strained.items():
+            for each in hard_cases:
+                if each.case.scenario in (scenario or known):
+                    results.setdefault(key, []).append(suite.strain(each, seeds))
+                advance()
 
-    tables = [(f"Median (worst) of {seeds} seeds", suite.HEADER, [suite.cells(row) for row in rows])]
-    if costs:
-        tables.append(("CPU time on one thread", suite.COST_HEADER, [suite.cost_cells(row) for row in costs]))
-    for title, header, cells in tables:
+    for key, title, table in (
+        ("cases", f"Median (worst) of {seeds} seeds", suite.comparison_table),
+        ("cost", "CPU time on one thread", suite.cost_table),
+        ("delays", "robust on lossy, at every delay from 0 to 0.7 s", suite.delay_table),
+        ("hard", "robust on its hard cases", suite.hard_table),
+    ):
+        if not results.get(key):
+            continue
+        header, cells = table(results)
         if markdown:
             print(markdown_table(header, cells))
         else:
             print_table(title, header, cells)
     if out is not None:
-        write_results(out, {"cases": rows, "cost": costs})
+        write_results(out, results)
