@@ -77,7 +77,7 @@ def _draw_fault(draw: random.Random, mocap: bool) -> str:
 
 def compile_kernels() -> None:
     """Once, and not in every worker at the same time."""
-    scenario = Scenario.load("paper-flight", duration=0.1)
+    scenario = Scenario.load("paper-flight", duration=0.1, safety={"shield": True})
     evaluate(POLICY, scenario)
     Room(make_room_setup(scenario, 0, (), mocap=False))
 

@@ -10,8 +10,8 @@ from typing import Any
 
 from swarm_env.errors import BackendError
 
-# As `python -m`, but without running the `__init__` of these two packages. They would import Numba, Gymnasium
-# and PettingZoo, which the pilot does not need, and double the time that it takes to start.
+# As `python -m`, but without running the `__init__` of these two packages. They would import Gymnasium and
+# PettingZoo, which the pilot does not need, and slow its start.
 _START = """
 import importlib.util as util, runpy, sys
 for name in ("swarm_env", "swarm_env.backends.crazyflie"):

@@ -126,8 +126,8 @@ class Transport:
             return
         # A chip that is in safelink mode acknowledges a link without it, and drops every packet.
         self._usable = not driver.needs_resending
-        if not self._usable:
-            self.failure, self._spent = "the safelink handshake failed", True
+        self.failure = None if self._usable else "the safelink handshake failed"
+        self._spent |= not self._usable
         if self._waiting:
             self._wake()
 
