@@ -5,9 +5,9 @@ import random
 import tempfile
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from swarm_env import Scenario, evaluate, load_run, make_policy
 from swarm_env.emulator.faults import Fault, parse_fault
@@ -132,6 +132,14 @@ def summarise(verdicts: Sequence[Verdict]) -> dict[str, float]:
         "Flights that failed": sum(bool(verdict.failures) for verdict in verdicts),
         "Longest stall of the computer, s": max((verdict.longest_stall for verdict in verdicts), default=0.0),
     }
+
+
+def table(results: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]:
+    """The header and rows for what `swarm-bench soak` stores."""
+    summary = results["summary"]
+    return ["", *summary], [
+        [what, *(str(each[what]) for each in summary.values())] for what in summary["UDP"]
+    ]
 
 
 def _is_down(history: History) -> bool:

@@ -36,6 +36,7 @@ CASES = {
     "flipping markers": {"duration": 4, "faults": ["body-yaw@5"], "mocap": True},
     "heading": {"drones": 2, "faults": ["heading=-90:1"]},
     "rigid body": {"faults": ["body-yaw=135"], "mocap": True},
+    "mute at lift-off": {"faults": ["mute@0.05"]},
     "y up": {"drones": 2, "faults": ["y-up"], "mocap": True},
     "dead processor": {"drones": 2, "faults": ["mute:0", "absent:1"], "radio": True},
 }
@@ -104,6 +105,11 @@ def test_a_wrong_heading_is_named_and_all_are_set_down_where_they_stood(flown, c
     assert set(result.outcomes) == {"landed"}
     assert result.strayed.max() < 1.0
     assert max(each.high[2] for each in result.truth) < 0.5
+
+
+def test_a_drone_that_goes_mute_as_it_lifts_off_is_not_dropped(flown):
+    result = flown("mute at lift-off")
+    assert ("no state from it" in result.error, result.outcomes) == (True, ["landed"])
 
 
 def test_y_up_starts_no_motor(flown):

@@ -41,8 +41,7 @@ def command(
         link: soak.summarise([verdict for schedule, verdict in pairs if schedule.radio is radio])
         for link, radio in (("UDP", False), ("Software radio", True))
     }
-    rows = [(what, *(str(counts[what]) for counts in summary.values())) for what in summary["UDP"]]
-    print_table("Soak test", ("", *summary), rows)
+    print_table("Soak test", *soak.table({"summary": summary}))
     failed = [{**schedule._asdict(), "failures": each.failures} for schedule, each in pairs if each.failures]
     if out is not None:
         write_results(out, {"first_seed": seed, "summary": summary, "failed": failed})

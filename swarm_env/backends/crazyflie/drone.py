@@ -19,7 +19,10 @@ from swarm_env.support.arrays import Floats
 
 # m/s, and degrees a second.
 _VERTICAL_SPEED, _TOUCHDOWN_SPEED, _SINKING_SPEED, _TURNING_RATE = 0.5, 0.3, 1.0, 90.0
-_ON_FLOOR = 0.04
+# Metres over the floor at which a drone is down, and under it at which it is aimed when it sinks.
+_ON_FLOOR, _BELOW_THE_FLOOR = 0.04, 0.2
+# Seconds for which a drone that only reckons its height goes on down, since it may be higher than it thinks.
+_FEELING_TIME = 0.8
 # Seconds since a drone's last state.
 _FRESH, _SILENT = 0.3, 0.5
 # Metres.
@@ -281,25 +284,30 @@ class Drone:
         self.target[2] = max(self.target[2] - speed * elapsed, z - 0.4)
         # It may come down on a table, or its estimate may put the floor elsewhere.
         held_up = now - state.time < _FRESH and self.setpoint[2] < z - 0.25 and state.velocity[2] > -0.1
-        down = z < self.floor + _ON_FLOOR or self._hazards.lasts("held up", held_up, now, 1.0)
-        if down or self._overdue(now):
+        if self._is_down(now) or self._hazards.lasts("held up", held_up, now, 1.0) or self._overdue(now):
             self._stop()
+
+    def _is_down(self, now: float) -> bool:
+        state, pose = self.link.state, self.pose()
+        low = state.position[2] < self.floor + _ON_FLOOR and now - state.time < _FRESH
+        unsure = self._reckons or (pose is not None and now - pose.seen > _FRESH)
+        return self._hazards.lasts("down", low, now, _FEELING_TIME if unsure else 0.0)
 
     def _sink_level(self) -> None:
         """Come down without the position loop, which diverges under a wrong heading."""
         if self._check.lifted or not self._check.failed:  # else it does not even know which way is up
-            drop = max(self.link.state.position[2] - self.floor, 0.0)
+            drop = max(self.link.state.position[2], self.setpoint[2], self.floor) - self.floor
             self._enter(Phase.SINKING, drop / _SINKING_SPEED + 1.0)
         else:
             self._stop()
 
     def _sink(self, now: float, elapsed: float) -> None:
         self._update_check(now)
-        z = self.link.state.position[2]
-        # The height loop asks for 2 m/s for each metre that the setpoint lies below.
-        self.link.level_at(max(z - _SINKING_SPEED / 2.0, self.floor - 0.2))
+        state = self.link.state
+        # The height loop asks for 2 m/s for each metre that the setpoint lies below, and at most 1.1 m/s.
+        self.link.level_at(self.floor - _BELOW_THE_FLOOR)
         # A wrong heading corrupts even the estimate of what is level. A fall then does less harm.
-        if z < self.floor + _ON_FLOOR or self._overdue(now) or too_fast(self.link.state):
+        if self._is_down(now) or self._overdue(now) or too_fast(state):
             self._stop()
 
     def _stop(self) -> None:

@@ -13,7 +13,7 @@ from swarm_env.backends.crazyflie.session import Session
 from swarm_env.backends.crazyflie.transport import OLDEST_POSE
 from swarm_env.support.arrays import Vector
 
-_IDLE_PERIOD = 0.1
+_IDLE_PERIOD, _REPEAT_PERIOD = 0.1, 0.025
 _OLDEST_ORDER = 0.3
 # UDP never repeats a packet. With seven in ten lost, all of these go missing once in 70 times.
 _UDP_COPIES = 12
@@ -30,6 +30,7 @@ class Link:
         self._copies = _UDP_COPIES if self.session.transport.over_udp else 1
         self._pose_rate, self._pose = pose_rate, pose
         self._order: tuple[float, Callable[[Any], None]] | None = None
+        self._order_at = math.inf
         self._pose_at = -math.inf if pose_rate else math.inf
         self._forwarded = self._sent = -math.inf
         threading.Thread(target=self._serve, name=uri, daemon=True).start()
@@ -87,7 +88,7 @@ class Link:
 
     def _post(self, send: Callable[[Any], None]) -> None:
         with self._lock:
-            self._order = (time.monotonic(), send)
+            self._order, self._order_at = (time.monotonic(), send), -math.inf
         self._wake.set()
 
     def _serve(self) -> None:
@@ -95,8 +96,8 @@ class Link:
         senders = deque([self._send_order, self._forward_pose, self._keep_logging])
         transport, room = self.session.transport, False
         while True:
-            until_pose = self._pose_at - time.monotonic() if room else math.inf
-            self._wake.wait(min(until_pose, _IDLE_PERIOD))
+            due = min(self._pose_at, self._order_at) if room else math.inf
+            self._wake.wait(min(due - time.monotonic(), _IDLE_PERIOD))
             self._wake.clear()
             try:
                 for _ in range(len(senders)):
@@ -109,8 +110,13 @@ class Link:
 
     def _send_order(self, now: float) -> None:
         with self._lock:
-            order, self._order = self._order, None
-        if order is not None and now - order[0] < _OLDEST_ORDER:
+            if (order := self._order) is None or now < self._order_at:
+                return
+            # A radio repeats a packet until it gets through. For a silent drone on UDP, that is done here.
+            repeats = self.session.transport.over_udp and now - self.state.time > _OLDEST_ORDER
+            fresh = now - order[0] < _OLDEST_ORDER
+            self._order_at = now + _REPEAT_PERIOD if repeats and fresh else math.inf
+        if fresh:
             self._sent = now
             order[1](self.session.cf)
 
