@@ -1,37 +1,10 @@
 """Waypoints of the kinds that users bring."""
 
-import math
-
 import numpy as np
 
+from swarm_benchmarks.loop_suite import around, eight, ellipse, points, random_loop, rounded_rectangle, saddle
 
-def around(count):
-    return np.linspace(0, math.tau, count, endpoint=False)
-
-
-def points(*columns):
-    return np.column_stack(np.broadcast_arrays(*columns)).astype(float)
-
-
-def ellipse(count=12):
-    t = around(count)
-    return points(2 * np.cos(t), np.sin(t), 1.2)
-
-
-def rounded_rectangle():
-    t = around(24)
-    reach = (np.cos(t) ** 4 + np.sin(t) ** 4) ** -0.25
-    return points(2 * reach * np.cos(t), 1.2 * reach * np.sin(t), 1.2)
-
-
-def saddle():
-    t = around(16)
-    return points(1.5 * np.cos(t), 1.5 * np.sin(t), 1.3 + 0.4 * np.cos(2 * t))
-
-
-def eight(crossing=1.2):
-    t = around(16)
-    return points(2 * np.sin(t), np.sin(2 * t), 1.4 + 0.5 * crossing * np.cos(t))
+__all__ = ["around", "eight", "ellipse", "points", "random_loop", "rounded_rectangle", "saddle"]
 
 
 def star():
@@ -51,12 +24,3 @@ def letter_l():
 
 def letter_u():
     return points([0, 2, 4, 4, 4, 3, 3, 2, 1, 1, 0, 0], [0, 0, 0, 2, 4, 4, 2, 1, 2, 4, 4, 2], 1.2)
-
-
-def random_loop(rng):
-    """Uneven in spacing, reach and height, and flown either way round."""
-    count = rng.integers(4, 14)
-    t = around(count) + rng.uniform(-0.3, 0.3, count) * math.tau / count
-    reach = rng.uniform(1.3, 2) * rng.uniform(0.82, 1.18, count)
-    loop = points(rng.uniform(1, 1.4) * reach * np.cos(t), reach * np.sin(t), rng.uniform(1, 1.6, count))
-    return loop[:: rng.choice([-1, 1])]

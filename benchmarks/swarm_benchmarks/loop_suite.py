@@ -1,0 +1,136 @@
+"""Loops of waypoints of the kinds that users bring, flown on `quadrotor` from scattered starts."""
+
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from swarm_env import Scenario, evaluate
+from swarm_env.errors import ScenarioWarning
+from swarm_env.geometry.phases import phase_grid as around
+from swarm_env.support.arrays import Floats
+
+BACKEND = "quadrotor"
+FIRST_SEED = 1000
+SWARM_SIZES = (4, 5, 6)
+_SPEED = 0.5  # m/s
+_SEEDS_FOR_A_RANDOM_LOOP = 5
+# Metres: the starts' box reaches this far beyond the loop, between these heights; their least distance.
+_MARGIN, _LOWEST, _HIGHEST, _SEPARATION = 1.0, 0.5, 1.5, 0.7
+
+
+def points(*columns: ArrayLike) -> Floats:
+    return np.column_stack(np.broadcast_arrays(*columns)).astype(np.float64)
+
+
+def ellipse(count: int = 12) -> Floats:
+    t = around(count)
+    return points(2 * np.cos(t), np.sin(t), 1.2)
+
+
+def rounded_rectangle() -> Floats:
+    t = around(24)
+    reach = (np.cos(t) ** 4 + np.sin(t) ** 4) ** -0.25
+    return points(2 * reach * np.cos(t), 1.2 * reach * np.sin(t), 1.2)
+
+
+def saddle() -> Floats:
+    t = around(16)
+    return points(1.5 * np.cos(t), 1.5 * np.sin(t), 1.3 + 0.4 * np.cos(2 * t))
+
+
+def eight(crossing: float = 1.2) -> Floats:
+    """A figure of eight whose two passes cross `crossing` metres apart in height."""
+    t = around(16)
+    return points(2 * np.sin(t), np.sin(2 * t), 1.4 + 0.5 * crossing * np.cos(t))
+
+
+def random_loop(rng: np.random.Generator) -> Floats:
+    """Uneven in spacing, reach and height, and flown either way round."""
+    count = int(rng.integers(4, 14))
+    t = around(count) + rng.uniform(-0.3, 0.3, count) * math.tau / count
+    reach = rng.uniform(1.3, 2) * rng.uniform(0.82, 1.18, count)
+    loop = points(rng.uniform(1, 1.4) * reach * np.cos(t), reach * np.sin(t), rng.uniform(1, 1.6, count))
+    return loop[:: rng.choice([-1, 1])]
+
+
+def cases(seeds: int) -> dict[str, list[tuple[Scenario, range]]]:
+    """For each row of the table, its scenarios and the seeds of each."""
+    flown = range(FIRST_SEED, FIRST_SEED + seeds)
+    named = {
+        "Ellipse, 4 × 2 m": ellipse(),
+        "Rounded rectangle": rounded_rectangle(),
+        "Saddle": saddle(),
+        "Figure of eight, 1.2 m at its crossing": eight(),
+    }
+    drawn = [
+        _scattered(random_loop(np.random.default_rng(seed)), SWARM_SIZES[k % len(SWARM_SIZES)])
+        for k, seed in enumerate(flown)
+    ]
+    return {
+        **{name: [(_scattered(loop, size), flown) for size in SWARM_SIZES] for name, loop in named.items()},
+        "Random loops": [(each, flown[:_SEEDS_FOR_A_RANDOM_LOOP]) for each in drawn],
+        **{name: [(Scenario.load(name), flown)] for name in ("patrol", "escort")},
+    }
+
+
+def fly(policy: str, flights: Sequence[tuple[Scenario, range]]) -> dict[str, Any]:
+    """Counts of episodes, and the worst of each error. An error is None if an episode has none to measure."""
+    with warnings.catch_warnings():
+        # A random loop may be too sharp for the vehicle, and counts all the same.
+        warnings.simplefilter("ignore", ScenarioWarning)
+        episodes = [
+            (scenario.drones, metrics)
+            for scenario, seeds in flights
+            for metrics in evaluate(policy, scenario, BACKEND, seeds)
+        ]
+
+    def worst(errors: list[float | None]) -> float | None:
+        known = [error for error in errors if error is not None]
+        return round(max(known), 5) if len(known) == len(errors) else None
+
+    return {
+        "episodes": len(episodes),
+        "successes": sum(bool(each.success) for _, each in episodes),
+        "with_collision": sum(each.collisions + each.crashes > 0 for _, each in episodes),
+        "path_error_m": worst([each.path_error_m for _, each in episodes]),
+        "gap_error_share": worst(
+            [each.gap_error_deg and each.gap_error_deg * drones / 360.0 for drones, each in episodes]
+        ),
+        "rate_error": worst([None if each.rate is None else abs(each.rate - 1.0) for _, each in episodes]),
+    }
+
+
+def table(results: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]:
+    header = ["Loop", "Policy", "Successes", "With a collision or crash"]
+    errors = {
+        "path_error_m": ("Worst path error", "{:.3f} m"),
+        "gap_error_share": ("Worst gap error, of an even gap", "{:.1%}"),
+        "rate_error": ("Worst rate error", "{:.1%}"),
+    }
+    rows = [
+        [
+            row["loop"],
+            row["policy"],
+            f"{row['successes']:,} of {row['episodes']:,}",
+            f"{row['with_collision']:,}",
+            *("n/a" if row[key] is None else form.format(row[key]) for key, (_, form) in errors.items()),
+        ]
+        for row in results["rows"]
+    ]
+    return [*header, *(title for title, _ in errors.values())], rows
+
+
+def _scattered(loop: Floats, drones: int) -> Scenario:
+    low, high = loop.min(axis=0) - _MARGIN, loop.max(axis=0) + _MARGIN
+    region = {"low": [*low[:2], _LOWEST], "high": [*high[:2], _HIGHEST]}
+    return Scenario.from_data(
+        {
+            "drones": drones,
+            "curve": {"waypoints": loop, "speed": _SPEED},
+            "start": {"region": region, "separation": _SEPARATION},
+        }
+    )
