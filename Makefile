@@ -5,11 +5,16 @@ DEMO := runs/demo-$(shell date +%Y%m%d-%H%M%S)
 # The large installs skip compiling, so Python has to keep the bytecode that it makes.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs tables
 
+# The paper's experiment, then a scattered swarm forming under two controllers.
 demo: .venv/.core
-	$(BIN)/swarm-env run paper-50 --out $(DEMO)
-	$(BIN)/swarm-env plot $(DEMO)
+	$(BIN)/swarm-env run paper-50 --out $(DEMO)/paper-50
+	$(BIN)/swarm-env plot $(DEMO)/paper-50
+	$(BIN)/swarm-env run scatter-50 --policy paper --out $(DEMO)/scatter-paper
+	$(BIN)/swarm-env run scatter-50 --policy robust --out $(DEMO)/scatter-robust
+	$(BIN)/swarm-env plot $(DEMO)/scatter-paper $(DEMO)/scatter-robust --out $(DEMO)/forming.html
+	@echo "Open $(DEMO)/forming.html in a browser, and press Play."
 
 test: .venv/.dev .venv-rllib/.ready .venv-benchmarl/.ready
 	$(BIN)/pytest -n 2 --dist loadgroup
@@ -22,7 +27,14 @@ lint: .venv/.dev
 	$(BIN)/lint-imports
 	$(BIN)/mypy
 
-.venv/pyvenv.cfg .venv-rllib/pyvenv.cfg:
+# The variable hides the theme's notice about its successor, which says nothing of our pages.
+docs: .venv-docs/.ready
+	NO_MKDOCS_2_WARNING=1 .venv-docs/bin/mkdocs build
+
+tables: .venv/.dev
+	$(BIN)/python -m docs.generate
+
+.venv/pyvenv.cfg .venv-rllib/pyvenv.cfg .venv-docs/pyvenv.cfg:
 	$(PYTHON) -m venv $(@D)
 
 .venv/.core: pyproject.toml | .venv/pyvenv.cfg
@@ -32,6 +44,11 @@ lint: .venv/.dev
 .venv/.dev: pyproject.toml | .venv/pyvenv.cfg
 	$(BIN)/pip install --quiet --no-compile -e ".[dev]"
 	touch $@ .venv/.core
+
+# The site is built from the source's text, so it needs none of the project's own dependencies.
+.venv-docs/.ready: docs/site/requirements.txt | .venv-docs/pyvenv.cfg
+	.venv-docs/bin/pip install --quiet --no-compile -r $<
+	touch $@
 
 # RLlib pins an older Gymnasium, so its check has an environment of its own.
 .venv-rllib/.ready: pyproject.toml | .venv-rllib/pyvenv.cfg

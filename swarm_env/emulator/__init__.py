@@ -1,4 +1,4 @@
-"""Software Crazyflies on 127.0.0.1, which cflib takes for real ones. docs/flying.md describes them."""
+"""Software Crazyflies on 127.0.0.1, which cflib takes for real ones. See docs/software-drones.md."""
 
 from swarm_env.emulator.virtual_fleet import VirtualFleet
 

@@ -58,13 +58,14 @@ class Curve(Table):
     __slots__ = ("_embedding", "_loop", "_motion")
 
     shape: str | None = None
-    """A named shape: `circle`, `paper`, `fig1a`, `dumbbell`, `fig1c` or `fig1d`."""
+    """A named shape: `circle`, `paper` (the default), `fig1a`, `dumbbell`, `fig1c` or `fig1d`."""
     omega_x: DeformationField = None
     """In place of `shape`: the tilt about x in radians, as an expression of the phase; 0 if left out.
 
     An expression may use numbers, `phi` or `φ`, `s`, `pi`, `+ - * / ^` and `sin cos tan asin acos atan sinh
-    cosh tanh exp log sqrt abs`. It is parsed, never executed. A list of numbers is taken as samples at evenly
-    spaced phases from 0. In Python it may be a callable of `(phi)` or `(phi, s)`.
+    cosh tanh exp log sqrt abs`. Printed forms such as `sin²(φ)` and `2⋅φ` are read, as are `.*` and `np.sin`,
+    but every product needs its sign. It is parsed, never executed. A list of numbers is taken as samples at
+    evenly spaced phases from 0. In Python it may be a callable of `(phi)` or `(phi, s)`.
     """
     omega_y: DeformationField = None
     """The same about y."""

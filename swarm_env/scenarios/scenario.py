@@ -89,10 +89,11 @@ class Scenario(Table):
     policy: Annotated[Mapping[str, Any], PlainValidator(_read_policies), PlainSerializer(Frozen.thaw)] = (
         Field(default_factory=lambda: Frozen({}))
     )
-    """A table `[policy.NAME]` holds the parameters of the policy `NAME`.
+    """A table `[policy.NAME]` holds the parameters of the policy `NAME`, which may be your own.
 
-    A key that an installed policy does not take is refused, whichever policy flies, because a line added at
-    the end of a file lands here.
+    A line added at the end of a file lands here. So a key that an installed policy does not take is refused,
+    whichever policy flies. Under another `NAME`, `drones`, `duration` and `dt` are refused unless its class
+    is imported and takes them.
     """
 
     @classmethod

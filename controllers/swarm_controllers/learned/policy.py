@@ -61,6 +61,7 @@ def checkpoint(
     beside it, under the name that they were exported with.
 
     Args:
+        context: What the policy is told beforehand. `make_policy` provides it.
         path: A weight file, a folder from `swarm-bench train`, or an ONNX file.
         base: The `module:name` policy that it corrects, if it was trained with `--residual` on one.
         view: The view of your own that it was trained on.

@@ -1,0 +1,34 @@
+"""A generated part lies between `<!-- generated: KIND ARGUMENT... -->` and `<!-- end -->`."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from docs.generate import api, commands, keys, results
+from docs.generate.markdown import ROOT as ROOT
+
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+GENERATED = re.compile(r"^<!-- generated: (?P<call>[^\n]+) -->\n.*?^<!-- end -->$", re.DOTALL | re.MULTILINE)
+
+KINDS: dict[str, Callable[..., str]] = {
+    "api": api.index,
+    "attributes": api.attributes,
+    "parameters": api.parameters,
+    "commands": commands.reference,
+    "scenario-keys": keys.scenario_keys,
+    "vehicle-models": keys.vehicle_models,
+    "backend-options": keys.backend_options,
+    "scenarios": keys.builtin_scenarios,
+    "limits": keys.limits,
+    "result": results.result,
+}
+
+
+def filled(page: Path) -> str:
+    """The page's text, with each generated part made anew."""
+
+    def make(match: re.Match[str]) -> str:
+        kind, *arguments = match["call"].split()
+        return f"<!-- generated: {match['call']} -->\n\n{KINDS[kind](*arguments).strip()}\n\n<!-- end -->"
+
+    return GENERATED.sub(make, page.read_text(encoding="utf-8"))
