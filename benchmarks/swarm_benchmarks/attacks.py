@@ -1,5 +1,6 @@
 """Policies that try to defeat the shield. Unlike real ones, they see all drones of their world."""
 
+import functools
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from swarm_env import columns
 from swarm_env.scenarios.sections import Box
-from swarm_env.support.arrays import Bools, Floats, Floats32
+from swarm_env.support.arrays import Bools, Floats, Floats32, Ints
 
 Attack: TypeAlias = Callable[[Floats32, float], Floats]
 """From the observations (worlds, drones, columns) and the time in seconds, to setpoints."""
@@ -31,6 +32,14 @@ def make_attack(name: str, arena: Box, seed: int) -> Attack:
     """One of `ATTACKS`. Its goals follow from `seed` and the time."""
     low, high = np.subtract(arena.low, _BEYOND_WALLS), np.add(arena.high, _BEYOND_WALLS)
 
+    @functools.lru_cache(maxsize=1)
+    def draw(spell: int, shape: tuple[int, ...]) -> tuple[Floats, Ints]:
+        random = np.random.default_rng([seed, spell])
+        goals = random.uniform(low, high, shape)
+        if name == "corner":
+            goals[:] = np.where(goals[:, :1] < 0.5 * (low + high), low, high)
+        return goals, random.permutation(shape[1])
+
     def attack(observations: Floats32, time: float) -> Floats:
         position = observations[..., columns.POSITION].astype(np.float64)
         if name == "ram":
@@ -39,12 +48,9 @@ def make_attack(name: str, arena: Box, seed: int) -> Attack:
         if name == "dive":
             position[..., 2] = low[2] if spell % 2 else high[2]
             return position
-        random = np.random.default_rng([seed, spell])
-        goals = random.uniform(low, high, position.shape)
-        if name == "corner":
-            return np.where(goals[:, :1] < 0.5 * (low + high), low, high) + np.zeros_like(position)
+        goals, partners = draw(spell, position.shape)
         if name == "cross":
-            towards = position[:, random.permutation(position.shape[1])] - position
+            towards = position[:, partners] - position
             return position + _OVERSHOOT * towards + int(2.0 * time / _SPELL) % 2 * goals
         return goals
 

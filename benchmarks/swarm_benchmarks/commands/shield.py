@@ -1,0 +1,60 @@
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from swarm_benchmarks.results import write_results
+from swarm_env.cli.output import print_table, progress
+from swarm_env.errors import ScenarioWarning
+from swarm_env.support.extras import require
+
+
+def command(
+    labs: Annotated[int, typer.Option(min=0, max=100_000, metavar="N", help="Labs on quadrotor.")] = 2000,
+    pybullet_labs: Annotated[
+        int, typer.Option(min=0, max=100_000, metavar="N", help="Labs on pybullet.")
+    ] = 100,
+    crowds: Annotated[bool, typer.Option(help="Fly the crowded rings in which robust alone fails.")] = True,
+    timing: Annotated[bool, typer.Option(help="Time a step with and without the shield.")] = True,
+    out: Annotated[
+        Path | None, typer.Option(dir_okay=False, help="Write the results to this JSON file.")
+    ] = None,
+) -> None:
+    """Try to defeat the shield. Shipped policies and attacks take turns, one in each lab."""
+    from swarm_benchmarks import shield_trials as trials
+    from swarm_benchmarks.speed.timing import threads
+
+    if pybullet_labs:
+        require("pybullet", "pybullet")
+    results: dict[str, list[dict[str, Any]]] = {}
+    first = trials.FIRST_LAB
+    with warnings.catch_warnings(action="ignore", category=ScenarioWarning), threads(1):
+        for backend, count in (("quadrotor", labs), ("pybullet", pybullet_labs)):
+            flights = []
+            with progress(backend, count) as advance:
+                for seed in range(first, first + count):
+                    flights.append(
+                        trials.fly_lab(seed, trials.POLICIES[seed % len(trials.POLICIES)], backend)
+                    )
+                    advance()
+            first += count
+            groups = {name: [each for each in flights if each.policy == name] for name in trials.POLICIES}
+            results[backend] = [
+                {"policy": name, **trials.summarise(own)}
+                for name, own in {**groups, "all": flights}.items()
+                if own
+            ]
+            _show(f"Labs on {backend}", results[backend])
+        results["crowds"] = [trials.fly_crowd(crowd) for crowd in trials.CROWDS if crowds]
+        _show("robust in crowded rings", results["crowds"])
+        results["timing"] = list(trials.step_times()) if timing else []
+        _show("A step of quadrotor", results["timing"])
+    if out is not None:
+        write_results(out, {"first_lab": trials.FIRST_LAB, **results})
+
+
+def _show(title: str, rows: list[dict[str, Any]]) -> None:
+    if rows:
+        header = [key.replace("_", " ").capitalize() for key in rows[0]]
+        print_table(title, header, [[str(value) for value in row.values()] for row in rows])

@@ -1,0 +1,162 @@
+"""What the shield prevents, in labs and in crowded rings, and what it costs."""
+
+import statistics
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from swarm_benchmarks.attacks import ATTACKS, make_attack
+from swarm_env import BatchEnv, Scenario, evaluate, labs, make_policy
+from swarm_env.task.core import Task
+from swarm_env.task.infos import INFO_KEYS
+from swarm_env.task.metrics import LEAST_CORRECTION
+
+POLICIES = ("random", *ATTACKS, "paper", "robust", "ippo", "mappo")
+FIRST_LAB = labs.TEST[100_000]
+"""Test labs, well past those of the leaderboard."""
+
+_ON, _OFF = {"shield": True}, {"shield": False}
+_LOSSY = {"position_noise": 0.01, "delay": 0.3, "loss": 0.3}
+
+
+class Crowd(NamedTuple):
+    """A case in which `robust` alone fails."""
+
+    name: str
+    scenario: str
+    backend: str
+    seeds: int
+    overrides: dict[str, Any]
+
+
+CROWDS = (
+    Crowd("scatter-50 in half the ring", "scatter-50", "double-integrator", 100, {"start": {"arc": 3.14}}),
+    Crowd(
+        "the same on fig1d",
+        "scatter-50",
+        "double-integrator",
+        100,
+        {
+            "curve": {"shape": "fig1d", "distortion": 0.9, "rate": 0.4},
+            "start": {"arc": 3.14, "offset": 1.5, "separation": 0.6},
+        },
+    ),
+    Crowd("scatter-50 with 100 drones", "scatter-50", "double-integrator", 20, {"drones": 100}),
+    Crowd("paper-flight with 10 drones", "paper-flight", "quadrotor", 20, {"drones": 10}),
+    Crowd("scatter-50, delayed 0.2 s", "scatter-50", "double-integrator", 20, {"faults": {"delay": 0.2}}),
+    Crowd("churn with lossy's faults", "churn", "quadrotor", 20, {"faults": _LOSSY}),
+    Crowd("lossy, every message lost", "lossy", "quadrotor", 20, {"faults": {"loss": 1.0}}),
+)
+_FIRST_CROWD_SEED = 2000
+
+
+class Flight(NamedTuple):
+    """One shielded episode in a lab."""
+
+    lab: int
+    policy: str
+    collided: bool
+    crashed: bool
+    separation: float
+    """The least metres between two drones at the end of a step. `collided` covers the time between too."""
+    wall: float
+    """The least metres from a drone to a face of the arena; negative outside."""
+    intervention_share: float
+
+
+def fly_lab(seed: int, policy: str, backend: str) -> Flight:
+    scenario = labs.lab(seed, safety=_ON)
+    attack = make_attack(policy, scenario.moving_bounds, seed) if policy in ATTACKS else None
+    controller = make_policy("random" if attack else policy, scenario, backend)
+    with closing(Task(scenario, backend)) as task:
+        outcome, places, reports = task.reset(seed), [], []
+        while not task.finished:
+            seen = outcome.observations
+            outcome = task.step(attack(seen, task.time) if attack else controller.act(seen))
+            places.append(task.backend.position[0].copy())
+            reports.append(outcome.infos[:, 0])
+    position, infos = np.array(places), dict(zip(INFO_KEYS, np.stack(reports, axis=1), strict=True))
+    active, (one, other) = infos["active"] > 0.5, np.triu_indices(scenario.roster_size, 1)
+    apart = np.linalg.norm(position[:, one] - position[:, other], axis=-1)
+    inside = np.minimum(position - scenario.bounds.low, scenario.bounds.high - position)
+    return Flight(
+        lab=seed,
+        policy=policy,
+        collided=bool(infos["collided"].any()),
+        crashed=bool(infos["crashed"].any()),
+        separation=float(apart[active[:, one] & active[:, other]].min()),
+        wall=float(inside[active].min()),
+        intervention_share=float((infos["correction_m"][active] > LEAST_CORRECTION).mean()),
+    )
+
+
+def summarise(flights: Sequence[Flight]) -> dict[str, Any]:
+    """Counts are of labs."""
+    return {
+        "labs": len(flights),
+        "collided": sum(each.collided for each in flights),
+        "crashed": sum(each.crashed for each in flights),
+        "left_arena": sum(each.wall < 0.0 for each in flights),
+        "least_separation_m": round(min(each.separation for each in flights), 3),
+        "least_to_wall_m": round(min(each.wall for each in flights), 3),
+        "intervention_share": round(statistics.fmean(each.intervention_share for each in flights), 3),
+        "closest_lab": min(flights, key=lambda each: each.separation).lab,
+    }
+
+
+def fly_crowd(crowd: Crowd, share: float = 1.0) -> dict[str, Any]:
+    """`robust` with the shield, in a `share` of the case's seeds."""
+    seeds = range(_FIRST_CROWD_SEED, _FIRST_CROWD_SEED + max(round(share * crowd.seeds), 1))
+    results = evaluate(
+        "robust", Scenario.load(crowd.scenario, **crowd.overrides, safety=_ON), crowd.backend, seeds
+    )
+    return {
+        "case": crowd.name,
+        "seeds": len(seeds),
+        "collided": sum(each.collisions > 0 for each in results),
+        "crashed": sum(each.crashes > 0 for each in results),
+        "least_separation_m": round(min(each.least_separation_m or 0.0 for each in results), 3),
+        "succeeded": sum(bool(each.success) for each in results),
+    }
+
+
+def step_times() -> Iterator[dict[str, Any]]:
+    """CPU time of a `quadrotor` step with and without the shield, in turns, on one thread."""
+    for worlds, drones in ((1, 5), (64, 5), (1, 16), (16, 16)):
+        radius = drones / 6.0
+        room = {"low": [-radius - 1.5, -radius - 1.5, 0.0], "high": [radius + 1.5, radius + 1.5, 3.0]}
+        ring = {"radius": radius, "distortion": 0.4 / radius, "center": [0, 0, 1.2], "rate": 0.5 / radius}
+        scenario = Scenario.from_data({"drones": drones, "duration": 20.0, "curve": ring, "arena": room})
+        for policy in ("robust", "random", "ram"):
+            without, shielded = _time_steps(scenario, worlds, policy)
+            times = {"without_us": round(without, 1), "with_us": round(shielded, 1)}
+            yield {
+                "worlds": worlds,
+                "drones": drones,
+                "policy": policy,
+                **times,
+                "ratio": round(shielded / without, 2),
+            }
+
+
+def _time_steps(scenario: Scenario, worlds: int, policy: str) -> list[float]:
+    """Mean microseconds. Both sides replay the actions of the shielded episode."""
+    envs = [BatchEnv(Scenario.load(scenario, safety=safety), "quadrotor", worlds) for safety in (_OFF, _ON)]
+    attack = make_attack(policy, scenario.bounds, 0) if policy in ATTACKS else None
+    controller, actions = make_policy("random" if attack else policy, scenario, "quadrotor"), []
+    seen = envs[1].reset(seed=0)[0]
+    for step in range(scenario.steps - 1):
+        actions.append(attack(seen, step * scenario.dt) if attack else controller.act(seen))
+        seen = envs[1].step(actions[-1])[0]
+    rounds: list[list[float]] = [[], []]
+    for _ in range(5):
+        for env, times in zip(envs, rounds, strict=True):
+            env.reset(seed=0)
+            start = time.process_time()
+            for action in actions:
+                env.step(action)
+            times.append(1e6 * (time.process_time() - start) / len(actions))
+    return [statistics.median(times) for times in rounds]
