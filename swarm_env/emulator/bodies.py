@@ -12,6 +12,7 @@ from swarm_env.backends.base import BackendSetup
 from swarm_env.backends.quadrotor.blocks import LANES, LEVEL, Mode
 from swarm_env.backends.quadrotor.controller import attitude_loop, position_loop
 from swarm_env.backends.quadrotor.dynamics import exert, integrate
+from swarm_env.backends.quadrotor.neighbours import Crowd
 from swarm_env.backends.quadrotor.simulation import Simulation
 from swarm_env.backends.quadrotor.stepping import TUMBLED_BELOW, begin_beat
 from swarm_env.emulator.kalman import STATE_SIZE
@@ -19,7 +20,7 @@ from swarm_env.emulator.quaternions import compose, from_rotation_vector, gibbs_
 from swarm_env.emulator.room_setup import RoomSetup
 from swarm_env.scenarios.sections import Box
 from swarm_env.scenarios.vehicle import GRAVITY
-from swarm_env.support.arrays import Bools, Floats, Ints, Keys, Record, Records, Vector
+from swarm_env.support.arrays import Bools, Floats, Keys, Record, Records, Vector
 from swarm_env.support.kernels import kernel
 
 TICK = 0.01
@@ -169,12 +170,12 @@ def _fly(
     blocks: Records,
     worlds: Records,
     streams: Keys,
-    order: Ints,
+    crowd: Crowd,
     sent: Floats,
     models: Records,
 ) -> None:
     model, drones = models[0], len(demands)
-    begin_beat(0, 1, 0, blocks, worlds, streams, order, sent, model)
+    begin_beat(0, 1, 0, blocks, worlds, streams, crowd, sent, model)
     for drone in range(drones):
         _instruct(blocks[drone // LANES], drone % LANES, demands[drone], estimates[drone], beliefs[drone])
     for tick in range(model.ticks_per_step):

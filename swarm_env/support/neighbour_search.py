@@ -6,13 +6,11 @@ they travel together. The same test on boxes clears whole groups at once.
 
 To search, write `tree.points`, and list the drones that take part in an array `members`. Then
 
-    arrange(tree, members)
-    for cell in range(enclose(tree, members)):
+    for cell in range(build(tree, members, POINT, True)):
         for pair in range(close_pairs(tree, members, cell, reach, POINT)):
             one, other = tree.pairs[pair, 0], tree.pairs[pair, 1]
 
-Pairs come a cell at a time, so memory stays linear even where all drones are at one point. Any order of
-`members` gives the same pairs, so `arrange` may be skipped while the drones have moved little.
+Pairs come a cell at a time, so memory stays linear even where all drones are at one point.
 """
 
 import math
@@ -20,15 +18,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swarm_env.support.arrays import Floats, Ints, Vector
+from swarm_env.support.arrays import Floats, Floats32, Ints, Vector
 from swarm_env.support.kernels import inlined, kernel
 
 POINT, PATH = 1, 4
 """How many points stand for a drone. Kernels are given it as a constant, so that their loops unroll."""
 
-FEW_DRONES = 16
-"""Up to this many are one cell, because trying all their pairs is quicker than any tree."""
-_CELL_SIZE = 8
+# Up to this many drones are one cell, since trying their pairs is quicker than any tree. Points are cheaper
+# to compare than paths, so more of them go into a cell.
+_FEW_POINTS, _FEW_PATHS = 16, 11
+_CELL_POINTS, _CELL_PATHS = 12, 6
 _MOST_DEPTH = 64
 
 
@@ -46,19 +45,24 @@ class Tree(NamedTuple):
 
 def make_tree(drones: int, size: int) -> Tree:
     """Room for `drones`, each of the `size` POINT or PATH."""
-    nodes = 4 * (drones // _CELL_SIZE + 1)
+    nodes = 4 * (drones // _CELL_PATHS + 1)
     return Tree(
         points=np.zeros((drones, 3, size)),
         boxes=np.zeros((nodes, 2, 3, size)),
-        pairs=np.zeros((_CELL_SIZE * drones + 1, 2), dtype=np.int64),
+        pairs=np.empty((_CELL_POINTS * drones + 1, 2), dtype=np.int64),
         stack=np.zeros(_MOST_DEPTH, dtype=np.int64),
     )
 
 
 @inlined
-def _count_cells(drones: int) -> int:
+def _are_few(drones: int, size: int) -> bool:
+    return drones <= (_FEW_POINTS if size == POINT else _FEW_PATHS)
+
+
+@inlined
+def _count_cells(drones: int, size: int) -> int:
     cells = 1
-    while drones > FEW_DRONES and cells * _CELL_SIZE < drones:
+    while not _are_few(drones, size) and cells * (_CELL_POINTS if size == POINT else _CELL_PATHS) < drones:
         cells *= 2
     return cells
 
@@ -104,8 +108,8 @@ def _split(keys: Floats, members: Ints, middle: int) -> None:
 
 
 @kernel
-def _halve(places: Floats, members: Ints) -> None:
-    parts, cells = 1, _count_cells(len(members))
+def _halve(places: Floats, members: Ints, cells: int) -> None:
+    parts = 1
     while parts < cells:
         for part in range(parts):
             first, stop = _span(part, parts, len(members))
@@ -115,10 +119,13 @@ def _halve(places: Floats, members: Ints) -> None:
 
 
 @inlined
-def arrange(tree: Tree, members: Ints) -> None:
-    """Reorder `members` so that each node holds drones that are near each other."""
-    if len(members) > FEW_DRONES:
-        _halve(tree.points[:, :, tree.points.shape[2] // 2], members)
+def _sort_by_x(points: Floats, members: Ints) -> None:
+    for end in range(1, len(members)):
+        drone, place = members[end], end
+        while place > 0 and points[members[place - 1], 0, 0] > points[drone, 0, 0]:
+            members[place] = members[place - 1]
+            place -= 1
+        members[place] = drone
 
 
 @kernel
@@ -140,11 +147,19 @@ def _fit_boxes(points: Floats, boxes: Floats, members: Ints, cells: int) -> None
 
 
 @inlined
-def enclose(tree: Tree, members: Ints) -> int:
-    """Fit the boxes to the points as they are now. Returns the number of cells."""
-    cells = _count_cells(len(members))
+def build(tree: Tree, members: Ints, size: int, regroup: bool) -> int:
+    """Make the tree for the points as they are now, reordering `members`. Returns the number of cells.
+
+    Without `regroup` the pairs are the same, and are found sooner if neighbours already stand together in
+    `members`.
+    """
+    points, cells = tree.points, _count_cells(len(members), size)
     if cells > 1:
-        _fit_boxes(tree.points, tree.boxes, members, cells)
+        if regroup:
+            _halve(points[:, :, size // 2], members, cells)
+        _fit_boxes(points, tree.boxes, members, cells)
+    elif size == POINT:
+        _sort_by_x(points, members)
     return cells
 
 
@@ -161,25 +176,38 @@ def _apart(low_a: Floats, high_a: Floats, low_b: Floats, high_b: Floats, reach: 
 
 
 @inlined
-def _pair_up(tree: Tree, drone: int, others: Ints, reach: Vector, size: int, found: int) -> int:
+def _pair_up(tree: Tree, drone: int, others: Ints, reach: Vector, size: int, by_x: bool, found: int) -> int:
     own = tree.points[drone]
     for other in others:
+        points = tree.points[other]
+        if by_x and points[0, 0] - own[0, 0] > reach[0]:
+            break
         # Written first and kept only if close, which spares a branch that is hard to predict.
         tree.pairs[found, 0], tree.pairs[found, 1] = drone, other
-        found += not _apart(own, own, tree.points[other], tree.points[other], reach, size)
+        found += not _apart(own, own, points, points, reach, size)
     return found
 
 
-@kernel
+@inlined
 def close_pairs(tree: Tree, members: Ints, cell: int, reach: Vector, size: int) -> int:
     """Write to `tree.pairs` a cell's share of the pairs that no axis shows to be over `reach` apart.
 
     Returns how many. Over all cells, each such pair comes once.
     """
-    cells, found = _count_cells(len(members)), 0
-    first, stop = _span(cell, cells, len(members)) if cells > 1 else (0, len(members))
+    if not _are_few(len(members), size):
+        return _pairs_of_cell(tree, members, cell, reach, size)
+    found = 0
+    for place in range(len(members) - 1):
+        found = _pair_up(tree, members[place], members[place + 1 :], reach, size, size == POINT, found)
+    return found
+
+
+@kernel
+def _pairs_of_cell(tree: Tree, members: Ints, cell: int, reach: Vector, size: int) -> int:
+    cells, found = _count_cells(len(members), size), 0
+    first, stop = _span(cell, cells, len(members))
     for place in range(first, stop - 1):
-        found = _pair_up(tree, members[place], members[place + 1 : stop], reach, size, found)
+        found = _pair_up(tree, members[place], members[place + 1 : stop], reach, size, False, found)
     # The later cells are those under the right-hand siblings of this one and of its ancestors.
     node, depth, own = cells + cell, 0, tree.boxes[cells + cell]
     while node > 1:
@@ -198,7 +226,7 @@ def close_pairs(tree: Tree, members: Ints, cell: int, reach: Vector, size: int) 
         start, end = _span(node - cells, cells, len(members))
         for drone in members[first:stop]:
             if not _apart(tree.points[drone], tree.points[drone], low, high, reach, size):
-                found = _pair_up(tree, drone, members[start:end], reach, size, found)
+                found = _pair_up(tree, drone, members[start:end], reach, size, False, found)
     return found
 
 
@@ -222,13 +250,13 @@ def _rank(other: int, square: float, count: int, found: Ints, squares: Floats) -
 
 
 @inlined
-def nearest_drones(tree: Tree, members: Ints, drone: int, sight: float, found: Ints, squares: Floats) -> int:
+def _find_nearest(tree: Tree, members: Ints, drone: int, sight: float, found: Ints, squares: Floats) -> int:
     """In a tree of points, the members nearest to `drone` and within `sight`. Returns how many.
 
     They go to `found`, by distance and then by number, and their squared distances to `squares`. The last
     place of both is scratch, so they are one longer than the number wanted.
     """
-    cells, own, boxes = _count_cells(len(members)), tree.points[drone], tree.boxes
+    cells, own, boxes = _count_cells(len(members), POINT), tree.points[drone], tree.boxes
     wanted, count, limit = len(found) - 1, 0, sight * sight
     tree.stack[0], depth = 1, 1
     while depth > 0:
@@ -253,3 +281,44 @@ def nearest_drones(tree: Tree, members: Ints, drone: int, sight: float, found: I
                 if count == wanted:
                     limit = squares[wanted - 1]
     return count
+
+
+def rank_nearest(states: Floats32, active: int, wanted: int, sight: float = math.inf) -> Ints:
+    """For each active drone, the `wanted` nearest active ones within `sight`: by distance, then by number.
+
+    `states` (worlds, drones, columns) begin with the position, and the column `active` is 1 or 0.
+    The result is shaped (worlds, drones, wanted), and is −1 where there is none.
+    """
+    worlds, drones = states.shape[:2]
+    nearest, members = np.empty((worlds, drones, wanted), dtype=np.int64), np.empty(drones, dtype=np.int64)
+    found, squares = np.empty(wanted + 1, dtype=np.int64), np.empty(wanted + 1)
+    _rank_worlds(states, active, sight, make_tree(drones, POINT), members, found, squares, nearest)
+    return nearest
+
+
+@kernel
+def _rank_worlds(
+    states: Floats32,
+    active: int,
+    sight: float,
+    tree: Tree,
+    roster: Ints,
+    found: Ints,
+    squares: Floats,
+    nearest: Ints,
+) -> None:
+    for world in range(len(states)):
+        count = 0
+        for drone in range(len(roster)):
+            for axis in range(3):
+                tree.points[drone, axis, 0] = states[world, drone, axis]
+            for rank in range(nearest.shape[2]):
+                nearest[world, drone, rank] = -1
+            roster[count] = drone
+            count += states[world, drone, active] > 0.5
+        members = roster[:count]
+        if not _are_few(count, POINT):
+            build(tree, members, POINT, True)
+        for drone in members:
+            for rank in range(_find_nearest(tree, members, drone, sight, found, squares)):
+                nearest[world, drone, rank] = found[rank]

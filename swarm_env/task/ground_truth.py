@@ -126,8 +126,8 @@ def measure_separation(
             if flew or truth.flying[world, drone]:
                 x, v = swarm.position[world, drone], swarm.velocity[world, drone]
                 before = truth.motion[world, drone]
-                set_path(work, present, before[0] if flew else x, before[1] if flew else v, x, v, dt)
-                work.drones[present], work.arrived[present] = drone, not flew
+                set_path(work, drone, before[0] if flew else x, before[1] if flew else v, x, v, dt)
+                work.drones[present], work.arrived[drone] = drone, not flew
                 present += 1
         find_nearest(work, work.drones[:present], reach[world], limit, world, truth.nearest[world], pairs)
 

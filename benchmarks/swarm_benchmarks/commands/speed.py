@@ -12,6 +12,7 @@ from swarm_env.cli.output import print_table, say
 class Group(enum.StrEnum):
     POINT_MASSES = "point-masses"
     QUADROTORS = "quadrotors"
+    LAYOUTS = "layouts"
 
 
 def command(
@@ -26,11 +27,12 @@ def command(
     ] = None,
 ) -> None:
     """Measure our speed and that of the installed peers in one run. Use an idle machine."""
-    from swarm_benchmarks.speed import point_masses, quadrotors
+    from swarm_benchmarks.speed import layouts, point_masses, quadrotors
 
     groups = {
         Group.POINT_MASSES: point_masses.rows(seconds),
         Group.QUADROTORS: quadrotors.rows(seconds, crazyflow_python),
+        Group.LAYOUTS: layouts.rows(seconds),
     }
     rows = []
     for group in [only] if only else groups:

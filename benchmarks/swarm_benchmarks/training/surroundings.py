@@ -6,10 +6,12 @@ import numpy as np
 
 from swarm_env.geometry.curve import Curve
 from swarm_env.support.arrays import Floats, Floats32, Ints, Vector
-from swarm_env.support.kernels import kernel
+from swarm_env.support.kernels import inlined, kernel
+from swarm_env.support.neighbour_search import rank_nearest
 
 PER_OTHER = 8
 """Columns for another drone: its offset (3), nearness, closing speed, radius, height and relative speed."""
+_ACTIVE = 6
 
 
 def survey_others(state: Floats32, curve: Curve, others: int, time: float = 0.0) -> tuple[Floats32, Floats]:
@@ -21,13 +23,13 @@ def survey_others(state: Floats32, curve: Curve, others: int, time: float = 0.0)
     drones = state.reshape(len(state), -1, 7)
     rows = drones.shape[0] * drones.shape[1]
     views, nearest = np.zeros((rows, others * PER_OTHER), dtype=np.float32), np.full(rows, math.inf)
-    order, squares = np.zeros(others + 2, dtype=np.int64), np.zeros(others + 2)
+    ranks = rank_nearest(drones, _ACTIVE, max(others, 1)).reshape(rows, -1)
     moved = curve.displacement(time)
     frames, offsets = np.zeros((0, 3, 3)), np.zeros((0, 2))
     if curve.waypoints is not None and others:
         frames, offsets = _on_loop(curve, drones[..., :3].reshape(rows, 3) - moved)
     center = tuple((curve.center + moved).tolist())
-    _survey(drones, center, curve.radius, frames, offsets, order, squares, views, nearest)
+    _survey(drones, center, curve.radius, frames, offsets, ranks, views, nearest)
     return views, nearest
 
 
@@ -38,20 +40,11 @@ def _on_loop(curve: Curve, positions: Floats) -> tuple[Floats, Floats]:
     return frames, np.einsum("rij,rj->ri", frames[:, 1:], positions - curve.point(phases))
 
 
-@kernel
-def _rank(swarm: Floats32, drone: int, order: Ints, squares: Floats) -> int:
-    """Sort the nearest active drones into `order`, whose last place is scratch. Returns how many."""
-    count, own = 0, swarm[drone]
-    for other in range(len(swarm)):
-        if other != drone and swarm[other, 6] > 0.5:
-            x = swarm[other]
-            square, place = (x[0] - own[0]) ** 2 + (x[1] - own[1]) ** 2 + (x[2] - own[2]) ** 2, count
-            while place > 0 and squares[place - 1] > square:
-                order[place], squares[place] = order[place - 1], squares[place - 1]
-                place -= 1
-            order[place], squares[place] = other, square
-            count = min(count + 1, len(order) - 1)
-    return count
+@inlined
+def _distance(one: Floats32, other: Floats32) -> float:
+    return math.sqrt(
+        np.float64((other[0] - one[0]) ** 2 + (other[1] - one[1]) ** 2 + (other[2] - one[2]) ** 2)
+    )
 
 
 @kernel
@@ -61,25 +54,25 @@ def _survey(
     radius: float,
     frames: Floats,
     offsets: Floats,
-    order: Ints,
-    squares: Floats,
+    ranks: Ints,
     views: Floats32,
     nearest: Floats,
 ) -> None:
     for row in range(len(views)):
         swarm, drone = drones[row // drones.shape[1]], row % drones.shape[1]
-        own = swarm[drone]
-        count = _rank(swarm, drone, order, squares) if own[6] > 0.5 else 0
-        if count > 0:
-            nearest[row] = math.sqrt(squares[0])
+        own, order = swarm[drone], ranks[row]
+        if order[0] >= 0:
+            nearest[row] = _distance(own, swarm[order[0]])
         # Offsets turn with the drone's bearing from the centre, so that one view serves all round the curve.
         east, north = own[0] - center[0], own[1] - center[1]
         scale = 1.0 / math.sqrt(east * east + north * north + 1e-12)
-        for place in range(min(count, views.shape[1] // PER_OTHER)):
+        for place in range(views.shape[1] // PER_OTHER):
+            if order[place] < 0:
+                break
             other, out = swarm[order[place]], views[row, place * PER_OTHER :]
             x, y, z = other[0] - own[0], other[1] - own[1], other[2] - own[2]
             u, v, w = other[3] - own[3], other[4] - own[4], other[5] - own[5]
-            distance = math.sqrt(squares[place]) + 1e-9
+            distance = _distance(own, other) + 1e-9
             out[0], out[1] = 0.5 * scale * (x * east + y * north), 0.5 * scale * (y * east - x * north)
             out[2], out[3] = z, 3.0 * max(0.0, 1.0 - distance)
             out[4] = -(x * u + y * v + z * w) / distance

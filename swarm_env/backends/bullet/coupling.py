@@ -1,6 +1,7 @@
 """Passing states and forces between Bullet and a fleet of one world."""
 
 from swarm_env.backends.quadrotor.blocks import LANES
+from swarm_env.backends.quadrotor.neighbours import Crowd
 from swarm_env.backends.quadrotor.rotations import axes
 from swarm_env.backends.quadrotor.stepping import advance
 from swarm_env.support.arrays import Floats, Ints, Keys, Records
@@ -45,7 +46,7 @@ def find_wrenches(
     blocks: Records,
     worlds: Records,
     streams: Keys,
-    order: Ints,
+    crowd: Crowd,
     sent: Floats,
     models: Records,
 ) -> None:
@@ -61,7 +62,7 @@ def find_wrenches(
     # Literal numbers here would make Numba compile `advance` a second time.
     groups = len(worlds)
     for tick in range(first_tick, stop_tick):
-        advance(groups - 1, groups, groups, tick, tick + 1, blocks, worlds, streams, order, sent, models)
+        advance(groups - 1, groups, groups, tick, tick + 1, blocks, worlds, streams, crowd, sent, models)
         for row in range(len(present)):
             block, lane = blocks[present[row] // LANES], present[row] % LANES
             forward, left, up = axes(block, lane)

@@ -1,12 +1,14 @@
 """What the drones of one world do to each other: downwash and contact."""
 
 import math
+from typing import NamedTuple
 
 from swarm_env.backends.quadrotor.blocks import ABSENT, LANES
 from swarm_env.backends.quadrotor.rotations import total_thrust
 from swarm_env.support.arrays import Ints, Record, Records
-from swarm_env.support.kernels import inlined, kernel
+from swarm_env.support.kernels import inlined
 from swarm_env.support.maths import clip
+from swarm_env.support.neighbour_search import POINT, Tree, build, close_pairs
 
 # The wake's shape is fitted to Neural-Swarm's flights, which cover depths of 0.2 to 0.7 m. Its section is a
 # bell curve, whose deviation starts at a share of the body's radius and grows with depth.
@@ -44,37 +46,32 @@ def wake_share(depth: float, offset_squared: float, body_radius: float) -> float
     return onset * fade * bell / (1.0 + depth / (_HALVING_DEPTH * body_radius))
 
 
+class Crowd(NamedTuple):
+    """What the search for neighbours works on."""
+
+    order: Ints
+    """(worlds, drones) Each world's drones, as the last search left them."""
+    tree: Tree
+    """Scratch space for one thread."""
+
+
 @inlined
-def _x_of(blocks: Records, drone: int) -> float:
-    return float(blocks[drone // LANES].position[0, drone % LANES])
-
-
-@kernel
-def interact(blocks: Records, order: Ints, model: Record) -> None:
-    """Add each drone's wake to the others' `downwash`, and flag those whose upright cylinders overlap.
-
-    `order` holds one world's drones, and is kept sorted by x, so that only near pairs are looked at.
-    """
-    for end in range(1, len(order)):
-        drone, place = order[end], end
-        while place > 0 and _x_of(blocks, order[place - 1]) > _x_of(blocks, drone):
-            order[place] = order[place - 1]
-            place -= 1
-        order[place] = drone
-
+def interact(blocks: Records, world: int, crowd: Crowd, regroup: bool, model: Record) -> None:
+    """Add each drone's wake to the others' `downwash`, and flag those whose upright cylinders overlap."""
+    order, tree, first = crowd.order[world], crowd.tree, world * model.drones
+    for drone in range(len(order)):
+        block, lane = blocks[(first + drone) // LANES], (first + drone) % LANES
+        for axis in range(3):
+            tree.points[drone, axis, 0] = block.position[axis, lane]
     radius = model.body_radius
     reach = _WAKE_EDGE * _deviation(_WAKE_DEPTH, radius)
-    for place in range(len(order)):
-        one, i = blocks[order[place] // LANES], order[place] % LANES
-        if one.mode[i] == ABSENT:
-            continue
-        for later in range(place + 1, len(order)):
-            other, j = blocks[order[later] // LANES], order[later] % LANES
+    for cell in range(build(tree, order, POINT, regroup)):
+        for pair in tree.pairs[: close_pairs(tree, order, cell, (reach, reach, _WAKE_DEPTH), POINT)]:
+            one, i = blocks[(first + pair[0]) // LANES], (first + pair[0]) % LANES
+            other, j = blocks[(first + pair[1]) // LANES], (first + pair[1]) % LANES
             dx, dy = other.position[0, j] - one.position[0, i], other.position[1, j] - one.position[1, i]
-            if dx > reach:
-                break
             offset_squared = dx * dx + dy * dy
-            if offset_squared > reach * reach or other.mode[j] == ABSENT:
+            if offset_squared > reach * reach or one.mode[i] == ABSENT or other.mode[j] == ABSENT:
                 continue
             dz = other.position[2, j] - one.position[2, i]
             if (

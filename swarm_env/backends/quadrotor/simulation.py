@@ -1,6 +1,7 @@
 """Simulated Crazyflies that can stand, take off, fly, land and fall."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,10 +11,12 @@ from swarm_env.backends.quadrotor import controller
 from swarm_env.backends.quadrotor.blocks import BLOCK, LANES, MODEL, WORLD, Mode
 from swarm_env.backends.quadrotor.dynamics import ground_gain
 from swarm_env.backends.quadrotor.estimator import estimator_gains
+from swarm_env.backends.quadrotor.neighbours import Crowd
 from swarm_env.backends.quadrotor.stepping import advance, blow
 from swarm_env.scenarios.vehicle import GRAVITY
 from swarm_env.support.arrays import Bools, Floats, Keys, Records
 from swarm_env.support.kernels import kernel, over_worlds
+from swarm_env.support.neighbour_search import POINT, make_tree
 from swarm_env.support.streams import derive, uniform
 
 # The purposes for which a world's seed is split.
@@ -42,12 +45,13 @@ class Simulation:
         self.blocks: Records = np.zeros(-(-self._count // LANES), BLOCK)
         self.worlds: Records = np.zeros(setup.num_worlds, WORLD)
         self.streams: Keys = np.zeros(setup.num_worlds, np.uint64)
-        self.order = np.arange(self._count).reshape(self.shape)
+        self._order = np.tile(np.arange(setup.num_drones), (setup.num_worlds, 1))
+        self._states: dict[int, tuple[Any, ...]] = {}
         beat = float(self.model["beat"][0])
         longest_latency = beat * math.ceil((setup.vehicle.latency + setup.vehicle.latency_spread) / beat)
         self.sent: Floats = np.zeros((math.ceil(longest_latency / setup.dt) + 1, *self.shape, 3))
         """The setpoints of the last steps, as a ring."""
-        self.state = (self.blocks, self.worlds, self.streams, self.order, self.sent, self.model)
+        self.state = self._state_for(0)
         """What `stepping.advance` works on."""
         self.ticks_per_step = int(self.model["ticks_per_step"][0])
         self.steps = 0
@@ -62,7 +66,7 @@ class Simulation:
         _draw(derive(seeds, _VEHICLE), draws, self.worlds, self.streams, self.setup.gust)
         self.worlds["latency"] = vehicle.latency + vehicle.latency_spread * draws[2]
         self.sent[:] = positions
-        self.order[:] = np.argsort(positions[..., 0], axis=1) + self.order.min(axis=1, keepdims=True)
+        self._order[:] = np.argsort(positions[..., 0], axis=1)
 
         self.blocks.view(np.uint8).fill(0)
         self.blocks["attitude"][:, 3] = self.blocks["heaviness"] = 1.0
@@ -88,7 +92,17 @@ class Simulation:
         size = LANES // math.gcd(drones, LANES)
         ticks = self.send(setpoints)
         cost = _TICK_NS * size * drones * len(ticks)
-        over_worlds(advance, -(-worlds // size), cost, size, ticks.start, ticks.stop, *self.state)
+        over_worlds(self._advance_share, -(-worlds // size), cost, size, ticks)
+
+    def _advance_share(self, first: int, stop: int, size: int, ticks: range) -> None:
+        advance(first, stop, size, ticks.start, ticks.stop, *self._state_for(first))
+
+    def _state_for(self, share: int) -> tuple[Any, ...]:
+        """Threads share all but the scratch space."""
+        if share not in self._states:
+            crowd = Crowd(self._order, make_tree(self.shape[1], POINT))
+            self._states[share] = (self.blocks, self.worlds, self.streams, crowd, self.sent, self.model)
+        return self._states[share]
 
     def read(self, name: str) -> Records:
         """A copy of one quantity."""

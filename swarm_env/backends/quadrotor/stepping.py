@@ -6,9 +6,9 @@ from swarm_env.backends.quadrotor.blocks import LANES, OFF
 from swarm_env.backends.quadrotor.controller import attitude_loop, position_loop
 from swarm_env.backends.quadrotor.dynamics import exert, integrate
 from swarm_env.backends.quadrotor.estimator import estimate
-from swarm_env.backends.quadrotor.neighbours import interact
+from swarm_env.backends.quadrotor.neighbours import Crowd, interact
 from swarm_env.backends.quadrotor.rotations import axes
-from swarm_env.support.arrays import Floats, Ints, Keys, Record, Records
+from swarm_env.support.arrays import Floats, Keys, Record, Records
 from swarm_env.support.kernels import inlined, kernel
 from swarm_env.support.streams import normal_pair
 
@@ -49,11 +49,12 @@ def begin_beat(
     blocks: Records,
     worlds: Records,
     streams: Keys,
-    order: Ints,
+    crowd: Crowd,
     sent: Floats,
     model: Record,
 ) -> None:
     """In the worlds from `first` to `stop`: move the air, deliver setpoints and note mishaps."""
+    regroup = tick % model.ticks_per_step < model.ticks_per_beat
     for world in range(first, stop):
         air = worlds[world]
         if model.gust_kick > 0.0:
@@ -72,7 +73,7 @@ def begin_beat(
                 newer = arrived[drone, axis]
                 block.setpoint[axis, lane] = newer + share * (older[drone, axis] - newer) if share else newer
                 block.wind[axis, lane] = model.wind[axis] + air.gust[axis]
-        interact(blocks, order[world], model)
+        interact(blocks, world, crowd, regroup, model)
     for index in range(first * model.drones // LANES, -(-stop * model.drones // LANES)):
         _note_mishaps(blocks[index], model)
 
@@ -87,7 +88,7 @@ def advance(
     blocks: Records,
     worlds: Records,
     streams: Keys,
-    order: Ints,
+    crowd: Crowd,
     sent: Floats,
     models: Records,
 ) -> None:
@@ -98,7 +99,7 @@ def advance(
         own = blocks[first * model.drones // LANES : -(-stop * model.drones // LANES)]
         for tick in range(first_tick, stop_tick):
             if tick % model.ticks_per_beat == 0:
-                begin_beat(first, stop, tick, blocks, worlds, streams, order, sent, model)
+                begin_beat(first, stop, tick, blocks, worlds, streams, crowd, sent, model)
                 for index in range(len(own)):
                     estimate(own[index], model)
                     position_loop(own[index], model)

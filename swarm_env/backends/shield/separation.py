@@ -16,7 +16,7 @@ from swarm_env.backends.shield.vectors import minus, moved, store, vector
 from swarm_env.support.arrays import Ints, Record, Records, Vector
 from swarm_env.support.kernels import inlined, kernel
 from swarm_env.support.maths import clip, dot
-from swarm_env.support.neighbour_search import PATH, Tree, arrange, close_pairs, enclose, make_tree
+from swarm_env.support.neighbour_search import PATH, Tree, build, close_pairs, make_tree
 
 _LIMIT = np.dtype(
     [("one", "i8"), ("other", "i8"), ("normal", "f8", (3,)), ("closing", "f8")],  # m/s along the unit normal
@@ -173,9 +173,8 @@ def separate(drones: Records, members: Ints, spacing: float, response: Record, s
     tree, limits = scratch.tree, scratch.limits
     for search in range(_SEARCHES):
         reach = _trace_paths(drones, members, spacing, response, tree)
-        arrange(tree, members)
         count, broken = 0, False
-        for cell in range(enclose(tree, members)):
+        for cell in range(build(tree, members, PATH, search == 0)):
             for pair in range(close_pairs(tree, members, cell, reach, PATH)):
                 limit = limits[count]
                 limit.one, limit.other = tree.pairs[pair, 0], tree.pairs[pair, 1]
