@@ -13,13 +13,8 @@ from swarm_env.support.arrays import Bools, Floats, Floats32, Ints
 Attack: TypeAlias = Callable[[Floats32, float], Floats]
 """From the observations (worlds, drones, columns) and the time in seconds, to setpoints."""
 
-ATTACKS = {
-    "ram": "Each drone flies at its nearest neighbour",
-    "cross": "Each flies through another drone, and swerves at full speed every 2.5 s",
-    "walls": "Each charges at a place of its own, mostly beyond a wall, the floor or the ceiling",
-    "corner": "All charge into one corner, and then into another",
-    "dive": "All climb to the ceiling and dive at the floor, in turn",
-}
+ATTACKS = ("ram", "cross", "walls", "corner", "dive")
+"""docs/shield.md says what each does."""
 
 # Seconds for which a goal is held: enough to cross most of a room.
 _SPELL = 5.0

@@ -2,13 +2,14 @@
 
 import statistics
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from swarm_benchmarks.attacks import ATTACKS, make_attack
+from swarm_benchmarks.controller_suite import HardCase
 from swarm_env import BatchEnv, Scenario, evaluate, labs, make_policy
 from swarm_env.task.core import Task
 from swarm_env.task.infos import INFO_KEYS
@@ -19,38 +20,25 @@ FIRST_LAB = labs.TEST[100_000]
 """Test labs, well past those of the leaderboard."""
 
 _ON, _OFF = {"shield": True}, {"shield": False}
-_LOSSY = {"position_noise": 0.01, "delay": 0.3, "loss": 0.3}
-
-
-class Crowd(NamedTuple):
-    """A case in which `robust` alone fails."""
-
-    name: str
-    scenario: str
-    backend: str
-    seeds: int
-    overrides: dict[str, Any]
-
-
-CROWDS = (
-    Crowd("scatter-50 in half the ring", "scatter-50", "double-integrator", 100, {"start": {"arc": 3.14}}),
-    Crowd(
-        "the same on fig1d",
-        "scatter-50",
-        "double-integrator",
-        100,
-        {
-            "curve": {"shape": "fig1d", "distortion": 0.9, "rate": 0.4},
-            "start": {"arc": 3.14, "offset": 1.5, "separation": 0.6},
-        },
-    ),
-    Crowd("scatter-50 with 100 drones", "scatter-50", "double-integrator", 20, {"drones": 100}),
-    Crowd("paper-flight with 10 drones", "paper-flight", "quadrotor", 20, {"drones": 10}),
-    Crowd("scatter-50, delayed 0.2 s", "scatter-50", "double-integrator", 20, {"faults": {"delay": 0.2}}),
-    Crowd("churn with lossy's faults", "churn", "quadrotor", 20, {"faults": _LOSSY}),
-    Crowd("lossy, every message lost", "lossy", "quadrotor", 20, {"faults": {"loss": 1.0}}),
-)
 _FIRST_CROWD_SEED = 2000
+_COLUMNS = {
+    "policy": ("Policy", "{}"),
+    "case": ("Case", "{}"),
+    "labs": ("Labs", "{:,}"),
+    "seeds": ("Seeds", "{}"),
+    "collided": ("Collided", "{}"),
+    "crashed": ("Crashed", "{}"),
+    "left_arena": ("Left the arena", "{}"),
+    "succeeded": ("Succeeded", "{}"),
+    "least_separation_m": ("Nearest drone (m)", "{:.3f}"),
+    "least_to_wall_m": ("Nearest wall (m)", "{:.2f}"),
+    "intervention_share": ("Setpoints moved", "{:.0%}"),
+    "worlds": ("Worlds", "{}"),
+    "drones": ("Drones", "{}"),
+    "without_us": ("Without (µs)", "{:.0f}"),
+    "with_us": ("With (µs)", "{:.0f}"),
+    "ratio": ("Ratio", "{:.2f}"),
+}
 
 
 class Flight(NamedTuple):
@@ -107,14 +95,13 @@ def summarise(flights: Sequence[Flight]) -> dict[str, Any]:
     }
 
 
-def fly_crowd(crowd: Crowd, share: float = 1.0) -> dict[str, Any]:
-    """`robust` with the shield, in a `share` of the case's seeds."""
-    seeds = range(_FIRST_CROWD_SEED, _FIRST_CROWD_SEED + max(round(share * crowd.seeds), 1))
-    results = evaluate(
-        "robust", Scenario.load(crowd.scenario, **crowd.overrides, safety=_ON), crowd.backend, seeds
-    )
+def fly_crowd(hard: HardCase) -> dict[str, Any]:
+    """`robust` with the shield, in a case that strains it."""
+    seeds = range(_FIRST_CROWD_SEED, _FIRST_CROWD_SEED + hard.seeds)
+    scenario = Scenario.load(hard.case.scenario, **hard.overrides, safety=_ON)
+    results = evaluate("robust", scenario, hard.case.backend, seeds)
     return {
-        "case": crowd.name,
+        "case": hard.name,
         "seeds": len(seeds),
         "collided": sum(each.collisions > 0 for each in results),
         "crashed": sum(each.crashes > 0 for each in results),
@@ -160,3 +147,10 @@ def _time_steps(scenario: Scenario, worlds: int, policy: str) -> list[float]:
                 env.step(action)
             times.append(1e6 * (time.process_time() - start) / len(actions))
     return [statistics.median(times) for times in rounds]
+
+
+def table(results: Mapping[str, Any], part: str) -> tuple[list[str], list[list[str]]]:
+    """The header and rows of one part of the results: `quadrotor`, `pybullet`, `crowds` or `timing`."""
+    keys = [key for key in results[part][0] if key in _COLUMNS]
+    rows = [[_COLUMNS[key][1].format(row[key]) for key in keys] for row in results[part]]
+    return [_COLUMNS[key][0] for key in keys], rows

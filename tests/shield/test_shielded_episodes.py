@@ -1,5 +1,7 @@
 """`[safety] shield = true` in whole episodes. Distances are measured by SciPy, on the true positions."""
 
+import json
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
@@ -181,3 +183,10 @@ def test_a_backend_with_its_own_shield_gets_no_second_one_and_cannot_lose_it():
 def test_a_mistaken_table_is_refused(table):
     with pytest.raises(ScenarioError, match="shield"):
         Scenario.load("paper-flight", safety=table)
+
+
+def test_the_benchmark_flies_a_lab_and_stores_what_it_found(cli, tmp_path):
+    options = ("--labs", 1, "--pybullet-labs", 0, "--no-crowds", "--no-timing", "--out", "shield.json")
+    assert cli("swarm-bench", "shield", *options).returncode == 0
+    everything = json.loads((tmp_path / "shield.json").read_text())["quadrotor"][-1]
+    assert everything["labs"] == 1 and everything["collided"] == 0 and everything["least_separation_m"] > 0.48

@@ -23,11 +23,17 @@ def command(
 ) -> None:
     """Try to defeat the shield. Shipped policies and attacks take turns, one in each lab."""
     from swarm_benchmarks import shield_trials as trials
+    from swarm_benchmarks.controller_suite import HARD_CASES
     from swarm_benchmarks.speed.timing import threads
 
     if pybullet_labs:
         require("pybullet", "pybullet")
     results: dict[str, list[dict[str, Any]]] = {}
+
+    def show(title: str, part: str) -> None:
+        if results[part]:
+            print_table(title, *trials.table(results, part))
+
     first = trials.FIRST_LAB
     with warnings.catch_warnings(action="ignore", category=ScenarioWarning), threads(1):
         for backend, count in (("quadrotor", labs), ("pybullet", pybullet_labs)):
@@ -45,16 +51,10 @@ def command(
                 for name, own in {**groups, "all": flights}.items()
                 if own
             ]
-            _show(f"Labs on {backend}", results[backend])
-        results["crowds"] = [trials.fly_crowd(crowd) for crowd in trials.CROWDS if crowds]
-        _show("robust in crowded rings", results["crowds"])
+            show(f"Labs on {backend}", backend)
+        results["crowds"] = [trials.fly_crowd(crowd) for crowd in HARD_CASES if crowds]
+        show("robust in crowded rings", "crowds")
         results["timing"] = list(trials.step_times()) if timing else []
-        _show("A step of quadrotor", results["timing"])
+        show("A step of quadrotor", "timing")
     if out is not None:
         write_results(out, {"first_lab": trials.FIRST_LAB, **results})
-
-
-def _show(title: str, rows: list[dict[str, Any]]) -> None:
-    if rows:
-        header = [key.replace("_", " ").capitalize() for key in rows[0]]
-        print_table(title, header, [[str(value) for value in row.values()] for row in rows])
