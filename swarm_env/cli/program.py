@@ -3,6 +3,7 @@
 import errno
 import importlib
 import io
+import os
 import pkgutil
 import re
 import sys
@@ -21,6 +22,7 @@ _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def run_program(name: str, summary: str, commands: ModuleType) -> None:
+    _protect_bytecode()
     app = typer.Typer(
         help=summary, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
     )
@@ -49,6 +51,15 @@ def run_program(name: str, summary: str, commands: ModuleType) -> None:
             raise
         say(f"error: {error.filename or 'cannot write'}: {error.strerror}", style="red")
         sys.exit(USER_ERROR)
+
+
+def _protect_bytecode() -> None:
+    """Under `ulimit -f`, Python 3.11 caches a module cut short, and then fails to import it for good."""
+    if sys.platform != "win32":
+        import resource
+
+        if resource.getrlimit(resource.RLIMIT_FSIZE)[0] != resource.RLIM_INFINITY:
+            sys.dont_write_bytecode, os.environ["PYTHONDONTWRITEBYTECODE"] = True, "1"
 
 
 def _with_home(argument: str) -> str:

@@ -63,8 +63,8 @@ class Policy(ABC):
             array = np.require(observations, np.float32, ["C", "W"])
         except (TypeError, ValueError):
             raise InputError(
-                f"policy.act takes an array of observations, not this {type(observations).__name__}. For a dict "
-                "by agent, call policy(...). An environment's reset gives the observations and then the infos."
+                f"policy.act takes an array of observations, not this {type(observations).__name__}. "
+                "For a dict by agent, call policy(...). Note that reset() gives observations and infos."
             ) from None
         if array.shape[-1:] != (columns.SIZE,) and not _has_nearby_columns(array):
             raise InputError(

@@ -12,7 +12,7 @@ from swarm_env.geometry.lookup import wrap
 from swarm_env.support.arrays import Bools, Floats, Ints, Statuses
 from swarm_env.support.kernels import kernel
 from swarm_env.task.curve_table import CurveTable
-from swarm_env.task.phase_order import sort_ring
+from swarm_env.task.phase_order import measure_gaps
 from swarm_env.task.proximity import Pairs, Workspace, find_nearest, set_path
 
 
@@ -93,13 +93,14 @@ def measure_phases(
             rate[drone] = wrap(phase[drone] - rate[drone]) * per_nominal_step * flying[drone]
             truth.flew_before[world, drone] = flying[drone]
             flying[drone] = swarm.status[world, drone] == FLYING
-        order = truth.order[world]
-        count = truth.in_air[world] = sort_ring(order, truth.phase[world], swarm.status[world], keys)
-        for place in range(count):
-            closes_ring = place == count - 1
-            above = 0 if closes_ring else place + 1
-            gap = (math.tau if closes_ring else 0.0) + keys[above] - keys[place]
-            truth.gap_above[world, order[place]] = truth.gap_below[world, order[above]] = gap
+        truth.in_air[world] = measure_gaps(
+            truth.order[world],
+            phase,
+            swarm.status[world],
+            keys,
+            truth.gap_above[world],
+            truth.gap_below[world],
+        )
 
 
 @kernel

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from swarm_benchmarks.comparison.heartbeat import STEP_LIMIT
 from swarm_env.backends.registry import DEFAULT_BACKEND
 from swarm_env.cli import options
 from swarm_env.cli.output import print_table, say
@@ -55,6 +56,9 @@ def command(
         int | None, typer.Option(min=1, max=1024, help="Local processes.", show_default="one per core")
     ] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler.")] = None,
+    step_limit: Annotated[
+        float, typer.Option(min=0.5, metavar="SECONDS", help="A job fails as hung if one step takes longer.")
+    ] = STEP_LIMIT,
     out: Annotated[
         Path | None, typer.Option(help="A new folder, or a sweep's to resume.", show_default="under runs/")
     ] = None,
@@ -85,7 +89,9 @@ def command(
     folder, began = out or sweep.default_folder(planned), time.monotonic()
     cores = workers or os.cpu_count() or 1
     with closing(
-        executors.DaskCluster(scheduler) if scheduler else executors.LocalProcesses(cores)
+        executors.DaskCluster(scheduler, step_limit)
+        if scheduler
+        else executors.LocalProcesses(cores, step_limit)
     ) as executor:
         entries = sweep.Sweep(folder, executor).run(planned)
     summarised = summary.summarise(planned, entries)

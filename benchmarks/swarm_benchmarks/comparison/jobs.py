@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from swarm_benchmarks.comparison import fingerprints
+from swarm_benchmarks.comparison import fingerprints, heartbeat
 from swarm_benchmarks.comparison.imports import NETWORK_SUFFIXES, code_behind
 from swarm_benchmarks.comparison.opened_files import watch_reads
 from swarm_benchmarks.comparison.plan import Case
@@ -140,7 +140,7 @@ def _portable(file: Path) -> str:
 def _fly(job: Job) -> Result:
     def episodes(scenario: Scenario, seeds: Sequence[int]) -> list[Metrics]:
         policy = make_policy(job.policy, scenario, job.backend, **job.parameters)
-        return evaluate(policy, scenario, job.backend, seeds)
+        return evaluate(heartbeat.beating(policy), scenario, job.backend, seeds)
 
     metrics, where = [], ""
     try:

@@ -19,11 +19,11 @@ from swarm_controllers.learned.weights import read_weights
 from swarm_controllers.paper import ANCHORS
 from swarm_env.backends.registry import backend_class
 from swarm_env.cli.output import progress
-from swarm_env.errors import FormatError, InputError, SwarmEnvError
+from swarm_env.errors import InputError, SwarmEnvError
 from swarm_env.policies import split_checkpoint
 from swarm_env.scenarios.vehicle import Vehicle
 from swarm_env.support import plugins
-from swarm_env.support.files import write_atomically
+from swarm_env.support.files import check_version, write_atomically
 
 JOBS_FOLDER = "jobs"
 SEEDS_PER_JOB = 20
@@ -107,8 +107,7 @@ class Sweep:
             version, episodes = data["format_version"], data["episodes"]
         except (FileNotFoundError, ValueError, KeyError, TypeError):
             return None
-        if version != FORMAT_VERSION:
-            raise FormatError(f"{path} has format version {version}. Upgrade swarm-env.")
+        check_version(path, "format", version, FORMAT_VERSION)
         return Result(episodes, files=data.get("files", {}))
 
 

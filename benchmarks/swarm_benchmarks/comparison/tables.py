@@ -11,7 +11,7 @@ from swarm_benchmarks.comparison.plan import Case
 from swarm_benchmarks.comparison.statistics import Estimate
 from swarm_benchmarks.comparison.summary import COLUMNS, Standing, Summary
 from swarm_benchmarks.comparison.sweep import Entry
-from swarm_benchmarks.results import FORMAT_VERSION, markdown_table, markdown_text
+from swarm_benchmarks.results import FORMAT_VERSION, markdown_table, markdown_text, spreadsheet_text
 from swarm_env import Metrics
 
 METHOD = (
@@ -45,8 +45,11 @@ def raw_rows(entries: Sequence[Entry]) -> str:
         for index, seed in enumerate(entry.seeds):
             episode = entry.result.episodes[index] if entry.result.episodes else {}
             values = ["" if episode.get(name) is None else f"{episode[name]:.6g}" for name in metrics]
-            where = [entry.case.name, entry.case.backend, entry.contender, run, seed]
-            writer.writerow([FORMAT_VERSION, *where, *values, entry.result.error or ""])
+            where = [
+                *map(spreadsheet_text, (entry.case.name, entry.case.backend, entry.contender, run)),
+                seed,
+            ]
+            writer.writerow([FORMAT_VERSION, *where, *values, spreadsheet_text(entry.result.error or "")])
     return text.getvalue()
 
 

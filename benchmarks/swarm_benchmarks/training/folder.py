@@ -10,12 +10,13 @@ from swarm_benchmarks.results import provenance
 from swarm_benchmarks.training.hyperparameters import Options, flag
 from swarm_benchmarks.training.learning_curves import COLUMNS, write_curve
 from swarm_benchmarks.training.setup import Setup
-from swarm_controllers.learned.archive import Arrays, check_version, read_archive, write_archive
+from swarm_controllers.learned.archive import Arrays, read_archive, write_archive
 from swarm_controllers.learned.weights import POLICY_FILE, Weights, write_weights
 from swarm_env import Scenario
 from swarm_env.errors import FormatError, InputError
 from swarm_env.scenarios.vehicle import Vehicle
 from swarm_env.support.arrays import Floats
+from swarm_env.support.files import check_version
 from swarm_env.task.learner import VIEW_VERSION
 
 STATE_FILE, CURVE_FILE, PICTURE_FILE, LOCK_FILE = "state.npz", "curve.csv", "curve.png", ".lock"
