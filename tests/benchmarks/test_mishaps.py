@@ -24,8 +24,11 @@ class Slow(swarm_env.Policy):
         time.sleep(0.2)
         return observations[:, :3]
 class Stuck(swarm_env.Policy):
+    steps = 0
     def compute(self, observations):
-        time.sleep(1000)
+        self.steps += 1
+        time.sleep(1000 * (self.steps > 2))
+        return observations[:, :3]
 """
 
 
@@ -102,6 +105,7 @@ def test_on_a_clusters_worker_a_hung_job_is_given_up_and_stopped():
     stopped = threading.Event()
 
     def spin():
+        heartbeat.beat(), heartbeat.beat()
         try:
             while True:
                 time.sleep(0.01)

@@ -17,16 +17,20 @@ _job = threading.local()
 
 
 class Monitor:
-    """Watches a count of beats. The wait for the first one, while a worker starts, has no limit."""
+    """Watches a count of beats. The wait for the first one, while a worker starts, has no limit.
+
+    Making the policy and the first step load libraries and kernels, so each has at least `STEP_LIMIT`.
+    """
 
     def __init__(self, beats: ctypes.c_int64, limit: float) -> None:
-        self._beats, self._limit = beats, limit
+        self._beats, self._limit, self._warm_after = beats, limit, beats.value + 2
         self._seen, self._seen_at = beats.value, float("inf")
 
     def stopped(self) -> bool:
         if self._beats.value != self._seen:
             self._seen, self._seen_at = self._beats.value, time.monotonic()
-        return time.monotonic() - self._seen_at > self._limit
+        limit = self._limit if self._seen > self._warm_after else max(self._limit, STEP_LIMIT)
+        return time.monotonic() - self._seen_at > limit
 
 
 def count_beats_in(beats: ctypes.c_int64) -> None:
