@@ -27,8 +27,14 @@ KINDS: dict[str, Callable[..., str]] = {
 def filled(page: Path) -> str:
     """The page's text, with each generated part made anew."""
 
+    cited: set[str] = set()
+
     def make(match: re.Match[str]) -> str:
         kind, *arguments = match["call"].split()
-        return f"<!-- generated: {match['call']} -->\n\n{KINDS[kind](*arguments).strip()}\n\n<!-- end -->"
+        parts = [f"<!-- generated: {match['call']} -->", KINDS[kind](*arguments), "<!-- end -->"]
+        if kind == "result" and arguments[0] not in cited:
+            cited.add(arguments[0])
+            parts.insert(-1, results.source(arguments[0]))
+        return "\n\n".join(parts)
 
     return GENERATED.sub(make, page.read_text(encoding="utf-8"))

@@ -15,9 +15,13 @@ def load(name: str) -> Any:
 
 
 def result(name: str, function: str, *arguments: str) -> str:
-    """The header and rows that `module:function` makes of a results file, and where that file came from."""
-    data = load(name)
-    header, rows = pkgutil.resolve_name(function)(data, *arguments)
+    """The table whose header and rows `module:function` makes of a results file."""
+    header, rows = pkgutil.resolve_name(function)(load(name), *arguments)
     # What a command prints is plain text. The tables that only the docs have are written in Markdown.
-    body = table(header, rows) if function.startswith("docs.") else markdown_table(header, rows).strip()
-    return f"{body}\n\nFrom {link(RESULTS / name)}, made by `{data['command']}` on {data['hardware']}."
+    return table(header, rows) if function.startswith("docs.") else markdown_table(header, rows).strip()
+
+
+def source(name: str) -> str:
+    """Where a results file came from. It stands under the first table that a page makes of it."""
+    data = load(name)
+    return f"From {link(RESULTS / name)}, made by `{data['command']}` on {data['hardware']}."
