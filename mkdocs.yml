@@ -27,6 +27,7 @@ nav:
       - labs.md
   - Fly:
       - flying.md
+      - shield.md
       - software-drones.md
       - fitting.md
   - Results:

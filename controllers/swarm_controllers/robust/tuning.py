@@ -1,4 +1,23 @@
-"""Every number of `robust` that was chosen by trial. All else follows from the curve and the vehicle."""
+"""Every number of `robust` that was chosen by trial. All else follows from the curve and the vehicle.
+
+Each part of the controller is there because a case is worse without it. These are single trials on 4 to 300
+tuning episodes:
+
+| Without | Result |
+|---|---|
+| Momentum | `scatter-50` settles in 12.7 s, not 4.7 s |
+| A lower k for small imbalances | `lossy` has 1.0° of gap error, not 0.5° |
+| Smoothing the imbalance | With 0.15 s of unstated latency, two drones swing by 2.6°, not 0.3° |
+| Creeping at the start | 4 of 100 labs collide, not 1 |
+| Margins that fade | 7 of 100 labs collide, not 1 |
+| Queuing | Nine drones on `paper-flight` collide in 7 of 8 episodes, not 2 |
+| Coming in from far outside | 4 of 60 crowded labs collide, not 1 |
+| Going outward first | A figure of eight has collisions in 3 of 300 episodes, not 0 |
+| The turn while waiting | Drones without any news collide in 2 of 4 episodes, not 0 |
+| The integral | `gusty` has 16° of gap error, not 2.7°. In still air it changes nothing |
+| The ripple | `lossy` has 0.015 m of path error, not 0.005 m |
+| The feedback with its notch | `gusty` has 5.7° of gap error, not 2.7° |
+"""
 
 from dataclasses import dataclass
 
