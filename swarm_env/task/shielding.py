@@ -61,7 +61,8 @@ class Shielding:
         _assign_roles(self._traffic, backend.status, backend.position, self._join_times, time)
         _track(self._traffic, measured, self._dt, *self._gains, self._shield.response)
         setpoints = self._shield.filter(wanted, self._dt)
-        return np.minimum(np.maximum(setpoints, self._low, out=setpoints), self._high, out=setpoints)
+        np.minimum(np.maximum(setpoints, self._low, out=setpoints), self._high, out=setpoints)
+        return setpoints
 
     def join(self, drone: int) -> None:
         """From now on, `admit` lets this drone in."""

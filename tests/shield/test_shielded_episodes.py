@@ -190,3 +190,8 @@ def test_the_benchmark_flies_a_lab_and_stores_what_it_found(cli, tmp_path):
     assert cli("swarm-bench", "shield", *options).returncode == 0
     everything = json.loads((tmp_path / "shield.json").read_text())["quadrotor"][-1]
     assert everything["labs"] == 1 and everything["collided"] == 0 and everything["least_separation_m"] > 0.48
+
+
+def test_point_masses_at_full_speed_keep_enough_acceleration_for_each_other():
+    apart, inside = fly(Scenario.load("scatter-50", duration=15.0, safety=ON), "double-integrator", "cross")
+    assert apart > 0.48 and inside > 0.05

@@ -80,12 +80,28 @@ def _follow_windup(drone: Record, elapsed: float, response: Record) -> None:
 
 
 @inlined
+def _must_pace(response: Record) -> bool:
+    """Whether the setpoint, too, must slow down before a wall.
+
+    A vehicle that follows its setpoint's speed brakes with all it has when that stops dead. With a limit on
+    acceleration, nothing is then left for other walls and drones.
+    """
+    return bool(response.feeds_forward and response.speed_change < math.inf)
+
+
+@inlined
 def _fence(drone: Record, axis: int, rules: Record, response: Record) -> tuple[float, float]:
     """Set the commands that are allowed on one axis, and return the setpoints that are."""
     here, way = drone.position[axis], response.coasting * drone.velocity[axis]
     low, high = -_FARTHEST if axis == 2 and drone.unfenced_below else rules.low[axis], rules.high[axis]
     least = -safe_speed(here + min(way, 0.0) - low, response)
     most = safe_speed(high - here - max(way, 0.0), response)
+    if _must_pace(response):
+        last = clip(drone.setpoint[axis], low, high)
+        least, most = (
+            max(least, -safe_speed(last - low, response)),
+            min(most, safe_speed(high - last, response)),
+        )
     if least > most:
         least = most = 0.5 * (least + most)
     if response.feeds_forward:
@@ -125,11 +141,14 @@ def _ask(drone: Record, wanted: Floats, rules: Record, response: Record) -> None
 @inlined
 def _answer(drone: Record, wanted: Floats, response: Record) -> None:
     """Turn a command that had to change back into a setpoint."""
-    change = square = 0.0
+    change, square, saturated = 0.0, 0.0, False
     for axis in range(3):
+        saturated |= (
+            abs(response.gain * (drone.setpoint[axis] - drone.anchor[axis]) - drone.asked[axis]) > 1e-9
+        )
         change += abs(drone.command[axis] - drone.asked[axis])
     for axis in range(3):
-        if change > 1e-9:
+        if change > 1e-9 or (saturated and _must_pace(response)):
             drone.setpoint[axis] = drone.anchor[axis] + drone.command[axis] / response.gain
         if math.isfinite(wanted[axis]):
             square += within(drone.setpoint[axis] - wanted[axis], _FARTHEST) ** 2
