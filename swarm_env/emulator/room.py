@@ -134,6 +134,7 @@ class Room:
                 self._bodies.turn(index, math.radians(turn))
             if "tumble" in faults:
                 self._bodies.overturn(index)
+                drone.estimator.state[6:] = self._bodies.truth[index, 6:]  # its gyroscope has felt that
             if "absent" in faults:
                 port.close()
             elif port.socket is None:

@@ -22,11 +22,13 @@ _VERTICAL_SPEED, _TOUCHDOWN_SPEED, _SINKING_SPEED, _TURNING_RATE = 0.5, 0.3, 1.0
 # Metres over the floor at which a drone is down, and under it at which it is aimed when it sinks.
 _ON_FLOOR, _BELOW_THE_FLOOR = 0.04, 0.2
 # Seconds for which a drone that only reckons its height goes on down, since it may be higher than it thinks.
-_FEELING_TIME = 0.8
+_FEELING_TIME = 0.5
+# m/s for such a drone, since it drifts ever faster.
+_HURRIED_SPEED = 0.7
 # Seconds since a drone's last state.
 _FRESH, _SILENT = 0.3, 0.5
-# Metres.
-_MOST_DOUBT = 0.3
+# Metres of doubt about a drone in the air, and about one that has landed without positions.
+_MOST_DOUBT, _DRIFT = 0.3, 0.8
 # Up to 2024.10, a drone that was disarmed after landing cannot be armed for 3 s.
 _ARMING_LIMIT = 6.0
 # Seconds from the end of a fade until state flows again, if the drone has deleted its log blocks meanwhile.
@@ -73,6 +75,7 @@ class Drone:
         self._since = self._limit = self._lifted = self._yaw = 0.0
         self._may_resume = True
         self._touchdown: Floats | None = None
+        """Where it reckoned it was when it came down unlocated. What it reports after that is worse."""
         self._hazards = Hazards(member, plan, 0.0)
         self._check = heading_check.HeadingCheck((0.0, 0.0, 0.0), 0.0, 0.0)
         self.link = Link(member.uri, plan.settings.connect_timeout, pose_rate, self._pose_to_forward)
@@ -86,11 +89,11 @@ class Drone:
 
     def position(self, now: float) -> Floats:
         """Its last report, carried forward over its age. Motion capture may still see a silent drone."""
+        if self._touchdown is not None:
+            return self._touchdown
         state, pose = self.link.state, self.pose()
         if pose and now - pose.seen < _FRESH < now - state.time:
             return np.array(pose.position)
-        if self._reckons and self._touchdown is not None and self.phase not in AIRBORNE:
-            return self._touchdown  # its estimate drifts on
         age = min(max(now - state.time, 0.0), 0.5)
         carried: Floats = np.array(state.position) + age * np.array(state.velocity)
         return carried
@@ -107,14 +110,12 @@ class Drone:
         """Metres by which it may be from `position`."""
         silence = now - self.link.state.time
         if self.phase in AIRBORNE:
-            return _MOST_DOUBT if self._reckons else min(max(silence - _FRESH, 0.0), _MOST_DOUBT)
-        if silence > 2.0 * _SILENT or self._reckons:  # it has come down somewhere near
+            return _MOST_DOUBT if self._is_unlocated(now) else min(max(silence - _FRESH, 0.0), _MOST_DOUBT)
+        if self._touchdown is not None:
+            return _DRIFT
+        if silence > 2.0 * _SILENT or self.status is Status.CRASHED:  # it lies somewhere near
             return _MOST_DOUBT + 0.5 * min(math.hypot(*self.link.state.velocity), 1.0)
         return 0.0
-
-    @property
-    def _reckons(self) -> bool:
-        return self.link.health.variance > self._hazards.lost_variance and self._lifted > 0.0
 
     @property
     def armed(self) -> bool:
@@ -128,6 +129,7 @@ class Drone:
 
     def forget_flight(self) -> None:
         self.status, self.fault, self.notices, self._lifted = Status.WAITING, None, [], 0.0
+        self._touchdown = None
 
     def notify(self, notice: str) -> None:
         if notice not in self.notices:
@@ -281,6 +283,7 @@ class Drone:
         state = self.link.state
         z = state.position[2]
         speed = _VERTICAL_SPEED if z > self.floor + 0.5 else _TOUCHDOWN_SPEED
+        speed = _HURRIED_SPEED if self._is_unlocated(now) else speed
         self.target[2] = max(self.target[2] - speed * elapsed, z - 0.4)
         # It may come down on a table, or its estimate may put the floor elsewhere.
         held_up = now - state.time < _FRESH and self.setpoint[2] < z - 0.25 and state.velocity[2] > -0.1
@@ -288,10 +291,15 @@ class Drone:
             self._stop()
 
     def _is_down(self, now: float) -> bool:
-        state, pose = self.link.state, self.pose()
+        state = self.link.state
         low = state.position[2] < self.floor + _ON_FLOOR and now - state.time < _FRESH
-        unsure = self._reckons or (pose is not None and now - pose.seen > _FRESH)
-        return self._hazards.lasts("down", low, now, _FEELING_TIME if unsure else 0.0)
+        return self._hazards.lasts("down", low, now, _FEELING_TIME if self._is_unlocated(now) else 0.0)
+
+    def _is_unlocated(self, now: float) -> bool:
+        """Whether it gets no positions, and only reckons where it is."""
+        if pose := self.pose():
+            return now - pose.seen > _FRESH
+        return self.link.health.variance > self._hazards.lost_variance
 
     def _sink_level(self) -> None:
         """Come down without the position loop, which diverges under a wrong heading."""
@@ -311,7 +319,8 @@ class Drone:
             self._stop()
 
     def _stop(self) -> None:
-        self._touchdown = self.position(time.monotonic())
+        if self._is_unlocated(now := time.monotonic()):
+            self._touchdown = self.position(now)
         self._enter(Phase.STOPPING, 6.0)
         if self._check.failed and (remark := self._check.remark):
             self._give_up(remark)

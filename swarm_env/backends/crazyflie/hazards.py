@@ -13,8 +13,8 @@ from swarm_env.backends.crazyflie.readings import Health, Power, State
 from swarm_env.backends.crazyflie.settings import FlightPlan
 
 _LOST_AGREEMENT = 0.5
-# m². A filter that gets no positions passes the first after about 2 s. Noisy positions set a higher bar.
-_LOST_VARIANCE, _LOST_VARIANCE_RATIO = 0.004, 10.0
+# m². A filter that gets no positions passes the first after about 0.9 s. Noisy positions set a higher bar.
+_LOST_VARIANCE, _LOST_VARIANCE_RATIO = 0.0005, 10.0
 # The same for a drone under motion capture, whose poses are missed by the pilot itself and in every fade.
 _LOST_VARIANCE_IF_TRACKED = 0.1
 # m/s. The controller asks for at most 1.1 on each of two axes.
