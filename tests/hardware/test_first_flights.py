@@ -67,12 +67,33 @@ def fly(drones=1, duration=1, episodes=1, **room):
     )
 
 
+def rehearse(folder, *arguments, limit="unlimited"):
+    """`fly --virtual`, in a process that ends if it looks at USB, with a `limit` on its files' blocks."""
+    (folder / "sitecustomize.py").write_text(
+        "import os, usb.core, libusb_package\n"
+        "usb.core.find = libusb_package.get_libusb1_backend = lambda *_, **__: os._exit(99)\n"
+    )
+    command = [sys.executable, "-m", "swarm_env", "fly", "--virtual", "--out=run", *arguments]
+    return subprocess.run(
+        ["sh", "-c", f'ulimit -f {limit}; exec "$@"', "sh", *command],
+        cwd=folder,
+        env={**os.environ, "PYTHONPATH": str(folder), "PYTHONDONTWRITEBYTECODE": "1"},
+        capture_output=True,
+        text=True,
+    )
+
+
 @pytest.fixture(scope="module")
-def flown():
-    evaluate("robust", Scenario.load("paper-flight", duration=0.2), "quadrotor")  # it compiles
+def flown(tmp_path_factory):
+    evaluate("robust", Scenario.load("paper-flight", duration=0.2, safety={"shield": True}))  # it compiles
     VirtualFleet("paper-flight").close()
     with ThreadPoolExecutor(4) as pool:
         futures = {name: pool.submit(fly, **case) for name, case in CASES.items()}
+        lab = ["--radio", "--fleet", Path(__file__).parent / "fleets" / "lab.yaml", "--fault=tumble:1@0.5"]
+        futures["lab file"] = pool.submit(rehearse, tmp_path_factory.mktemp("lab"), *lab, "--set=drones=2")
+        futures["full disk"] = pool.submit(
+            rehearse, tmp_path_factory.mktemp("full"), "--set=drones=1", limit=12
+        )
     return lambda name: futures[name].result()
 
 
@@ -163,19 +184,17 @@ def test_a_computer_that_holds_the_pilot_or_the_software_drones_up_is_said_to_be
         fleet.close()
 
 
-def test_a_labs_file_is_rehearsed_over_the_radio_without_usb_and_a_failed_take_off_exits_with_1(tmp_path):
-    (tmp_path / "sitecustomize.py").write_text(
-        "import os, usb.core, libusb_package\n"
-        "usb.core.find = libusb_package.get_libusb1_backend = lambda *_, **__: os._exit(99)\n"
-    )
-    arguments = ["--virtual", "--radio", "--fleet", Path(__file__).parent / "fleets" / "lab.yaml"]
-    result = subprocess.run(
-        [sys.executable, "-m", "swarm_env", "fly", *arguments, "--set=drones=2", "--fault=tumble:1@0.5"],
-        cwd=tmp_path,
-        env={**os.environ, "PYTHONPATH": str(tmp_path)},
-        capture_output=True,
-        text=True,
-    )
+def test_a_labs_file_is_rehearsed_over_the_radio_without_usb_and_a_failed_take_off_exits_with_1(flown):
+    result = flown("lab file")
     assert (result.returncode, result.stderr.count("zKp = 1.2")) == (1, 1), result.stderr
     assert "010 (radio://" in result.stderr
     assert "it tumbled" in result.stderr
+
+
+def test_a_file_that_cannot_grow_lands_the_drones_and_is_not_taken_for_a_lost_one(flown):
+    result = flown("full disk")
+    assert (result.returncode, result.stderr.splitlines()[-1]) == (
+        2,
+        "error: run/trajectory.csv: File too large",
+    )
+    assert re.search("drone_0 +landed", result.stderr)
