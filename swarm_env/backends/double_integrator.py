@@ -8,7 +8,8 @@ import numpy as np
 from swarm_env.backends.base import FLYING, WAITING, Backend, BackendSetup, VehicleProfile
 from swarm_env.errors import ScenarioError, ScenarioWarning
 from swarm_env.scenarios.vehicle import Vehicle
-from swarm_env.support.arrays import Bools, Floats, Keys, Statuses
+from swarm_env.support.arrays import Bools, Floats, Keys, Statuses, Vector
+from swarm_env.support.kernel_arrays import flat, without_simd
 from swarm_env.support.kernels import inlined, kernel, over_worlds
 
 
@@ -61,7 +62,12 @@ class DoubleIntegrator(Backend):
     def step(self, setpoints: Floats) -> None:
         worlds, drones = self.status.shape
         state = (self.position, self.velocity, self._previous, self.status)
-        over_worlds(_advance, worlds, 6.0 * drones, *state, setpoints, *self._law)
+        over_worlds(_advance, worlds, 4.0 * drones, *state, np.ascontiguousarray(setpoints), *self._law)
+
+
+@inlined
+def _row(rows: Floats, k: int) -> Vector:
+    return rows[k, 0], rows[k, 1], rows[k, 2]
 
 
 @inlined
@@ -89,21 +95,27 @@ def _advance(
     max_speed: float,
 ) -> None:
     per_dt = 1.0 / dt
-    for world in range(first, stop):
-        for drone in range(status.shape[1]):
-            x, v = position[world, drone], velocity[world, drone]
-            if status[world, drone] != FLYING:
-                v[0] = v[1] = v[2] = 0.0
-                continue
-            target, last = setpoints[world, drone], previous[world, drone]
-            u = _shrink(
-                k_x * (target[0] - x[0]) + k_v * ((target[0] - last[0]) * per_dt - v[0]),
-                k_x * (target[1] - x[1]) + k_v * ((target[1] - last[1]) * per_dt - v[1]),
-                k_x * (target[2] - x[2]) + k_v * ((target[2] - last[2]) * per_dt - v[2]),
-                max_acceleration,
-            )
-            after = _shrink(v[0] + u[0] * dt, v[1] + u[1] * dt, v[2] + u[2] * dt, max_speed)
-            for axis in range(3):
-                x[axis] += 0.5 * (v[axis] + after[axis]) * dt
-                v[axis] = after[axis]
-                last[axis] = target[axis]
+    x, v, last = (
+        flat(position, first, stop, 3),
+        flat(velocity, first, stop, 3),
+        flat(previous, first, stop, 3),
+    )
+    target, statuses = flat(setpoints, first, stop, 3), flat(status, first, stop)
+    for k in range(len(statuses)):
+        without_simd()
+        if statuses[k] != FLYING:
+            v[k, 0] = v[k, 1] = v[k, 2] = 0.0
+            continue
+        # All is read before anything is written, so the compiler need not fear that the arrays overlap.
+        at, speed = _row(x, k), _row(v, k)
+        aim, before = _row(target, k), _row(last, k)
+        u = _shrink(
+            k_x * (aim[0] - at[0]) + k_v * ((aim[0] - before[0]) * per_dt - speed[0]),
+            k_x * (aim[1] - at[1]) + k_v * ((aim[1] - before[1]) * per_dt - speed[1]),
+            k_x * (aim[2] - at[2]) + k_v * ((aim[2] - before[2]) * per_dt - speed[2]),
+            max_acceleration,
+        )
+        after = _shrink(speed[0] + u[0] * dt, speed[1] + u[1] * dt, speed[2] + u[2] * dt, max_speed)
+        for axis in range(3):
+            x[k, axis] = at[axis] + 0.5 * (speed[axis] + after[axis]) * dt
+            v[k, axis], last[k, axis] = after[axis], aim[axis]

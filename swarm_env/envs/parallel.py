@@ -73,6 +73,7 @@ class EncircleParallelEnv(WorldEnv, ParallelEnv):  # type: ignore[misc]
         )
         self.possible_agents = self.scenario.agents
         """The whole roster, drones that join later included."""
+        self._stacked_shape = (1, len(self.possible_agents), *self._task.actions.shape)
         self.agents: list[str] = []
         """The whole roster while an episode runs, inactive drones included, and otherwise empty."""
         self.state_space = spaces.state_space(len(self.possible_agents))
@@ -138,7 +139,7 @@ class EncircleParallelEnv(WorldEnv, ParallelEnv):  # type: ignore[misc]
         if finished:
             self.agents = []
         observations, infos = self._by_agent(outcome)
-        rewards = dict(zip(agents, outcome.earned[0].tolist(), strict=True))
+        rewards = dict(zip(agents, outcome.earned.tolist()[0]))  # noqa: B905
         return observations, rewards, dict.fromkeys(agents, False), dict.fromkeys(agents, finished), infos
 
     def close(self) -> None:
@@ -149,12 +150,16 @@ class EncircleParallelEnv(WorldEnv, ParallelEnv):  # type: ignore[misc]
     def _stack(self, actions: Mapping[str, ArrayLike]) -> ArrayLike:
         agents, form = self.possible_agents, self._task.actions
         try:
-            stacked = np.array([actions[agent] for agent in agents])
-            plain = stacked.shape == (len(actions), *form.shape) and stacked.dtype.kind == "f"
+            stacked = np.array([[actions[agent] for agent in agents]])
+            plain = (
+                stacked.shape == self._stacked_shape
+                and len(actions) == len(agents)
+                and stacked.dtype.kind == "f"
+            )
         except (LookupError, TypeError, ValueError, RuntimeError):
             plain = False
         if plain:
-            return stacked[None]
+            return stacked
         if not isinstance(actions, Mapping):
             raise ActionError(f"actions must be a dict from agent to action, not {type(actions).__name__}")
         for agent in actions:
@@ -170,8 +175,9 @@ class EncircleParallelEnv(WorldEnv, ParallelEnv):  # type: ignore[misc]
         a, b, c, d, e, f, g = INFO_KEYS
         # Spelled out, this takes a third of the time of dict(zip(...)), and is much of a step's cost.
         # Flat lists, unlike one for each agent, do not wake the garbage collector in a large swarm.
-        infos = {
-            agent: {a: t, b: u, c: v, d: w, e: x, f: y, g: z}
-            for agent, t, u, v, w, x, y, z in zip(agents, *outcome.infos[:, 0].tolist(), strict=True)
-        }
-        return dict(zip(agents, outcome.observations[0], strict=True)), infos
+        observations, infos = {}, {}
+        # A strict zip would run the array to its end, which costs an exception.
+        rows = zip(agents, outcome.observations[0], *outcome.infos[:, 0].tolist())  # noqa: B905
+        for agent, observation, t, u, v, w, x, y, z in rows:
+            observations[agent], infos[agent] = observation, {a: t, b: u, c: v, d: w, e: x, f: y, g: z}
+        return observations, infos

@@ -13,10 +13,12 @@ of the curve maximises x·outward(φ). Both depend on the direction of x alone.
 """
 
 import math
+from typing import TypeAlias
 
 import numpy as np
 
-from swarm_env.support.arrays import Floats, Floats32, Vector
+from swarm_env.support.arrays import Floats, Floats32, Record, Vector
+from swarm_env.support.kernel_arrays import flat, scratch, without_simd
 from swarm_env.support.kernels import inlined, kernel
 from swarm_env.support.maths import dot
 
@@ -31,6 +33,30 @@ _SCAN_POINTS = 512
 # Nodes that disagree by more than this straddle a jump of the solution, and say nothing of where it is.
 SMOOTH_SPREAD = 0.15
 
+_Cubic: TypeAlias = tuple[float, float, float, float]
+_CHUNK, _WORD = 128, 64
+_POSITIONS = np.dtype(
+    [
+        ("x", np.float64, (3, _CHUNK)),
+        ("cell", np.uint64, (_CHUNK,)),
+        ("segment", np.uint64, (_CHUNK,)),
+        ("in_segment", np.float64, (_CHUNK,)),
+        ("cubic", np.float64, (4, _CHUNK)),
+        ("solved", np.int64, (_CHUNK,)),
+        ("in_cell", np.float64, (2, _CHUNK)),
+        ("solution", np.float64, (2, _CHUNK)),
+        ("unsolved", np.uint64, (_CHUNK,)),
+    ]
+)
+_SCAN = np.dtype(
+    [
+        ("samples", np.float64, (2, 3, _SCAN_POINTS)),
+        ("signs", np.uint64, (_SCAN_POINTS // _WORD,)),
+        ("sampled", np.int64, (2,)),
+    ]
+)
+"""For each vector, its condition's coefficients all round the curve. They are copied when first needed."""
+
 
 @inlined
 def wrap(angle: float) -> float:
@@ -42,15 +68,16 @@ def wrap(angle: float) -> float:
 def wrap_positive(angle: float) -> float:
     """The same angle in [0, 2π)."""
     wrapped = angle - math.tau * float(np.floor(angle * (1.0 / math.tau)))
-    return wrapped if 0.0 <= wrapped < math.tau else 0.0
+    return wrapped if (wrapped >= 0.0) & (wrapped < math.tau) else 0.0
 
 
 @inlined
-def _segment_of(table: Floats, phase: float) -> tuple[int, float]:
+def _segment_of(table: Floats, phase: float) -> tuple[np.uint64, float]:
     place = phase * (table.shape[0] / math.tau)
     segment = np.floor(place)
     # The number of segments is a power of two, so the mask wraps any phase and never leaves the table.
-    return int(segment) & (table.shape[0] - 1), place - segment
+    # Unsigned, it spares every look-up Numba's test for an index that counts from the end.
+    return np.uint64(int(segment) & (table.shape[0] - 1)), place - segment
 
 
 @inlined
@@ -79,22 +106,35 @@ def slope_at(table: Floats, vector: int, phase: float) -> Vector:
 
 
 @inlined
-def _condition(table: Floats, vector: int, phase: float, x: Vector) -> Vector:
+def _project(table: Floats, segment: np.uint64, vector: int, x: Vector) -> _Cubic:
+    """x·vector(φ) on one segment."""
+    c = table[segment, vector]
+    return (
+        x[0] * c[0, 0] + x[1] * c[1, 0] + x[2] * c[2, 0],
+        x[0] * c[0, 1] + x[1] * c[1, 1] + x[2] * c[2, 1],
+        x[0] * c[0, 2] + x[1] * c[1, 2] + x[2] * c[2, 2],
+        x[0] * c[0, 3] + x[1] * c[1, 3] + x[2] * c[2, 3],
+    )
+
+
+@inlined
+def _condition(c: _Cubic, t: float, vector: int, scale: float) -> Vector:
     """The function that falls through zero at the solution, and its first two derivatives.
 
     For `OUTWARD` that is a multiple of the derivative of x·outward(φ); for another vector, x·vector(φ).
+    `scale` is the number of segments to a radian.
     """
-    segment, t = _segment_of(table, phase)
-    c = table[segment, vector]
-    c1 = x[0] * c[0, 1] + x[1] * c[1, 1] + x[2] * c[2, 1]
-    c2 = x[0] * c[0, 2] + x[1] * c[1, 2] + x[2] * c[2, 2]
-    c3 = x[0] * c[0, 3] + x[1] * c[1, 3] + x[2] * c[2, 3]
-    scale = table.shape[0] / math.tau
-    first, second = c1 + t * (2.0 * c2 + t * 3.0 * c3), 2.0 * c2 + 6.0 * t * c3
+    value = c[0] + t * (c[1] + t * (c[2] + t * c[3]))
+    first, second = c[1] + t * (2.0 * c[2] + t * 3.0 * c[3]), 2.0 * c[2] + 6.0 * t * c[3]
     if vector == OUTWARD:
-        return first, scale * second, scale * scale * 6.0 * c3
-    c0 = x[0] * c[0, 0] + x[1] * c[1, 0] + x[2] * c[2, 0]
-    return c0 + t * (c1 + t * (c2 + t * c3)), scale * first, scale * scale * second
+        value, first, second = first, second, 6.0 * c[3]
+    return value, scale * first, scale * scale * second
+
+
+@inlined
+def _condition_at(table: Floats, vector: int, phase: float, x: Vector) -> Vector:
+    segment, t = _segment_of(table, phase)
+    return _condition(_project(table, segment, vector, x), t, vector, len(table) / math.tau)
 
 
 @kernel
@@ -102,7 +142,7 @@ def narrow(table: Floats, vector: int, x: Vector, low: float, high: float) -> fl
     """The root in a bracket: Newton's method, bisecting whenever that would leave the bracket."""
     phase = 0.5 * (low + high)
     for _ in range(50):
-        value, slope, _bend = _condition(table, vector, phase, x)
+        value, slope, _bend = _condition_at(table, vector, phase, x)
         if value > 0.0:
             low = phase
         else:
@@ -117,47 +157,61 @@ def narrow(table: Floats, vector: int, x: Vector, low: float, high: float) -> fl
 
 
 @kernel
-def _scan(table: Floats, vector: int, x: Vector) -> float:
+def _scan(table: Floats, scan: Record, vector: int, x: Vector) -> float:
     """Of all solutions, the one whose curve point is nearest; −1 if there is none."""
-    best, best_alignment = -1.0, 0.0 if vector == FORWARD else -math.inf
-    stride = max(1, table.shape[0] // _SCAN_POINTS)
-    width = stride * math.tau / table.shape[0]
-    power = 0 if vector == FORWARD else 1
-    c = table[0, vector]
-    before = x[0] * c[0, power] + x[1] * c[1, power] + x[2] * c[2, power]
-    for k in range(1, table.shape[0] // stride + 1):
-        c = table[(k * stride) & (table.shape[0] - 1), vector]
-        after = x[0] * c[0, power] + x[1] * c[1, power] + x[2] * c[2, power]
-        if before > 0.0 >= after:
-            root = narrow(table, vector, x, (k - 1) * width, k * width)
+    count = min(len(table), _SCAN_POINTS)
+    samples, signs, words = scan.samples[vector], scan.signs, count // _WORD
+    if not scan.sampled[vector]:
+        scan.sampled[vector] = True
+        stride, power = len(table) // count, 0 if vector == FORWARD else 1
+        for k in range(count):
+            without_simd()
+            for axis in range(3):
+                samples[axis, k] = table[np.uint64(k * stride), vector, axis, power]
+    # A bit for each sample says whether the condition is positive there. Unlike a search, that is SIMD.
+    for word in range(words):
+        bits = np.uint64(0)
+        for bit in range(_WORD):
+            k = np.uint64(word * _WORD + bit)
+            positive = x[0] * samples[0, k] + x[1] * samples[1, k] + x[2] * samples[2, k] > 0.0
+            bits |= np.uint64(positive) << np.uint64(bit)
+        signs[word] = bits
+    best, best_alignment, one = -1.0, 0.0 if vector == FORWARD else -math.inf, np.uint64(1)
+    for word in range(words):
+        following = signs[word] >> one | signs[word + 1 if word + 1 < words else 0] << np.uint64(_WORD - 1)
+        falls = signs[word] & ~following
+        while falls:
+            others = falls & (falls - one)
+            fall, falls = word * _WORD + int(math.log2(falls ^ others) + 0.5), others
+            root = narrow(table, vector, x, fall * (math.tau / count), (fall + 1) * (math.tau / count))
             alignment = dot(x, vector_at(table, OUTWARD, root))
             if alignment > best_alignment:
                 best, best_alignment = root, alignment
-        before = after
     return best
 
 
 @kernel
-def _search(table: Floats, kind: np.int64, x: Vector, phase: float) -> float:
-    # Taking no literal, this is compiled once and not once for each kind of solution.
-    vector = int(kind)
+def _search(table: Floats, scan: Record, vector: int, x: Vector, phase: float) -> float:
+    """The solution near a rough guess, in any turn; without one, the best of all solutions."""
     for _ in range(0 if math.isnan(phase) else 5):
-        value, slope, _bend = _condition(table, vector, phase, x)
+        value, slope, _bend = _condition_at(table, vector, phase, x)
         step = value / slope
         if not (slope < 0.0 and abs(step) < SMOOTH_SPREAD):
             break
         phase -= step
         if abs(step) < 3e-5:
             return phase
-    found = _scan(table, vector, x)
+    found = _scan(table, scan, vector, x)
     if found < 0.0 and vector == FORWARD:
-        found = _scan(table, vector - 1, x)
+        found = _scan(table, scan, OUTWARD, x)
     return max(found, 0.0)
 
 
 @kernel
 def solve_nodes(table: Floats, solutions: Floats) -> None:
     """Fill `solutions[face, row, column, vector]` for the nodes of the cube; NaN where there is none."""
+    scan = scratch(_SCAN)
+    scan.sampled[OUTWARD] = scan.sampled[FORWARD] = False
     for face in range(6):
         sign = 1.0 if face % 2 == 0 else -1.0
         for row in range(CUBE_CELLS + 1):
@@ -165,49 +219,55 @@ def solve_nodes(table: Floats, solutions: Floats) -> None:
                 u, v = 2.0 * row / CUBE_CELLS - 1.0, 2.0 * column / CUBE_CELLS - 1.0
                 x = (sign, u, v) if face < 2 else (u, sign, v) if face < 4 else (u, v, sign)
                 for vector in range(2):
-                    found = _scan(table, vector, x)
+                    found = _scan(table, scan, vector, x)
                     solutions[face, row, column, vector] = found if found >= 0.0 else math.nan
 
 
 @inlined
 def _cell_of(x: Vector) -> tuple[int, float, float]:
     """The cell of the cube that a direction goes through, and where in it; NaN for no direction."""
-    if abs(x[0]) >= abs(x[1]) and abs(x[0]) >= abs(x[2]):
-        face, major, u, v = 0, x[0], x[1], x[2]
-    elif abs(x[1]) >= abs(x[2]):
-        face, major, u, v = 2, x[1], x[0], x[2]
-    else:
-        face, major, u, v = 4, x[2], x[0], x[1]
-    face += major < 0.0
+    on_x = (abs(x[0]) >= abs(x[1])) & (abs(x[0]) >= abs(x[2]))
+    on_z = (not on_x) & (abs(x[1]) < abs(x[2]))
+    major = x[0] if on_x else x[2] if on_z else x[1]
+    face = (0.0 if on_x else 4.0 if on_z else 2.0) + (1.0 if major < 0.0 else 0.0)
     # Just under a half, so that the cube's edges fall inside a cell.
     scale = 0.499999 * CUBE_CELLS / abs(major)
-    u, v = u * scale + 0.5 * CUBE_CELLS, v * scale + 0.5 * CUBE_CELLS
-    if not u + v < 2.0 * CUBE_CELLS or not u + v > 0.0:
-        return 0, math.nan, math.nan
-    return (face * CUBE_CELLS + int(u)) * CUBE_CELLS + int(v), u - np.floor(u), v - np.floor(v)
+    u = (x[1] if on_x else x[0]) * scale + 0.5 * CUBE_CELLS
+    v = (x[1] if on_z else x[2]) * scale + 0.5 * CUBE_CELLS
+    cell = (face * CUBE_CELLS + np.floor(u)) * CUBE_CELLS + np.floor(v)
+    known = (u + v < 2.0 * CUBE_CELLS) & (u + v > 0.0)
+    return int(cell if known else 0.0), u - np.floor(u) if known else math.nan, v - np.floor(v)
 
 
 @inlined
-def _guess(guesses: Floats32, vector: int, cell: int, u: float, v: float) -> float:
-    c = guesses[cell, vector]
-    return float(c[0] + u * c[1] + v * (c[2] + u * c[3]))
-
-
-@inlined
-def _refine(table: Floats, vector: int, x: Vector, phase: float) -> float:
-    """The solution near a guess, in any turn; without a good guess, the best of all solutions."""
-    if not math.isnan(phase):
-        value, slope, bend = _condition(table, vector, phase, x)
+def _refine(table: Floats, chunk: Record, count: int, vector: int) -> int:
+    """Turn the good guesses into solutions, in any turn. Lists the others, and returns how many they are."""
+    phases, cubic, scale, unsolved = chunk.solution[vector], chunk.cubic, len(table) / math.tau, 0
+    for k in range(count):
+        chunk.segment[k], chunk.in_segment[k] = _segment_of(
+            table, 0.0 if math.isnan(phases[k]) else phases[k]
+        )
+    for k in range(count):
+        without_simd()
+        cubic[0, k], cubic[1, k], cubic[2, k], cubic[3, k] = _project(
+            table, chunk.segment[k], vector, _point(chunk, k)
+        )
+    for k in range(count):
+        c, guess = (cubic[0, k], cubic[1, k], cubic[2, k], cubic[3, k]), phases[k]
+        value, slope, bend = _condition(c, chunk.in_segment[k], vector, scale)
         step = value * slope / (slope * slope - 0.5 * value * bend)
         # Halley's method leaves an error of the order of this step's cube.
-        if slope < 0.0 and abs(step) < 1e-3:
-            return phase - step
-    return _search(table, np.int64(vector), x, phase)
+        solved = (slope < 0.0) & (abs(step) < 1e-3) & (not math.isnan(guess))
+        chunk.solved[k], phases[k] = solved, guess - step if solved else guess
+    for k in range(count):
+        chunk.unsolved[np.uint64(unsolved)] = k
+        unsolved += 1 - chunk.solved[k]
+    return unsolved
 
 
 @inlined
-def _from(center: Vector, position: Floats) -> Vector:
-    return position[0] - center[0], position[1] - center[1], position[2] - center[2]
+def _point(chunk: Record, k: int) -> Vector:
+    return chunk.x[0, k], chunk.x[1, k], chunk.x[2, k]
 
 
 @kernel
@@ -225,20 +285,35 @@ def locate_on_sphere(
     Near the axis the paper's equation can have several solutions or none. Then the phase is the solution
     nearest to the position, or else that of the nearest point of the curve. At the centre it is 0.
 
-    Each stage is a long chain of dependent operations. In a loop of its own, the processor overlaps several.
+    Each stage has a loop of its own over a chunk of positions, so that all but the look-ups become SIMD.
     """
-    for k in range(len(positions)):
-        cell, u, v = _cell_of(_from(center, positions[k]))
-        phases[k] = _guess(guesses, FORWARD, cell, u, v)
-        if len(distances) > 0:
-            distances[k] = _guess(guesses, OUTWARD, cell, u, v)
-    for k in range(len(positions)):
-        phases[k] = _refine(table, FORWARD, _from(center, positions[k]), phases[k])
-    for k in range(len(positions)):
-        phases[k] = wrap_positive(phases[k])
-    for k in range(len(distances)):
-        distances[k] = _refine(table, OUTWARD, _from(center, positions[k]), distances[k])
-    for k in range(len(distances)):
-        x, nearest = _from(center, positions[k]), vector_at(table, OUTWARD, distances[k])
-        offset = (x[0] - radius * nearest[0], x[1] - radius * nearest[1], x[2] - radius * nearest[2])
-        distances[k] = math.sqrt(dot(offset, offset))
+    table, guesses = flat(table, 0, len(table), 2, 3, 4), flat(guesses, 0, len(guesses), 2, 4)
+    chunk, scan = scratch(_POSITIONS), scratch(_SCAN)
+    scan.sampled[OUTWARD] = scan.sampled[FORWARD] = False
+    for first in range(0, len(positions), _CHUNK):
+        count = min(_CHUNK, len(positions) - first)
+        own = flat(positions, first, first + count, 3)
+        for k in range(count):
+            x = own[k, 0] - center[0], own[k, 1] - center[1], own[k, 2] - center[2]
+            chunk.x[0, k], chunk.x[1, k], chunk.x[2, k] = x
+            chunk.cell[k], chunk.in_cell[0, k], chunk.in_cell[1, k] = _cell_of(x)
+        for k in range(count):
+            without_simd()
+            u, v = chunk.in_cell[0, k], chunk.in_cell[1, k]
+            for vector in range(2):
+                c = guesses[chunk.cell[k], vector]
+                chunk.solution[vector, k] = c[0] + u * c[1] + v * (c[2] + u * c[3])
+        for vector in range(OUTWARD if len(distances) > 0 else FORWARD, 2):
+            for place in range(_refine(table, chunk, count, vector)):
+                k = np.int64(chunk.unsolved[place])
+                guess = chunk.solution[vector, k]
+                chunk.solution[vector, k] = _search(table, scan, vector, _point(chunk, k), guess)
+        found = flat(phases, first, first + count)
+        for k in range(count):
+            found[k] = wrap_positive(chunk.solution[FORWARD, k])
+        errors = flat(distances, first, first + count) if len(distances) > 0 else flat(distances, 0, 0)
+        for k in range(len(errors)):
+            without_simd()
+            x, nearest = _point(chunk, k), vector_at(table, OUTWARD, chunk.solution[OUTWARD, k])
+            offset = (x[0] - radius * nearest[0], x[1] - radius * nearest[1], x[2] - radius * nearest[2])
+            errors[k] = math.sqrt(dot(offset, offset))

@@ -8,8 +8,10 @@ Here Numba still reads and writes the files, but each holds one signature and is
 
 import contextlib
 import enum
+import functools
 import hashlib
 import inspect
+import linecache
 import os
 import sys
 from collections.abc import Callable, Iterator
@@ -56,7 +58,7 @@ class KernelCache:
     def _entry(self, signature: Any) -> tuple[Any, str]:
         """Numba's cache for this signature on this processor, and its name."""
         function = self._function
-        code = _digest(self._options, *_ingredients(function, set()))
+        code = _digest(self._options, *_function(function, set()))
         machine = numba.njit(function).targetctx.codegen().magic_tuple()
         settings = [os.environ.get(f"NUMBA_{name}") for name in _SETTINGS]
         use = _digest(numba.__version__, llvmlite.__version__, machine, settings, *map(_layout, signature))
@@ -75,22 +77,27 @@ def _layout(kind: Any) -> object:
     return str(kind), fields, [_layout(member) for member in getattr(kind, "types", ())]
 
 
+def _function(function: Any, seen: set[int]) -> Iterator[object]:
+    """A function's code, and all that it refers to."""
+    yield function.__module__, function.__qualname__
+    if id(function) not in seen and not _is_built_in(function.__module__):
+        seen.add(id(function))
+        names = tuple(_names(function.__code__))
+        cells = [cell.cell_contents for cell in function.__closure__ or ()]
+        used = [function.__globals__[name] for name in names if name in function.__globals__]
+        for part in (function.__code__, function.__defaults__, *cells, *used):
+            yield from _ingredients(part, seen, names)
+
+
 def _ingredients(value: Any, seen: set[int], names: tuple[str, ...] = ()) -> Iterator[object]:
     """All that the compiler can learn from a value. `names` are the attributes that the code at hand uses."""
     if isinstance(getattr(value, "py_func", None), FunctionType):
         yield getattr(value, "targetoptions", None)
-        value = value.py_func
-    elif callable(value):
-        value = inspect.unwrap(value)
-    if isinstance(value, FunctionType):
-        yield value.__module__, value.__qualname__
-        if id(value) not in seen and not _is_built_in(value.__module__):
-            seen.add(id(value))
-            names = tuple(_names(value.__code__))
-            cells = [cell.cell_contents for cell in value.__closure__ or ()]
-            used = [value.__globals__[name] for name in names if name in value.__globals__]
-            for part in (value.__code__, value.__defaults__, *cells, *used):
-                yield from _ingredients(part, seen, names)
+        yield from _function(value.py_func, seen)
+    elif callable(value) and isinstance(plain := inspect.unwrap(value), FunctionType):
+        # Compiled code can call a plain function only through an extension of Numba, which stands beside it.
+        yield None if _is_built_in(plain.__module__) else _source(inspect.getfile(plain))
+        yield from _function(plain, seen)
     elif isinstance(value, CodeType):
         yield value.co_code, value.co_names, value.co_varnames, value.co_argcount
         yield from _ingredients(value.co_consts, seen)
@@ -112,6 +119,11 @@ def _ingredients(value: Any, seen: set[int], names: tuple[str, ...] = ()) -> Ite
         yield value.__qualname__, getattr(value, "_fields", None), getattr(value, "_field_defaults", None)
     else:
         yield value
+
+
+@functools.cache
+def _source(path: str) -> str:
+    return _digest(linecache.getlines(path))
 
 
 def _names(code: CodeType) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""Compiling kernels, and running them over worlds on several threads."""
+"""Compiling kernels."""
 
 import functools
 import gc
@@ -6,7 +6,6 @@ import logging
 import os
 import warnings
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, TypeVar, cast
 
 import numba
@@ -15,11 +14,10 @@ from numba.extending import typeof_impl
 
 from swarm_env.support.kernel_cache import KernelCache
 from swarm_env.support.kernel_linking import callee_type
+from swarm_env.support.threads import over_worlds as over_worlds
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Waking a thread takes tens of microseconds, so a smaller share is quicker done in place.
-_LEAST_SHARE_NS = 120_000.0
 _PUBLIC_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 _PRIVATE_OPTIONS = {"no_cfunc_wrapper": True, "_nrt": False}
 
@@ -29,6 +27,7 @@ def kernel(function: Function) -> Function:
 
     Without Numba's reference counting, handing arrays from kernel to kernel costs nothing. In return a
     kernel takes its outputs and scratch space as arguments, and copies in loops, not by slice assignment.
+    It returns no array but one of its arguments.
     """
     return cast(Function, Kernel(function, inline=False))
 
@@ -80,6 +79,13 @@ class Kernel:
     def __reduce__(self) -> str:
         return self.py_func.__qualname__
 
+    def code_for(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+        """What an earlier call with such arguments ran."""
+        try:
+            return cast(Callable[..., Any], self._run.get_overload(tuple(map(numba.typeof, arguments))))
+        except Exception:
+            return self
+
     def _first_call(self, *arguments: Any, **keywords: Any) -> Any:
         if Kernel.public_only or numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
             self._run = self._public
@@ -113,6 +119,26 @@ def _type_in_compiled_code(called: Kernel, context: Any) -> Any:
     return numba.typeof(called._public) if Kernel.public_only else called._callee_type
 
 
+class SameTypes:
+    """Calls a kernel whose arguments always have the types that they had in the first call.
+
+    Working out the types of some dozens of arrays takes Numba longer than a small swarm's whole step. This
+    leaves it out, so an argument of another dtype or layout would be misread: use it on arrays of your own.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._kernel = cast(Kernel, function)
+        self.run: Callable[..., Any] = self._first_call
+
+    def __reduce__(self) -> tuple[type, tuple[Kernel]]:
+        return SameTypes, (self._kernel,)
+
+    def _first_call(self, *arguments: Any) -> Any:
+        result = self._kernel(*arguments)
+        self.run = self._kernel.code_for(arguments)
+        return result
+
+
 class _FirstRun(event.Listener):  # type: ignore[misc]
     """Says once that kernels are being compiled, and spares the compiler the garbage collector."""
 
@@ -142,44 +168,3 @@ class _FirstRun(event.Listener):  # type: ignore[misc]
 
 _FIRST_RUN = _FirstRun()
 event.register("numba:compile", _FIRST_RUN)
-
-
-def over_worlds(run: Callable[..., object], num_worlds: int, world_ns: float, *arguments: Any) -> None:
-    """Call the kernel `run(first, stop, *arguments)` on ranges that cover all worlds.
-
-    `world_ns` is a rough cost of one world, in nanoseconds. Up to `numba.get_num_threads()` threads share
-    the work. They are plain threads, because Numba's own would not survive the fork that trainers make.
-    """
-    shares = min(num_worlds, int(num_worlds * world_ns / _LEAST_SHARE_NS))
-    if shares > 1:
-        shares = min(shares, _threads())
-    if shares <= 1:
-        run(0, num_worlds, *arguments)
-        return
-    edges = [num_worlds * share // shares for share in range(shares + 1)]
-    others = [_pool().submit(run, edges[k], edges[k + 1], *arguments) for k in range(1, shares)]
-    try:
-        run(0, edges[1], *arguments)
-        for other in others:
-            other.result()
-    except BaseException:
-        wait(others)
-        raise
-
-
-def _threads() -> int:
-    # Asking Numba before it has started its pool would start it, which resets torch's number of threads.
-    try:
-        numba.threading_layer()  # type: ignore[attr-defined]
-    except ValueError:
-        return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
-    return int(numba.get_num_threads())
-
-
-@functools.cache
-def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="swarm-env")
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_pool.cache_clear)

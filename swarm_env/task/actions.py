@@ -11,9 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 from swarm_env.errors import ActionError, InputError
 from swarm_env.scenarios.roster import agent_name
 from swarm_env.support.arrays import Bools, Floats, Vector
+from swarm_env.support.kernel_arrays import flat
 from swarm_env.support.kernels import kernel
+from swarm_env.support.maths import clip
 
 ACTION_SIZE = 3
+_FLOAT64 = np.dtype(np.float64)
 
 
 def as_numbers(given: Any, kinds: str = "fiu") -> NDArray[Any] | None:
@@ -30,8 +33,8 @@ def as_numbers(given: Any, kinds: str = "fiu") -> NDArray[Any] | None:
 
 def for_kernels(values: NDArray[Any]) -> Floats:
     """A writable float64 array in C order, so that no kernel is compiled anew. `np.require` is slower."""
-    ready = values.dtype == np.float64 and values.flags.carray
-    return values if ready else np.array(values, dtype=np.float64, order="C")
+    ready = values.dtype == _FLOAT64 and values.flags.carray
+    return values if ready else np.array(values, _FLOAT64, order="C")
 
 
 def drone_in(shape: tuple[int, ...], row: int) -> str:
@@ -87,7 +90,7 @@ class ActionFormat:
 
     def read_all(self, actions: ArrayLike, active: Bools) -> Floats:
         """Actions (worlds, drones, *shape) as (worlds, drones, size), usable for every active drone."""
-        shape, values = (*active.shape, *self.shape), as_numbers(actions)
+        shape, values = active.shape + self.shape, as_numbers(actions)
         if values is None:
             raise ActionError(f"actions must be an array of numbers shaped {shape}")
         if values.shape != shape:
@@ -111,6 +114,11 @@ class ActionFormat:
 @kernel
 def first_broken(values: Floats, active: Bools) -> int:
     """The first active row of `values` (worlds, drones, size) that is not finite, or −1."""
+    numbers, finite = flat(values, 0, len(values)), True
+    for k in range(len(numbers)):
+        finite &= math.isfinite(numbers[k])
+    if finite:
+        return -1
     for world in range(active.shape[0]):
         for drone in range(active.shape[1]):
             finite = True
@@ -126,9 +134,13 @@ def clip_setpoints(
     wanted: Floats, active: Bools, position: Floats, low: Vector, high: Vector, setpoints: Floats
 ) -> None:
     """Write setpoints inside the arena. An inactive drone's is its own position."""
-    for world in range(active.shape[0]):
-        for drone in range(active.shape[1]):
-            source = wanted if active[world, drone] else position
-            setpoints[world, drone, 0] = min(max(source[world, drone, 0], low[0]), high[0])
-            setpoints[world, drone, 1] = min(max(source[world, drone, 1], low[1]), high[1])
-            setpoints[world, drone, 2] = min(max(source[world, drone, 2], low[2]), high[2])
+    worlds = len(active)
+    asked, acting = flat(wanted, 0, worlds, 3), flat(active, 0, worlds)
+    own, sent = flat(position, 0, worlds, 3), flat(setpoints, 0, worlds, 3)
+    for k in range(len(acting)):
+        x, y, z = asked[k, 0], asked[k, 1], asked[k, 2]
+        if not acting[k]:
+            x, y, z = own[k, 0], own[k, 1], own[k, 2]
+        sent[k, 0] = clip(x, low[0], high[0])
+        sent[k, 1] = clip(y, low[1], high[1])
+        sent[k, 2] = clip(z, low[2], high[2])

@@ -15,36 +15,30 @@ from swarm_env.scenarios.roster import Change, participants
 from swarm_env.scenarios.scenario import MAX_STEPS, Scenario
 from swarm_env.support.arrays import Bools, Floats, Floats32, Keys
 from swarm_env.support.checks import whole_number
-from swarm_env.support.kernels import kernel, over_worlds
+from swarm_env.support.kernels import SameTypes, kernel, over_worlds
 from swarm_env.support.streams import derive
-from swarm_env.task.actions import ACTION_SIZE, ActionFormat, clip_setpoints
+from swarm_env.task.actions import ACTION_SIZE, ActionFormat, clip_setpoints, for_kernels
 from swarm_env.task.context import context_for
-from swarm_env.task.curve_table import CurveTable, tabulate
+from swarm_env.task.curve_table import tabulate
 from swarm_env.task.feasibility import scenario_warnings
-from swarm_env.task.ground_truth import (
-    GroundTruth,
-    Swarm,
-    make_ground_truth,
-    measure_phases,
-    measure_separation,
-    remember_motion,
-)
+from swarm_env.task.ground_truth import GroundTruth, Swarm, make_ground_truth, measure
 from swarm_env.task.infos import CORRECTION, INFO_KEYS, write_infos
 from swarm_env.task.nearby import sense_nearby
-from swarm_env.task.proximity import Pairs, Workspace, make_pairs, make_workspace
+from swarm_env.task.proximity import Workspace, make_pairs, make_workspace
 from swarm_env.task.raw_spaces import raw_action_space, raw_observation_space
 from swarm_env.task.reward import CLEAR_RADII, TERMS, Scoring, make_scoring, score
 from swarm_env.task.seeds import BACKEND, SENSORS, STARTS, Seeds, episode_keys
 from swarm_env.task.seeds import MAX_SEED as MAX_SEED
-from swarm_env.task.sensing import Sensors, check_link_size, make_sensors, sense
+from swarm_env.task.sensing import Sensors, add_noise, check_link_size, make_sensors, sense
 from swarm_env.task.shielding import Shielding
 from swarm_env.task.starts import draw_starts
 from swarm_env.task.step import RewardLike, make_step, own_rewards, reward_function
 from swarm_env.task.travel_lead import TravelLead
 from swarm_env.task.view import CheckedView, ViewLike
 
-# Worlds go through all stages a block at a time, while their arrays are still in the cache.
-_BLOCK_DRONES = 256
+# What ground truth, sensing and reward cost for one drone, roughly.
+_DRONE_NS = 80.0
+_FLOAT32 = np.dtype(np.float32)
 
 
 class Outcome(NamedTuple):
@@ -103,11 +97,13 @@ class Task:
         for change in scenario.changes:
             self._changes[change.step].append(change)
         self._reach = np.full(setup.num_worlds, CLEAR_RADII * scenario.safety_radius)
+        self._swarm = self.swarm.for_kernels()
         self._no_pairs = make_pairs(0)
         self._workspaces: dict[int, Workspace] = {}
         self._truth = make_ground_truth(*self.shape)
         self._terms = np.zeros((0 if reward is None else len(TERMS), *self.shape))
         self._observation_shape = (*self.shape, context.observation_size)
+        self._infos_shape = (len(INFO_KEYS), *self.shape)
 
     @property
     def max_steps(self) -> int:
@@ -176,7 +172,7 @@ class Task:
     def step(self, actions: ArrayLike) -> Outcome:
         """Advance by `dt`. Actions (worlds, drones, ...) are checked before anything changes."""
         self.check_running()
-        return self.advance(self.actions.read_all(actions, self.active))
+        return self.advance(self.actions.read_all(actions, self._truth.flying))
 
     def advance(self, actions: Floats) -> Outcome:
         """`step`, for actions that `self.actions.read_all` has checked."""
@@ -189,7 +185,7 @@ class Task:
                 self.backend.leave(change.drone)
         if self._shielding is not None:
             self._shielding.admit()
-        self._running = not self.finished
+        self._running = self.steps < self._max_steps
         outcome = self._assess()
         return outcome if self._reward is None else outcome._replace(earned=self._own_rewards(outcome))
 
@@ -237,11 +233,18 @@ class Task:
         wanted = actions if self._view is None else self._view.setpoints(actions, self.active)
         if self._lead is not None:
             wanted = wanted + self._lead.advance(self.time + self.scenario.dt)
-        arena = self.backend.setup.arena
-        clip_setpoints(wanted, self.active, self.backend.position, arena.low, arena.high, self.setpoints)
+        arena, position = self.backend.setup.arena, self._kernels_swarm().position
+        clip_setpoints(wanted, self._truth.flying, position, arena.low, arena.high, self.setpoints)
         if self._shielding is None:
             return self.setpoints
         return self._shielding.filter(self.setpoints, self._measured_positions(), self.time)
+
+    def _kernels_swarm(self) -> Swarm:
+        """Most backends keep the same arrays for good, which then need not be looked at again."""
+        backend, (position, velocity, status) = self.backend, self._swarm
+        if not (position is backend.position and velocity is backend.velocity and status is backend.status):
+            self._swarm = self.swarm.for_kernels()
+        return self._swarm
 
     def _measured_positions(self) -> Floats:
         """In the world's frame, with the same noise as the drones' own observations."""
@@ -251,14 +254,14 @@ class Task:
         return measured if curve.travel is None else measured + curve.displacement(self.time)
 
     def _assess(self) -> Outcome:
-        observations = np.empty(self._observation_shape, dtype=np.float32)
-        rewards = np.empty(self.shape, dtype=np.float32)
-        infos = np.empty((len(INFO_KEYS), *self.shape), dtype=np.float32)
-        swarm, setpoints = self.swarm.relative_to(self.scenario.curve, self.time), self.setpoints
+        observations = np.empty(self._observation_shape, _FLOAT32)
+        rewards, infos = np.empty(self.shape, _FLOAT32), np.empty(self._infos_shape, _FLOAT32)
+        swarm, setpoints = self._kernels_swarm(), self.setpoints
         if self._lead is not None:
-            setpoints = setpoints - self._lead.shift
+            swarm = swarm.relative_to(self.scenario.curve, self.time).for_kernels()
+            setpoints = for_kernels(setpoints - self._lead.shift)
         arrays = (swarm, setpoints, observations, rewards, infos)
-        over_worlds(self._assess_share, self.shape[0], 100.0 * self.shape[1], *arrays)
+        over_worlds(self._assess_share, self.shape[0], _DRONE_NS * self.shape[1], *arrays)
         if (corrections := self.corrections) is not None:
             infos[CORRECTION] = corrections
         if self.scenario.sensing.nearby:
@@ -288,18 +291,20 @@ class Task:
     ) -> None:
         if first not in self._workspaces:
             self._workspaces[first] = make_workspace(self.shape[1])
-        _assess_worlds(
+        work, truth, sensors, measured = self._workspaces[first], self._truth, self._sensors, swarm.position
+        _MEASURE.run(first, stop, self._curve_table, swarm, truth, work, self._reach, 0.0, self._no_pairs)
+        if sensors.noise:
+            add_noise(first, stop, self._curve_table, swarm.position, swarm.status, sensors, work.keys)
+            measured = sensors.position
+        _REPORT.run(
             first,
             stop,
             self.steps,
-            self._curve_table,
             swarm,
-            self._truth,
-            self._sensors,
+            measured,
+            truth,
+            sensors,
             self._scoring,
-            self._workspaces[first],
-            self._reach,
-            self._no_pairs,
             setpoints,
             self._terms,
             observations,
@@ -309,30 +314,24 @@ class Task:
 
 
 @kernel
-def _assess_worlds(
+def _report(
     first: int,
     stop: int,
     step: int,
-    curve_table: CurveTable,
     swarm: Swarm,
+    measured: Floats,
     truth: GroundTruth,
     sensors: Sensors,
     scoring: Scoring,
-    work: Workspace,
-    reach: Floats,
-    pairs: Pairs,
     setpoints: Floats,
     terms: Floats,
     observations: Floats32,
     rewards: Floats32,
     infos: Floats32,
 ) -> None:
-    block = max(1, _BLOCK_DRONES // swarm.status.shape[1])
-    for start in range(first, stop, block):
-        end = min(start + block, stop)
-        measure_phases(start, end, curve_table, swarm, truth, work.keys)
-        measure_separation(start, end, curve_table.dt, swarm, truth, work, reach, 0.0, pairs)
-        remember_motion(start, end, swarm, truth)
-        sense(start, end, step, curve_table, swarm, truth, sensors, work.keys, observations)
-        score(start, end, swarm, truth, scoring, setpoints, rewards, terms)
-        write_infos(start, end, swarm, truth, scoring.safety_radius, infos)
+    sense(first, stop, step, measured, truth, sensors, observations)
+    score(first, stop, swarm, truth, scoring, setpoints, rewards, terms)
+    write_infos(first, stop, swarm, truth, scoring.safety_radius, infos)
+
+
+_MEASURE, _REPORT = SameTypes(measure), SameTypes(_report)

@@ -10,10 +10,27 @@ from swarm_env.geometry.coordinates import locate
 from swarm_env.geometry.curve import Curve
 from swarm_env.geometry.lookup import wrap
 from swarm_env.support.arrays import Bools, Floats, Ints, Statuses
-from swarm_env.support.kernels import kernel
+from swarm_env.support.kernel_arrays import flat, scratch
+from swarm_env.support.kernels import inlined, kernel
+from swarm_env.task.actions import for_kernels
 from swarm_env.task.curve_table import CurveTable
 from swarm_env.task.phase_order import measure_gaps
-from swarm_env.task.proximity import Pairs, Workspace, find_nearest, set_path
+from swarm_env.task.proximity import (
+    ABSENT,
+    ARRIVED,
+    FEW_DRONES,
+    LANES,
+    PRESENT,
+    SMALL_WORLDS,
+    Pairs,
+    Workspace,
+    bezier_points,
+    find_nearest,
+    find_nearest_of_few,
+)
+
+# Worlds go through all stages a block at a time, while their arrays are still in the cache.
+_BLOCK_DRONES = 1280
 
 
 class Swarm(NamedTuple):
@@ -27,6 +44,14 @@ class Swarm(NamedTuple):
         """With positions in the frame that travels with the curve. Velocities are only ever compared."""
         return (
             self if curve.travel is None else self._replace(position=self.position - curve.displacement(time))
+        )
+
+    def for_kernels(self) -> "Swarm":
+        """With the one type of array that the kernels take. Only an array of another kind is copied."""
+        position, velocity, status = self
+        ready = status.dtype == np.int8 and status.flags.carray
+        return Swarm(
+            for_kernels(position), for_kernels(velocity), status if ready else status.astype(np.int8, "C")
         )
 
 
@@ -70,41 +95,101 @@ def make_ground_truth(worlds: int, drones: int) -> GroundTruth:
 
 
 @kernel
-def measure_phases(
-    first: int, stop: int, curve_table: CurveTable, swarm: Swarm, truth: GroundTruth, keys: Floats
+def measure(
+    first: int,
+    stop: int,
+    curve_table: CurveTable,
+    swarm: Swarm,
+    truth: GroundTruth,
+    work: Workspace,
+    reach: Floats,
+    limit: float,
+    pairs: Pairs,
 ) -> None:
-    """Bring phases, rates, path errors and gaps up to date. `keys` is scratch space."""
-    per_nominal_step = 1.0 / (curve_table.rate * curve_table.dt)
-    for world in range(first, stop):
-        phase, rate, flying = truth.phase[world], truth.rate[world], truth.flying[world]
-        for drone in range(len(phase)):
-            rate[drone] = phase[drone]
-        position, path_error = swarm.position[world], truth.path_error[world]
-        locate(
-            curve_table.table,
-            curve_table.guesses,
-            curve_table.center,
-            curve_table.radius,
-            position,
-            phase,
-            path_error,
-        )
-        for drone in range(len(phase)):
-            rate[drone] = wrap(phase[drone] - rate[drone]) * per_nominal_step * flying[drone]
-            truth.flew_before[world, drone] = flying[drone]
-            flying[drone] = swarm.status[world, drone] == FLYING
-        truth.in_air[world] = measure_gaps(
-            truth.order[world],
-            phase,
-            swarm.status[world],
-            keys,
-            truth.gap_above[world],
-            truth.gap_below[world],
-        )
+    """Bring the truth up to date after a step. A drone that crashed or left during it still counts for it.
+
+    `nearest` is found for distances under each world's `reach`. Pairs within `limit` are added to `pairs`.
+    """
+    block = max(1, _BLOCK_DRONES // swarm.status.shape[1])
+    for start in range(first, stop, block):
+        end = min(start + block, stop)
+        _measure_phases(start, end, curve_table, swarm, truth, work.keys)
+        nearest = flat(truth.nearest, start, end)
+        for k in range(len(nearest)):
+            nearest[k] = math.inf
+        if swarm.status.shape[1] <= FEW_DRONES:
+            _separate_few(start, end, curve_table.dt, swarm, truth, reach, limit, pairs)
+        else:
+            _separate_many(start, end, curve_table.dt, swarm, truth, work, reach, limit, pairs)
 
 
 @kernel
-def measure_separation(
+def _measure_phases(
+    first: int, stop: int, curve_table: CurveTable, swarm: Swarm, truth: GroundTruth, keys: Floats
+) -> None:
+    phase, rate = flat(truth.phase, first, stop), flat(truth.rate, first, stop)
+    flying, flew = flat(truth.flying, first, stop), flat(truth.flew_before, first, stop)
+    position, status = flat(swarm.position, first, stop, 3), flat(swarm.status, first, stop)
+    for k in range(len(phase)):
+        rate[k], flew[k], flying[k] = phase[k], flying[k], status[k] == FLYING
+    table, guesses, center, radius = curve_table[:4]
+    locate(table, guesses, center, radius, position, phase, flat(truth.path_error, first, stop))
+    per_nominal_step = 1.0 / (curve_table.rate * curve_table.dt)
+    for k in range(len(phase)):
+        rate[k] = wrap(phase[k] - rate[k]) * per_nominal_step * flew[k]
+    for world in range(first, stop):
+        truth.in_air[world] = measure_gaps(
+            flat(truth.order, world, world + 1),
+            flat(truth.phase, world, world + 1),
+            flat(swarm.status, world, world + 1),
+            keys,
+            flat(truth.gap_above, world, world + 1),
+            flat(truth.gap_below, world, world + 1),
+        )
+
+
+@inlined
+def _take_path(
+    motion: Floats, position: Floats, velocity: Floats, k: int, axis: int, flew: bool, dt: float
+) -> tuple[float, float, float, float]:
+    """Drone k's path during the step. Its end is kept in `motion`, as the start of the next."""
+    x, v = position[k, axis], velocity[k, axis]
+    x0, v0 = motion[k, 0, axis], motion[k, 1, axis]
+    motion[k, 0, axis], motion[k, 1, axis] = x, v
+    return bezier_points(x0 if flew else x, v0 if flew else v, x, v, dt)
+
+
+@kernel
+def _separate_few(
+    first: int,
+    stop: int,
+    dt: float,
+    swarm: Swarm,
+    truth: GroundTruth,
+    reach: Floats,
+    limit: float,
+    pairs: Pairs,
+) -> None:
+    small, drones = scratch(SMALL_WORLDS), swarm.status.shape[1]
+    for start in range(first, stop, LANES):
+        end = min(start + LANES, stop)
+        position, velocity = flat(swarm.position, start, end, 3), flat(swarm.velocity, start, end, 3)
+        flying, flew = flat(truth.flying, start, end), flat(truth.flew_before, start, end)
+        motion = flat(truth.motion, start, end, 2, 3)
+        for lane in range(end - start):
+            small.reach[lane] = reach[start + lane]
+            for drone in range(drones):
+                k = np.uint64(lane * drones + drone)
+                small.presence[drone, lane] = PRESENT if flew[k] else ARRIVED if flying[k] else ABSENT
+                for axis in range(3):
+                    path = _take_path(motion, position, velocity, k, axis, flew[k], dt)
+                    for point in range(len(path)):
+                        small.points[drone, axis, point, lane] = path[point]
+        find_nearest_of_few(small, start, end - start, limit, truth.nearest, pairs)
+
+
+@kernel
+def _separate_many(
     first: int,
     stop: int,
     dt: float,
@@ -115,29 +200,19 @@ def measure_separation(
     limit: float,
     pairs: Pairs,
 ) -> None:
-    """After `measure_phases`, bring `nearest` up to date for distances under each world's `reach`.
-
-    A drone that crashed or left during the step still counts for that step.
-    """
     for world in range(first, stop):
-        present = 0
+        position, velocity = (
+            flat(swarm.position, world, world + 1, 3),
+            flat(swarm.velocity, world, world + 1, 3),
+        )
+        motion, present = flat(truth.motion, world, world + 1, 2, 3), 0
         for drone in truth.order[world]:
-            truth.nearest[world, drone] = math.inf
-            flew = truth.flew_before[world, drone]
+            k, flew = np.uint64(drone), truth.flew_before[world, drone]
             if flew or truth.flying[world, drone]:
-                x, v = swarm.position[world, drone], swarm.velocity[world, drone]
-                before = truth.motion[world, drone]
-                set_path(work, drone, before[0] if flew else x, before[1] if flew else v, x, v, dt)
-                work.drones[present], work.arrived[drone] = drone, not flew
+                for axis in range(3):
+                    path = _take_path(motion, position, velocity, k, axis, flew, dt)
+                    for point in range(len(path)):
+                        work.tree.points[k, axis, point] = path[point]
+                work.drones[present], work.presence[k] = drone, PRESENT if flew else ARRIVED
                 present += 1
-        find_nearest(work, work.drones[:present], reach[world], limit, world, truth.nearest[world], pairs)
-
-
-@kernel
-def remember_motion(first: int, stop: int, swarm: Swarm, truth: GroundTruth) -> None:
-    """End a measurement, keeping what the next one needs."""
-    for world in range(first, stop):
-        for drone in range(swarm.status.shape[1]):
-            for axis in range(3):
-                truth.motion[world, drone, 0, axis] = swarm.position[world, drone, axis]
-                truth.motion[world, drone, 1, axis] = swarm.velocity[world, drone, axis]
+        find_nearest(work, work.drones[:present], reach[world], limit, world, truth.nearest, pairs)

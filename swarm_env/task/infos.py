@@ -4,6 +4,7 @@ import math
 
 from swarm_env.backends.base import CRASHED
 from swarm_env.support.arrays import Floats32
+from swarm_env.support.kernel_arrays import flat
 from swarm_env.support.kernels import kernel
 from swarm_env.task.ground_truth import GroundTruth, Swarm
 
@@ -16,16 +17,29 @@ def write_infos(
     first: int, stop: int, swarm: Swarm, truth: GroundTruth, safety_radius: float, infos: Floats32
 ) -> None:
     """Write `infos` (len(INFO_KEYS), worlds, drones), as they are without the shield."""
-    for world in range(first, stop):
-        even_gap = math.tau / max(truth.in_air[world], 1)
-        for drone in range(swarm.status.shape[1]):
-            flying = truth.flying[world, drone]
-            above, below = truth.gap_above[world, drone], truth.gap_below[world, drone]
-            gap_error = max(abs(above - even_gap), abs(below - even_gap))
-            infos[0, world, drone] = flying
-            infos[1, world, drone] = swarm.status[world, drone] == CRASHED
-            infos[2, world, drone] = truth.nearest[world, drone] < 2.0 * safety_radius
-            infos[3, world, drone] = truth.path_error[world, drone] if flying else 0.0
-            infos[4, world, drone] = math.degrees(gap_error) if flying else 0.0
-            infos[5, world, drone] = truth.rate[world, drone] if flying else 0.0
-            infos[CORRECTION, world, drone] = 0.0
+    flying, status = flat(truth.flying, first, stop), flat(swarm.status, first, stop)
+    nearest, path_error = flat(truth.nearest, first, stop), flat(truth.path_error, first, stop)
+    above, below = flat(truth.gap_above, first, stop), flat(truth.gap_below, first, stop)
+    rate, drones = flat(truth.rate, first, stop), swarm.status.shape[1]
+    # Few arrays to a loop, so that the compiler can check that they do not overlap, and use SIMD.
+    active, crashed, collided = (
+        flat(infos[0], first, stop),
+        flat(infos[1], first, stop),
+        flat(infos[2], first, stop),
+    )
+    for k in range(len(flying)):
+        active[k], crashed[k], collided[k] = flying[k], status[k] == CRASHED, nearest[k] < 2.0 * safety_radius
+    metres, share, correction = (
+        flat(infos[3], first, stop),
+        flat(infos[5], first, stop),
+        flat(infos[CORRECTION], first, stop),
+    )
+    for k in range(len(flying)):
+        off_path, pace = path_error[k], rate[k]
+        metres[k], share[k], correction[k] = off_path if flying[k] else 0.0, pace if flying[k] else 0.0, 0.0
+    degrees, in_air = flat(infos[4], first, stop), flat(truth.in_air, first, stop)
+    for world in range(len(in_air)):
+        even_gap = math.tau / max(in_air[world], 1)
+        for k in range(world * drones, (world + 1) * drones):
+            gap_error = max(abs(above[k] - even_gap), abs(below[k] - even_gap))
+            degrees[k] = math.degrees(gap_error) if flying[k] else 0.0

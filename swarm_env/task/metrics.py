@@ -5,18 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swarm_env.backends.base import CRASHED, LOST
+from swarm_env.backends.base import CRASHED, FLYING, LOST
 from swarm_env.scenarios.roster import participants
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Floats, Floats32
 from swarm_env.task.curve_table import tabulate
-from swarm_env.task.ground_truth import (
-    Swarm,
-    make_ground_truth,
-    measure_phases,
-    measure_separation,
-    remember_motion,
-)
+from swarm_env.task.ground_truth import Swarm, make_ground_truth, measure
 from swarm_env.task.proximity import make_pairs, make_workspace
 
 SETTLED_SHARE = 0.2
@@ -111,14 +105,12 @@ class MetricsTracker:
 
     def update(self, swarm: Swarm, rewards: Floats | Floats32, corrections: Floats | None = None) -> None:
         """`corrections` are the task's, if it has a shield."""
-        truth, worlds = self._truth, len(self._least)
+        truth = self._truth
         if corrections is not None:
             moved_by = np.where(truth.flying, corrections, 0.0)
             self._shielded += np.sum([truth.flying, moved_by > LEAST_CORRECTION, moved_by], axis=2)
         swarm = swarm.relative_to(self._scenario.curve, len(self._series) * self._curve_table.dt)
-        measure_phases(0, worlds, self._curve_table, swarm, truth, self._work.keys)
-        self._track_separation(swarm)
-        remember_motion(0, worlds, swarm, truth)
+        self._measure(swarm.for_kernels())
         self._returns += rewards.sum(axis=1, dtype=np.float64)
         self._crashes = (swarm.status == CRASHED).sum(axis=1)
         # The last drone left has no gap to get wrong, which must not read as a perfect ring.
@@ -132,25 +124,25 @@ class MetricsTracker:
         )
         self._series.append(np.array([gap_error, truth.in_air, path_sum, rate_sum, moved.sum(axis=1)]))
 
-    def _track_separation(self, swarm: Swarm) -> None:
+    def _measure(self, swarm: Swarm) -> None:
         truth, limit = self._truth, 2.0 * self._scenario.safety_radius
         # Only a distance under the least so far is news. Any two flying drones bound the very first one.
-        rows = np.arange(len(self._least))
-        if truth.order.shape[1] > 1:
-            some = swarm.position[rows, truth.order[:, 0]] - swarm.position[rows, truth.order[:, 1]]
-            bound = np.where(truth.in_air > 1, 1.001 * np.linalg.norm(some, axis=-1) + 1e-9, math.inf)
-        else:
-            bound = self._least
-        reach = np.maximum(np.minimum(self._least, bound), limit)
+        rows, bound = np.arange(len(self._least)), self._least
+        if truth.order.shape[1] > 1 and np.isinf(bound).any():
+            flying = swarm.status == FLYING
+            two = swarm.position[rows[:, None], np.argsort(~flying, axis=1, kind="stable")[:, :2]]
+            apart = 1.001 * np.linalg.norm(two[:, 0] - two[:, 1], axis=-1) + 1e-9
+            bound = np.minimum(bound, np.where(flying.sum(axis=1) > 1, apart, math.inf))
+        reach, before = np.maximum(bound, limit), [each.copy() for each in truth]
         while True:
             self._pairs.found[0] = 0
-            measure_separation(
-                0, len(rows), self._curve_table.dt, swarm, truth, self._work, reach, limit, self._pairs
-            )
+            measure(0, len(rows), self._curve_table, swarm, truth, self._work, reach, limit, self._pairs)
             found = int(self._pairs.found[0])
             if found <= len(self._pairs.rows):
                 break
             self._pairs = make_pairs(2 * found)
+            for each, kept in zip(truth, before, strict=True):
+                each[:] = kept
         self._collided.update(map(tuple, self._pairs.rows[:found].tolist()))
         self._least = np.minimum(self._least, truth.nearest.min(axis=1))
 

@@ -2,7 +2,8 @@
 
 Within a step a drone is taken to follow the cubic that matches its positions and velocities at both ends,
 which is exact for the double integrator. A cubic stays inside the hull of its four Bézier points, so those
-are its path in the neighbour search.
+are its path in the neighbour search. In a swarm of a few drones it is quicker to try every pair, in many
+worlds at once.
 """
 
 import math
@@ -10,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swarm_env.support.arrays import Bools, Floats, Ints, Vector
+from swarm_env.support.arrays import Floats, Ints, Record, Vector
+from swarm_env.support.kernel_arrays import flat
 from swarm_env.support.kernels import inlined, kernel
 from swarm_env.support.maths import dot
 from swarm_env.support.neighbour_search import PATH, Tree, build, close_pairs, make_tree
@@ -19,13 +21,26 @@ _MOST_CHORDS = 16
 # Drones come in order of phase. For up to this many, grouping them better takes longer than it saves.
 _GROUPED_BY_PHASE = 64
 
+FEW_DRONES, LANES = 12, 32
+SMALL_WORLDS = np.dtype(
+    [
+        ("points", np.float64, (FEW_DRONES, 3, PATH, LANES)),
+        ("presence", np.int64, (FEW_DRONES, LANES)),
+        ("reach", np.float64, (LANES,)),
+        ("near", np.int64, (LANES,)),
+        ("lanes", np.uint64, (LANES,)),
+    ]
+)
+"""The paths in some worlds of a few drones. Each world has a lane, so a loop over them becomes SIMD."""
+ABSENT, ARRIVED, PRESENT = range(3)
+"""Whether a drone is there at no time of the step, only at its end, or throughout."""
+
 
 class Workspace(NamedTuple):
     """Scratch space for one thread."""
 
     tree: Tree
-    arrived: Bools
-    """(drones,) Whether the drone is there only at the end of the step."""
+    presence: Ints
     keys: Floats
     drones: Ints
 
@@ -40,7 +55,7 @@ class Pairs(NamedTuple):
 def make_workspace(drones: int) -> Workspace:
     return Workspace(
         tree=make_tree(drones, PATH),
-        arrived=np.zeros(drones, dtype=np.bool_),
+        presence=np.zeros(drones, dtype=np.int64),
         keys=np.zeros(drones),
         drones=np.zeros(drones, dtype=np.int64),
     )
@@ -51,18 +66,29 @@ def make_pairs(capacity: int) -> Pairs:
 
 
 @inlined
-def set_path(work: Workspace, drone: int, x0: Floats, v0: Floats, x1: Floats, v1: Floats, dt: float) -> None:
-    points = work.tree.points[drone]
-    for axis in range(3):
-        points[axis, 0] = x0[axis]
-        points[axis, 1] = x0[axis] + v0[axis] * (dt / 3.0)
-        points[axis, 2] = x1[axis] - v1[axis] * (dt / 3.0)
-        points[axis, 3] = x1[axis]
+def bezier_points(x0: float, v0: float, x1: float, v1: float, dt: float) -> tuple[float, float, float, float]:
+    """A path along one axis, from the position and velocity at both ends of a step."""
+    return x0, x0 + v0 * (dt / 3.0), x1 - v1 * (dt / 3.0), x1
 
 
 @inlined
-def _difference(a: Floats, b: Floats, point: int) -> Vector:
-    return a[0, point] - b[0, point], a[1, point] - b[1, point], a[2, point] - b[2, point]
+def _difference(a: Floats, b: Floats, point: int, lane: np.uint64) -> Vector:
+    return (
+        a[0, point, lane] - b[0, point, lane],
+        a[1, point, lane] - b[1, point, lane],
+        a[2, point, lane] - b[2, point, lane],
+    )
+
+
+@inlined
+def _differences(a: Floats, b: Floats, lane: np.uint64) -> tuple[Vector, Vector, Vector, Vector]:
+    """The path of one drone as another sees it. `a` and `b` are (axis, point, lane)."""
+    return (
+        _difference(a, b, 0, lane),
+        _difference(a, b, 1, lane),
+        _difference(a, b, 2, lane),
+        _difference(a, b, 3, lane),
+    )
 
 
 @inlined
@@ -81,52 +107,101 @@ def _nearest_on_chord(p: Vector, q: Vector) -> Vector:
     return _blend(p, q, min(1.0, max(0.0, along)))
 
 
-@kernel
-def _follow_chords(p0: Vector, p1: Vector, p2: Vector, p3: Vector) -> float:
-    """The least length of the cubic with these Bézier points, followed as a chain of chords."""
-    bend = math.sqrt(max(_square_to(p1, _blend(p0, p2, 0.5)), _square_to(p2, _blend(p1, p3, 0.5))))
-    # The chain strays by at most 1.5 bend / chords², so this many keep it within a millimetre.
-    chords = 1 + int(math.sqrt(1500.0 * bend)) if 1500.0 * bend < _MOST_CHORDS**2 else _MOST_CHORDS
-    least, start = math.inf, p0
-    for chord in range(1, chords + 1):
-        t = chord / chords
-        middle = _blend(p1, p2, t)
-        end = _blend(_blend(_blend(p0, p1, t), middle, t), _blend(middle, _blend(p2, p3, t), t), t)
-        nearest = _nearest_on_chord(start, end)
-        least, start = min(least, dot(nearest, nearest)), end
-    return math.sqrt(least)
+@inlined
+def _cubic_at(p0: float, p1: float, p2: float, p3: float, t: float) -> float:
+    return p0 + t * (3.0 * (p1 - p0) + t * (3.0 * (p0 - 2.0 * p1 + p2) + t * (p3 - p0 + 3.0 * (p1 - p2))))
 
 
 @inlined
-def _closest(a: Floats, b: Floats, only_at_end: bool, reach: float) -> float:
-    """The least distance between two paths, or infinity if that is surely not under `reach`."""
-    p0, p1, p2, p3 = _difference(a, b, 0), _difference(a, b, 1), _difference(a, b, 2), _difference(a, b, 3)
-    if only_at_end:
-        return math.sqrt(dot(p3, p3))
-    # The test on the axes again, on the direction in which the two would pass if they flew straight.
+def _on_cubic(p0: Vector, p1: Vector, p2: Vector, p3: Vector, t: float) -> Vector:
+    return (
+        _cubic_at(p0[0], p1[0], p2[0], p3[0], t),
+        _cubic_at(p0[1], p1[1], p2[1], p3[1], t),
+        _cubic_at(p0[2], p1[2], p2[2], p3[2], t),
+    )
+
+
+@inlined
+def _stays_clear(p0: Vector, p1: Vector, p2: Vector, p3: Vector, reach: float) -> bool:
+    """The search's test again, on the direction in which two drones would pass if they flew straight."""
     passing = _nearest_on_chord(p0, p3)
-    clearance = min(dot(passing, p0), dot(passing, p1), dot(passing, p2), dot(passing, p3))
-    if clearance > 0.0 and clearance * clearance >= reach * reach * dot(passing, passing):
-        return math.inf
-    return _follow_chords(p0, p1, p2, p3)
+    clearance = min(min(dot(passing, p0), dot(passing, p1)), min(dot(passing, p2), dot(passing, p3)))
+    return (clearance > 0.0) & (clearance * clearance >= reach * reach * dot(passing, passing))
+
+
+@kernel
+def _closest(p0: Vector, p1: Vector, p2: Vector, p3: Vector, presence: int) -> float:
+    """The least length of the cubic with these Bézier points, followed as a chain of chords."""
+    if presence == ARRIVED:
+        return math.sqrt(dot(p3, p3))
+    bend = math.sqrt(max(_square_to(p1, _blend(p0, p2, 0.5)), _square_to(p2, _blend(p1, p3, 0.5))))
+    # The chain strays by at most 1.5 bend / chords², so this many keep it within a millimetre.
+    chords = 1 + int(math.sqrt(1500.0 * bend)) if 1500.0 * bend < _MOST_CHORDS**2 else _MOST_CHORDS
+    share, least = 1.0 / chords, np.float64(math.inf).view(np.int64)
+    # All chords at once, as SIMD; the spare ones are the end point. The compiler will only take the least of
+    # whole numbers like that, but the bits of positive floats are in the same order as their values.
+    for chord in range(_MOST_CHORDS):
+        start = _on_cubic(p0, p1, p2, p3, min(chord * share, 1.0))
+        nearest = _nearest_on_chord(start, _on_cubic(p0, p1, p2, p3, min((chord + 1) * share, 1.0)))
+        least = min(least, np.float64(abs(dot(nearest, nearest))).view(np.int64))
+    return math.sqrt(np.int64(least).view(np.float64))
+
+
+@inlined
+def _note(world: int, a: int, b: int, distance: float, limit: float, nearest: Floats, pairs: Pairs) -> None:
+    nearest[world, a], nearest[world, b] = min(nearest[world, a], distance), min(nearest[world, b], distance)
+    if distance < limit and len(pairs.rows) > 0:
+        row = pairs.found[0]
+        if row < len(pairs.rows):
+            pairs.rows[row, 0], pairs.rows[row, 1], pairs.rows[row, 2] = world, a, b
+        pairs.found[0] = row + 1
 
 
 @inlined
 def find_nearest(
     work: Workspace, drones: Ints, reach: float, limit: float, world: int, nearest: Floats, pairs: Pairs
 ) -> None:
-    """Lower `nearest[drone]` to the drone's least distance from another, wherever that is under `reach`.
+    """Lower `nearest[world, drone]` to the drone's least distance from another, if that is under `reach`.
 
     `work` holds the paths of `drones`. Pairs that come within `limit` are added to `pairs`.
     """
-    tree = work.tree
+    tree, points = work.tree, flat(work.tree.points, 0, len(work.tree.points), 3, PATH, 1)
     for cell in range(build(tree, drones, PATH, len(drones) > _GROUPED_BY_PHASE)):
         for pair in tree.pairs[: close_pairs(tree, drones, cell, (reach, reach, reach), PATH)]:
             a, b = min(pair[0], pair[1]), max(pair[0], pair[1])
-            distance = _closest(tree.points[a], tree.points[b], work.arrived[a] or work.arrived[b], reach)
-            nearest[a], nearest[b] = min(nearest[a], distance), min(nearest[b], distance)
-            if distance < limit and len(pairs.rows) > 0:
-                row = pairs.found[0]
-                if row < len(pairs.rows):
-                    pairs.rows[row, 0], pairs.rows[row, 1], pairs.rows[row, 2] = world, a, b
-                pairs.found[0] = row + 1
+            p0, p1, p2, p3 = _differences(points[a], points[b], np.uint64(0))
+            presence = min(work.presence[a], work.presence[b])
+            if presence == ARRIVED or not _stays_clear(p0, p1, p2, p3, reach):
+                _note(world, a, b, _closest(p0, p1, p2, p3, presence), limit, nearest, pairs)
+
+
+@inlined
+def find_nearest_of_few(
+    small: Record, first: int, count: int, limit: float, nearest: Floats, pairs: Pairs
+) -> None:
+    """`find_nearest` in the `count` worlds from `first` on, whose paths are in `small`."""
+    points, presence = small.points, small.presence
+    for b in range(nearest.shape[1]):
+        for a in range(b):
+            for lane in range(count):
+                p0, p1, p2, p3 = _differences(points[a], points[b], np.uint64(lane))
+                both = min(presence[a, lane], presence[b, lane])
+                clear = _stays_clear(p0, p1, p2, p3, small.reach[lane])
+                small.near[lane] = ABSENT if clear & (both == PRESENT) else both
+            # Listed first, so that no branch stands between one pair and the next.
+            found = 0
+            for lane in range(count):
+                small.lanes[np.uint64(found)] = lane
+                found += small.near[lane] != ABSENT
+            for place in range(found):
+                at = small.lanes[place]
+                p0, p1, p2, p3 = _differences(points[a], points[b], at)
+                _note(
+                    first + np.int64(at),
+                    a,
+                    b,
+                    _closest(p0, p1, p2, p3, small.near[at]),
+                    limit,
+                    nearest,
+                    pairs,
+                )

@@ -18,11 +18,17 @@ import numpy as np
 
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Floats, Floats32
+from swarm_env.support.kernel_arrays import flat, scratch, without_simd
 from swarm_env.support.kernels import kernel
+from swarm_env.support.maths import dot
 from swarm_env.task.ground_truth import GroundTruth, Swarm
 
 TERMS = ("rate", "separation", "path", "spacing", "smoothness")
 CLEAR_RADII = 2.5
+
+_CHUNK = 128
+_SCRATCH = np.dtype([("terms", np.float64, (len(TERMS), _CHUNK)), ("jolts", np.float64, (3 * _CHUNK,))])
+_RATE, _SEPARATION, _PATH, _SPACING, _SMOOTHNESS = range(len(TERMS))
 
 
 class Scoring(NamedTuple):
@@ -32,7 +38,7 @@ class Scoring(NamedTuple):
     scale: float
     safety_radius: float
     past_setpoints: Floats
-    """(worlds, drones, 2, 3) The last one, and the one before it."""
+    """(2, worlds, drones, 3) The last one, and the one before it."""
 
 
 def make_scoring(scenario: Scenario, worlds: int) -> Scoring:
@@ -44,7 +50,7 @@ def make_scoring(scenario: Scenario, worlds: int) -> Scoring:
         smoothness=reward.smoothness / total,
         scale=reward.tolerance * scenario.curve.radius,
         safety_radius=scenario.safety_radius,
-        past_setpoints=np.zeros((worlds, scenario.roster_size, 2, 3)),
+        past_setpoints=np.zeros((2, worlds, scenario.roster_size, 3)),
     )
 
 
@@ -62,28 +68,46 @@ def score(
     """Write `rewards` (worlds, drones) and, unless it is empty, `terms` (len(TERMS), worlds, drones)."""
     per_square = 1.0 / scoring.scale**2
     contact, clear = 2.0 * scoring.safety_radius, CLEAR_RADII * scoring.safety_radius
-    for world in range(first, stop):
-        for drone in range(swarm.status.shape[1]):
-            flying, past = truth.flying[world, drone], scoring.past_setpoints[world, drone]
-            rate = separation = path = spacing = smoothness = roughness = 0.0
-            if flying and truth.flew_before[world, drone]:
-                rate = max(0.0, 1.0 - abs(truth.rate[world, drone] - 1.0))
-                for axis in range(3):
-                    setpoint = setpoints[world, drone, axis]
-                    roughness += (setpoint - 2.0 * past[0, axis] + past[1, axis]) ** 2
-                    past[1, axis], past[0, axis] = past[0, axis], setpoint
-            else:
-                for axis in range(3):
-                    past[0, axis] = past[1, axis] = swarm.position[world, drone, axis]
-            if flying:
-                above, below = truth.gap_above[world, drone], truth.gap_below[world, drone]
-                nearest, path_error = truth.nearest[world, drone], truth.path_error[world, drone]
-                separation = max(0.0, nearest - contact) / (clear - contact) if nearest < clear else 1.0
-                path = 1.0 / (1.0 + path_error * path_error * per_square)
-                spacing = min(above, below) / max(above, below, 1e-300)
-                smoothness = 1.0 / (1.0 + roughness * per_square)
-            weighted = scoring.path * path + scoring.spacing * spacing + scoring.smoothness * smoothness
-            rewards[world, drone] = rate * separation * weighted
-            if len(terms) > 0:
-                for index, term in enumerate((rate, separation, path, spacing, smoothness)):
-                    terms[index, world, drone] = term
+    flying, flew = flat(truth.flying, first, stop), flat(truth.flew_before, first, stop)
+    sent, position = flat(setpoints, first, stop), flat(swarm.position, first, stop)
+    last, older = flat(scoring.past_setpoints[0], first, stop), flat(scoring.past_setpoints[1], first, stop)
+    above, below = flat(truth.gap_above, first, stop), flat(truth.gap_below, first, stop)
+    nearest, path_error = flat(truth.nearest, first, stop), flat(truth.path_error, first, stop)
+    rate, earned, chunk = flat(truth.rate, first, stop), flat(rewards, first, stop), scratch(_SCRATCH)
+    term, jolts = chunk.terms, chunk.jolts
+    for start in range(0, len(earned), _CHUNK):
+        count = min(_CHUNK, len(earned) - start)
+        # An unsigned index cannot count from the end, which would keep these loops from becoming SIMD.
+        for lane in range(3 * count):
+            k = np.uint64(3 * start + lane)
+            jolts[lane], older[k], last[k] = sent[k] - 2.0 * last[k] + older[k], last[k], sent[k]
+        for lane in range(count):
+            without_simd()
+            if not (flying[start + lane] & flew[start + lane]):
+                for axis in range(3 * lane, 3 * lane + 3):
+                    jolts[axis] = 0.0
+                    older[3 * start + axis] = last[3 * start + axis] = position[3 * start + axis]
+        for lane in range(count):
+            k, jolt = np.uint64(start + lane), (jolts[3 * lane], jolts[3 * lane + 1], jolts[3 * lane + 2])
+            pace = max(0.0, 1.0 - abs(rate[k] - 1.0))
+            separation = max(0.0, nearest[k] - contact) / (clear - contact)
+            path = 1.0 / (1.0 + path_error[k] * path_error[k] * per_square)
+            spacing = min(above[k], below[k]) / max(max(above[k], below[k]), 1e-300)
+            smoothness = 1.0 / (1.0 + dot(jolt, jolt) * per_square)
+            term[_RATE, lane] = pace if flying[k] & flew[k] else 0.0
+            term[_SEPARATION, lane] = (separation if nearest[k] < clear else 1.0) if flying[k] else 0.0
+            term[_PATH, lane] = path if flying[k] else 0.0
+            term[_SPACING, lane] = spacing if flying[k] else 0.0
+            term[_SMOOTHNESS, lane] = smoothness if flying[k] else 0.0
+        for lane in range(count):
+            weighted = (
+                scoring.path * term[_PATH, lane]
+                + scoring.spacing * term[_SPACING, lane]
+                + scoring.smoothness * term[_SMOOTHNESS, lane]
+            )
+            earned[np.uint64(start + lane)] = term[_RATE, lane] * term[_SEPARATION, lane] * weighted
+        for index in range(len(terms)):
+            kept = flat(terms[index], first, stop)
+            for lane in range(count):
+                without_simd()
+                kept[start + lane] = term[index, lane]

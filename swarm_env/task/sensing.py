@@ -11,11 +11,12 @@ from swarm_env.geometry.coordinates import locate
 from swarm_env.scenarios.roster import steps_in
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.scenarios.sections import Box
-from swarm_env.support.arrays import Floats, Floats32, Ints, Keys, Vector
+from swarm_env.support.arrays import Floats, Floats32, Ints, Keys, Statuses, Vector
+from swarm_env.support.kernel_arrays import flat, without_simd
 from swarm_env.support.kernels import inlined, kernel
 from swarm_env.support.streams import normal_pair, uniform
 from swarm_env.task.curve_table import CurveTable
-from swarm_env.task.ground_truth import GroundTruth, Swarm
+from swarm_env.task.ground_truth import GroundTruth
 from swarm_env.task.phase_order import sort_ring
 
 MAX_MESSAGES_IN_FLIGHT = 200_000_000
@@ -26,6 +27,7 @@ class Sensors(NamedTuple):
     noise: float
     loss: float
     fixed_neighbors: bool
+    counter_clockwise: bool
     low: Vector
     """Measured positions saturate at `low` and `high`, far outside the arena."""
     high: Vector
@@ -35,9 +37,9 @@ class Sensors(NamedTuple):
     phase: Floats
     order: Ints
     neighbors: Ints
-    """(worlds, drones, 2) Who is ahead and who is behind."""
+    """(worlds, drones, 2) The numbers of the drones ahead and behind, less the drone's own."""
     sent: Floats32
-    """(worlds, delay + 1, drones) The phases of the last steps, as a circular buffer."""
+    """(delay + 1, worlds, drones) The phases of the last steps, as a circular buffer."""
     received: Floats32
     """(worlds, drones, 2)"""
 
@@ -64,6 +66,7 @@ def make_sensors(scenario: Scenario, truth: GroundTruth, streams: Keys) -> Senso
         noise=faults.position_noise,
         loss=faults.loss,
         fixed_neighbors=scenario.neighbors == "fixed",
+        counter_clockwise=scenario.curve.rate > 0.0,
         low=tuple(low.tolist()),
         high=tuple(high.tolist()),
         streams=streams,
@@ -72,83 +75,58 @@ def make_sensors(scenario: Scenario, truth: GroundTruth, streams: Keys) -> Senso
         phase=truth.phase.copy() if noisy else truth.phase,
         order=truth.order.copy() if noisy else truth.order,
         neighbors=np.zeros((worlds, drones, 2), dtype=np.int64),
-        sent=np.zeros((worlds, steps_in(faults.delay, scenario.dt) + 1, drones), dtype=np.float32),
+        sent=np.zeros((steps_in(faults.delay, scenario.dt) + 1, worlds, drones), dtype=np.float32),
         received=np.zeros((worlds, drones, 2), dtype=np.float32),
     )
 
 
-@inlined
-def _add_noise(world: int, curve_table: CurveTable, swarm: Swarm, sensors: Sensors) -> None:
-    true, measured, phase = swarm.position[world], sensors.position[world], sensors.phase[world]
-    spare = 0.0
-    for drone in range(len(true)):
-        dx, dy = normal_pair(sensors.streams, world)
-        dz = spare
-        if drone % 2 == 0:
-            dz, spare = normal_pair(sensors.streams, world)
-        for axis, error in enumerate((dx, dy, dz)):
-            measured[drone, axis] = true[drone, axis] + sensors.noise * error
-    locate(
-        curve_table.table,
-        curve_table.guesses,
-        curve_table.center,
-        curve_table.radius,
-        measured,
-        phase,
-        phase[:0],
-    )
+@kernel
+def add_noise(
+    first: int,
+    stop: int,
+    curve_table: CurveTable,
+    true: Floats,
+    status: Statuses,
+    sensors: Sensors,
+    keys: Floats,
+) -> None:
+    """Measure the `true` positions, where there is noise. `keys` is scratch space."""
+    for world in range(first, stop):
+        spare = 0.0
+        for drone in range(true.shape[1]):
+            dx, dy = normal_pair(sensors.streams, world)
+            dz = spare
+            if drone % 2 == 0:
+                dz, spare = normal_pair(sensors.streams, world)
+            for axis, error in enumerate((dx, dy, dz)):
+                sensors.position[world, drone, axis] = true[world, drone, axis] + sensors.noise * error
+    measured, phase = flat(sensors.position, first, stop, 3), flat(sensors.phase, first, stop)
+    table, guesses, center, radius = curve_table[:4]
+    locate(table, guesses, center, radius, measured, phase, phase[:0])
+    for world in range(first, stop):
+        sort_ring(sensors.order[world], sensors.phase[world], status[world], keys)
 
 
 @inlined
-def _report(world: int, position: Floats, sensors: Sensors, observations: Floats32) -> None:
-    for drone in range(len(position)):
-        observation = observations[world, drone]
-        observation[0] = min(max(position[drone, 0], sensors.low[0]), sensors.high[0])
-        observation[1] = min(max(position[drone, 1], sensors.low[1]), sensors.high[1])
-        observation[2] = min(max(position[drone, 2], sensors.low[2]), sensors.high[2])
-        # Rounding to float32 must not carry a phase up to 2π.
-        observation[PHASE] = min(sensors.phase[world, drone], _LAST_PHASE)
-
-
-@inlined
-def _assign_neighbors(world: int, curve_table: CurveTable, truth: GroundTruth, sensors: Sensors) -> None:
-    order, count = sensors.order[world], truth.in_air[world]
-    ahead = 0 if curve_table.rate > 0.0 else 1
-    for place in range(count):
-        above = order[place + 1 if place + 1 < count else 0]
-        sensors.neighbors[world, order[place], ahead] = above
-        sensors.neighbors[world, above, 1 - ahead] = order[place]
-
-
-@inlined
-def _exchange(world: int, step: int, truth: GroundTruth, sensors: Sensors, observations: Floats32) -> None:
-    sent, slots = sensors.sent[world], sensors.sent.shape[1]
-    newest, due = (step % slots, (step + 1) % slots) if slots > 1 else (0, 0)
-    for drone in range(sent.shape[1]):
-        sent[newest, drone] = observations[world, drone, PHASE]
-        if truth.flying[world, drone] and not truth.flew_before[world, drone]:
-            for slot in range(slots):
-                sent[slot, drone] = observations[world, drone, PHASE]
-    for drone in range(sent.shape[1]):
-        observation, received = observations[world, drone], sensors.received[world, drone]
-        ahead, behind = sensors.neighbors[world, drone, 0], sensors.neighbors[world, drone, 1]
-        ahead_lost = behind_lost = False
-        if sensors.loss > 0.0:
-            # Every drone draws twice, whatever it does, so each policy meets the same faults.
-            ahead_lost = uniform(sensors.streams, world) < sensors.loss
-            behind_lost = uniform(sensors.streams, world) < sensors.loss
-            behind_lost = ahead_lost if ahead == behind else behind_lost
-        flying = truth.flying[world, drone]
-        if not flying or ahead == drone:
-            received[0] = received[1] = observation[PHASE]
-        else:
-            first_contact = not truth.flew_before[world, drone]
-            if first_contact or not ahead_lost:
-                received[0] = sent[due, ahead]
-            if first_contact or not behind_lost:
-                received[1] = sent[due, behind]
-        observation[PHASE_AHEAD], observation[PHASE_BEHIND] = received[0], received[1]
-        observation[ACTIVE] = flying
+def _assign_neighbors(first: int, stop: int, truth: GroundTruth, sensors: Sensors) -> None:
+    ahead = 0 if sensors.counter_clockwise else 1
+    for world in range(first, stop):
+        reassign = not sensors.fixed_neighbors
+        if sensors.fixed_neighbors:
+            for drone in range(truth.flying.shape[1]):
+                without_simd()
+                reassign |= truth.flying[world, drone] != truth.flew_before[world, drone]
+        count = truth.in_air[world]
+        if reassign and count > 0:
+            order, neighbors = sensors.order[world], flat(sensors.neighbors, world, world + 1, 2)
+            below = order[count - 1]
+            for place in range(count):
+                above = order[place]
+                neighbors[np.uint64(below), ahead], neighbors[np.uint64(above), 1 - ahead] = (
+                    above - below,
+                    below - above,
+                )
+                below = above
 
 
 @kernel
@@ -156,25 +134,52 @@ def sense(
     first: int,
     stop: int,
     step: int,
-    curve_table: CurveTable,
-    swarm: Swarm,
+    measured: Floats,
     truth: GroundTruth,
     sensors: Sensors,
-    keys: Floats,
     observations: Floats32,
 ) -> None:
-    """Write the observations for a ground truth that is up to date. `keys` is scratch space."""
-    for world in range(first, stop):
-        noisy = sensors.noise > 0.0
-        if noisy:
-            _add_noise(world, curve_table, swarm, sensors)
-        _report(world, sensors.position[world] if noisy else swarm.position[world], sensors, observations)
-        reassign = not sensors.fixed_neighbors
-        if sensors.fixed_neighbors:
-            for drone in range(swarm.status.shape[1]):
-                reassign |= truth.flying[world, drone] != truth.flew_before[world, drone]
-        if reassign:
-            if noisy:
-                sort_ring(sensors.order[world], sensors.phase[world], swarm.status[world], keys)
-            _assign_neighbors(world, curve_table, truth, sensors)
-        _exchange(world, step, truth, sensors, observations)
+    """Write the observations, for a ground truth and `measured` positions that are up to date."""
+    _assign_neighbors(first, stop, truth, sensors)
+    drones, slots = measured.shape[1], len(sensors.sent)
+    position, phase = flat(measured, first, stop, 3), flat(sensors.phase, first, stop)
+    flying, flew = flat(truth.flying, first, stop), flat(truth.flew_before, first, stop)
+    neighbors, received = flat(sensors.neighbors, first, stop, 2), flat(sensors.received, first, stop, 2)
+    newest, due = (
+        flat(sensors.sent[step % slots], first, stop),
+        flat(sensors.sent[(step + 1) % slots], first, stop),
+    )
+    seen, low, high = flat(observations, first, stop, observations.shape[2]), sensors.low, sensors.high
+    for k in range(len(phase)):
+        # Rounding to float32 must not carry a phase up to 2π.
+        newest[k] = min(phase[k], _LAST_PHASE)
+    for k in range(len(phase) if slots > 1 else 0):
+        if flying[k] and not flew[k]:
+            for slot in range(slots):
+                without_simd()
+                flat(sensors.sent[slot], first, stop)[k] = newest[k]
+    loss = sensors.loss
+    for k in range(len(phase)):
+        without_simd()
+        ahead, behind = neighbors[k, 0], neighbors[k, 1]
+        ahead_lost = behind_lost = False
+        if loss > 0.0:
+            # Every drone draws twice, whatever it does, so each policy meets the same faults.
+            ahead_lost = uniform(sensors.streams, first + k // drones) < loss
+            behind_lost = uniform(sensors.streams, first + k // drones) < loss
+            behind_lost = ahead_lost if ahead == behind else behind_lost
+        own, from_ahead, from_behind = newest[k], due[np.uint64(k + ahead)], due[np.uint64(k + behind)]
+        if not flying[k] or ahead == 0:
+            from_ahead = from_behind = own
+        elif (ahead_lost or behind_lost) and flew[k]:
+            from_ahead = received[k, 0] if ahead_lost else from_ahead
+            from_behind = received[k, 1] if behind_lost else from_behind
+        received[k, 0], received[k, 1] = from_ahead, from_behind
+        x, y, z, row = position[k, 0], position[k, 1], position[k, 2], seen[k]
+        row[0], row[1], row[2] = (
+            min(max(x, low[0]), high[0]),
+            min(max(y, low[1]), high[1]),
+            min(max(z, low[2]), high[2]),
+        )
+        row[PHASE], row[PHASE_AHEAD], row[PHASE_BEHIND] = own, from_ahead, from_behind
+        row[ACTIVE] = 1.0 if flying[k] else 0.0
