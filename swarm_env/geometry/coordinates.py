@@ -83,7 +83,8 @@ def locate(
     distances: Floats,
 ) -> None:
     """Write the phase of each of `positions` (n, 3) and, unless `distances` is empty, its path error."""
-    if is_loop(table):
+    # Numba settles a test of `ndim` before it compiles, and leaves out the other branch.
+    if guesses.ndim == 2:
         locate_on_loop(table, guesses, center, radius, positions, phases, distances)
     else:
         locate_on_sphere(table, guesses, center, radius, positions, phases, distances)

@@ -45,7 +45,7 @@ _POSITIONS = np.dtype(
         ("solved", np.int64, (_CHUNK,)),
         ("in_cell", np.float64, (2, _CHUNK)),
         ("solution", np.float64, (2, _CHUNK)),
-        ("unsolved", np.uint64, (_CHUNK,)),
+        ("unsolved", np.int64, (_CHUNK,)),
     ]
 )
 _SCAN = np.dtype(
@@ -172,8 +172,8 @@ def _scan(table: Floats, scan: Record, vector: int, x: Vector) -> float:
     for word in range(words):
         bits = np.uint64(0)
         for bit in range(_WORD):
-            k = np.uint64(word * _WORD + bit)
-            positive = x[0] * samples[0, k] + x[1] * samples[1, k] + x[2] * samples[2, k] > 0.0
+            at = np.uint64(word * _WORD + bit)
+            positive = x[0] * samples[0, at] + x[1] * samples[1, at] + x[2] * samples[2, at] > 0.0
             bits |= np.uint64(positive) << np.uint64(bit)
         signs[word] = bits
     best, best_alignment, one = -1.0, 0.0 if vector == FORWARD else -math.inf, np.uint64(1)
@@ -305,7 +305,7 @@ def locate_on_sphere(
                 chunk.solution[vector, k] = c[0] + u * c[1] + v * (c[2] + u * c[3])
         for vector in range(OUTWARD if len(distances) > 0 else FORWARD, 2):
             for place in range(_refine(table, chunk, count, vector)):
-                k = np.int64(chunk.unsolved[place])
+                k = chunk.unsolved[place]
                 guess = chunk.solution[vector, k]
                 chunk.solution[vector, k] = _search(table, scan, vector, _point(chunk, k), guess)
         found = flat(phases, first, first + count)

@@ -135,6 +135,6 @@ def _first_lap(spline: Spline) -> int:
 
 
 def _brackets(azimuths: Floats, phases: Floats) -> Floats32:
-    """(cells, 1, 2) For equal cells of azimuth, two phases between which the cell's own lie."""
+    """(cells, 2) For equal cells of azimuth, two phases between which the cell's own lie."""
     edges = np.interp(phase_grid(_AZIMUTH_CELLS, closed=True), azimuths, phases)
-    return np.column_stack([edges[:-1] - phases[1], edges[1:] + phases[1]]).astype(np.float32)[:, None].copy()
+    return np.column_stack([edges[:-1] - phases[1], edges[1:] + phases[1]]).astype(np.float32)

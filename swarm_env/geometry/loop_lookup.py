@@ -40,7 +40,7 @@ def locate_on_loop(
         phases[k] = 0.0
         if 1e-12 < abs(sine) + abs(cosine) < math.inf:
             share = wrap_positive(math.atan2(sine, cosine)) / math.tau
-            low, high = brackets[min(int(share * len(brackets)), len(brackets) - 1), 0]
+            low, high = brackets[min(int(share * len(brackets)), len(brackets) - 1)]
             found = narrow(table, POINT, cross(x, axis), float(np.float64(low)), float(np.float64(high)))
             phases[k] = wrap_positive(found)
         if len(distances) > 0:

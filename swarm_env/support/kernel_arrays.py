@@ -39,7 +39,7 @@ def without_simd() -> None:
     """
 
 
-@type_callable(flat)  # type: ignore[untyped-decorator]
+@type_callable(flat)
 def _type_flat(_context: Any) -> Callable[..., Any]:
     def typer(array: Any, first: Any, stop: Any, a: Any = None, b: Any = None, c: Any = None) -> Any:
         in_order = isinstance(array, types.Array) and array.layout == "C"
@@ -70,7 +70,7 @@ def _lower_flat(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return view._getvalue()
 
 
-@type_callable(scratch)  # type: ignore[untyped-decorator]
+@type_callable(scratch)
 def _type_scratch(_context: Any) -> Callable[..., Any]:
     return lambda layout: layout.dtype
 
@@ -83,7 +83,7 @@ def _lower_scratch(context: Any, builder: Any, signature: Any, _values: Any) -> 
     return record
 
 
-@type_callable(without_simd)  # type: ignore[untyped-decorator]
+@type_callable(without_simd)
 def _type_without_simd(_context: Any) -> Callable[..., Any]:
     return lambda: types.none
 

@@ -64,7 +64,8 @@ class KernelCache:
         use = _digest(numba.__version__, llvmlite.__version__, machine, settings, *map(_layout, signature))
         named = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
         named.__qualname__ = f"{function.__name__}.{code}.{use}"
-        return numba.njit(cache=True)(named)._cache, named.__qualname__
+        dispatcher: Any = numba.njit(cache=True)(named)
+        return dispatcher._cache, named.__qualname__
 
 
 def _digest(*parts: object) -> str:

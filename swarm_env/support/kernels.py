@@ -13,7 +13,7 @@ from numba.core import event
 from numba.extending import typeof_impl
 
 from swarm_env.support.kernel_cache import KernelCache
-from swarm_env.support.kernel_linking import callee_type
+from swarm_env.support.kernel_linking import callee_type, outermost_compiler
 from swarm_env.support.threads import over_worlds as over_worlds
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -90,7 +90,7 @@ class Kernel:
         if Kernel.public_only or numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
             self._run = self._public
         else:
-            dispatcher = self._dispatcher(self.targetoptions)
+            dispatcher = self._dispatcher({**self.targetoptions, "pipeline_class": outermost_compiler()})
             dispatcher._cache = KernelCache(self.py_func, self.targetoptions)
             self._run = dispatcher
         return self._run(*arguments, **keywords)
@@ -114,7 +114,7 @@ class Kernel:
         return callee_type(self.py_func, self.targetoptions)
 
 
-@typeof_impl.register(Kernel)  # type: ignore[untyped-decorator]
+@typeof_impl.register(Kernel)
 def _type_in_compiled_code(called: Kernel, context: Any) -> Any:
     return numba.typeof(called._public) if Kernel.public_only else called._callee_type
 
@@ -139,7 +139,7 @@ class SameTypes:
         return result
 
 
-class _FirstRun(event.Listener):  # type: ignore[misc]
+class _FirstRun(event.Listener):
     """Says once that kernels are being compiled, and spares the compiler the garbage collector."""
 
     def __init__(self) -> None:
@@ -160,6 +160,10 @@ class _FirstRun(event.Listener):  # type: ignore[misc]
 
     def on_end(self, compiling: Any) -> None:
         if self._is_ours(compiling) and self._collecting.pop():
+            if not gc.get_freeze_count():
+                # This moves them to the oldest generation unsearched.
+                gc.freeze()
+                gc.unfreeze()
             gc.enable()
 
     def _is_ours(self, compiling: Any) -> bool:

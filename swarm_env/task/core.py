@@ -21,7 +21,13 @@ from swarm_env.task.actions import ACTION_SIZE, ActionFormat, clip_setpoints, fo
 from swarm_env.task.context import context_for
 from swarm_env.task.curve_table import tabulate
 from swarm_env.task.feasibility import scenario_warnings
-from swarm_env.task.ground_truth import GroundTruth, Swarm, make_ground_truth, measure
+from swarm_env.task.ground_truth import (
+    GroundTruth,
+    Swarm,
+    make_ground_truth,
+    measure_phases,
+    separation_kernel,
+)
 from swarm_env.task.infos import CORRECTION, INFO_KEYS, write_infos
 from swarm_env.task.nearby import sense_nearby
 from swarm_env.task.proximity import Workspace, make_pairs, make_workspace
@@ -99,7 +105,9 @@ class Task:
         self._reach = np.full(setup.num_worlds, CLEAR_RADII * scenario.safety_radius)
         self._swarm = self.swarm.for_kernels()
         self._no_pairs = make_pairs(0)
-        self._workspaces: dict[int, Workspace] = {}
+        self._workspaces: dict[int, tuple[Workspace | None, Floats]] = {}
+        self._measure_phases, self._report = SameTypes(measure_phases), SameTypes(_report)
+        self._separate = SameTypes(separation_kernel(setup.num_drones))
         self._truth = make_ground_truth(*self.shape)
         self._terms = np.zeros((0 if reward is None else len(TERMS), *self.shape))
         self._observation_shape = (*self.shape, context.observation_size)
@@ -218,7 +226,10 @@ class Task:
         self.steps = 0
         self.setpoints[:] = self.backend.position
         self._truth = make_ground_truth(*self.shape)
-        self._sensors = make_sensors(self.scenario, self._truth, derive(keys, SENSORS))
+        self._believed = self._truth
+        if self.scenario.faults.position_noise > 0.0:
+            self._believed = make_ground_truth(*self.shape)._replace(path_error=np.zeros((self.shape[0], 0)))
+        self._sensors = make_sensors(self.scenario, self._believed, derive(keys, SENSORS))
         self._scoring = make_scoring(self.scenario, self.shape[0])
         curve = self.scenario.curve
         self._lead = None if curve.travel is None else TravelLead(curve, self.vehicle, self.scenario.dt)
@@ -290,13 +301,16 @@ class Task:
         infos: Floats32,
     ) -> None:
         if first not in self._workspaces:
-            self._workspaces[first] = make_workspace(self.shape[1])
-        work, truth, sensors, measured = self._workspaces[first], self._truth, self._sensors, swarm.position
-        _MEASURE.run(first, stop, self._curve_table, swarm, truth, work, self._reach, 0.0, self._no_pairs)
+            self._workspaces[first] = make_workspace(self.shape[1]), np.zeros(self.shape[1])
+        (work, keys), truth, sensors = self._workspaces[first], self._truth, self._sensors
+        table, (measured, _, status) = self._curve_table, swarm
+        self._measure_phases.run(first, stop, table, measured, status, truth, keys)
+        self._separate.run(first, stop, table.dt, swarm, truth, work, self._reach, 0.0, self._no_pairs)
         if sensors.noise:
-            add_noise(first, stop, self._curve_table, swarm.position, swarm.status, sensors, work.keys)
             measured = sensors.position
-        _REPORT.run(
+            add_noise(first, stop, swarm.position, sensors.noise, sensors.streams, measured)
+            self._measure_phases.run(first, stop, table, measured, status, self._believed, keys)
+        self._report.run(
             first,
             stop,
             self.steps,
@@ -332,6 +346,3 @@ def _report(
     sense(first, stop, step, measured, truth, sensors, observations)
     score(first, stop, swarm, truth, scoring, setpoints, rewards, terms)
     write_infos(first, stop, swarm, truth, scoring.safety_radius, infos)
-
-
-_MEASURE, _REPORT = SameTypes(measure), SameTypes(_report)

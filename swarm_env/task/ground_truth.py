@@ -1,6 +1,7 @@
 """What is true of a swarm after a step. The reward and the metrics both stand on it."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -28,9 +29,6 @@ from swarm_env.task.proximity import (
     find_nearest,
     find_nearest_of_few,
 )
-
-# Worlds go through all stages a block at a time, while their arrays are still in the cache.
-_BLOCK_DRONES = 1280
 
 
 class Swarm(NamedTuple):
@@ -95,45 +93,23 @@ def make_ground_truth(worlds: int, drones: int) -> GroundTruth:
 
 
 @kernel
-def measure(
+def measure_phases(
     first: int,
     stop: int,
     curve_table: CurveTable,
-    swarm: Swarm,
+    position: Floats,
+    status: Statuses,
     truth: GroundTruth,
-    work: Workspace,
-    reach: Floats,
-    limit: float,
-    pairs: Pairs,
+    keys: Floats,
 ) -> None:
-    """Bring the truth up to date after a step. A drone that crashed or left during it still counts for it.
-
-    `nearest` is found for distances under each world's `reach`. Pairs within `limit` are added to `pairs`.
-    """
-    block = max(1, _BLOCK_DRONES // swarm.status.shape[1])
-    for start in range(first, stop, block):
-        end = min(start + block, stop)
-        _measure_phases(start, end, curve_table, swarm, truth, work.keys)
-        nearest = flat(truth.nearest, start, end)
-        for k in range(len(nearest)):
-            nearest[k] = math.inf
-        if swarm.status.shape[1] <= FEW_DRONES:
-            _separate_few(start, end, curve_table.dt, swarm, truth, reach, limit, pairs)
-        else:
-            _separate_many(start, end, curve_table.dt, swarm, truth, work, reach, limit, pairs)
-
-
-@kernel
-def _measure_phases(
-    first: int, stop: int, curve_table: CurveTable, swarm: Swarm, truth: GroundTruth, keys: Floats
-) -> None:
+    """Bring phases, rates, gaps and, unless they are empty, path errors up to date. `keys` is scratch space."""
     phase, rate = flat(truth.phase, first, stop), flat(truth.rate, first, stop)
     flying, flew = flat(truth.flying, first, stop), flat(truth.flew_before, first, stop)
-    position, status = flat(swarm.position, first, stop, 3), flat(swarm.status, first, stop)
+    places, statuses = flat(position, first, stop, 3), flat(status, first, stop)
     for k in range(len(phase)):
-        rate[k], flew[k], flying[k] = phase[k], flying[k], status[k] == FLYING
+        rate[k], flew[k], flying[k] = phase[k], flying[k], statuses[k] == FLYING
     table, guesses, center, radius = curve_table[:4]
-    locate(table, guesses, center, radius, position, phase, flat(truth.path_error, first, stop))
+    locate(table, guesses, center, radius, places, phase, flat(truth.path_error, first, stop))
     per_nominal_step = 1.0 / (curve_table.rate * curve_table.dt)
     for k in range(len(phase)):
         rate[k] = wrap(phase[k] - rate[k]) * per_nominal_step * flew[k]
@@ -141,16 +117,25 @@ def _measure_phases(
         truth.in_air[world] = measure_gaps(
             flat(truth.order, world, world + 1),
             flat(truth.phase, world, world + 1),
-            flat(swarm.status, world, world + 1),
+            flat(status, world, world + 1),
             keys,
             flat(truth.gap_above, world, world + 1),
             flat(truth.gap_below, world, world + 1),
         )
 
 
+def separation_kernel(drones: int) -> Callable[..., None]:
+    """The kernel that, after `measure_phases`, finds `nearest` for distances under each world's `reach`.
+
+    It adds the pairs that came within `limit` to `pairs`. A drone that crashed or left during the step still
+    counts for that step. The choice is made here, so that only one of the two is compiled.
+    """
+    return _separate_few if drones <= FEW_DRONES else _separate_many
+
+
 @inlined
 def _take_path(
-    motion: Floats, position: Floats, velocity: Floats, k: int, axis: int, flew: bool, dt: float
+    motion: Floats, position: Floats, velocity: Floats, k: np.uint64, axis: int, flew: bool, dt: float
 ) -> tuple[float, float, float, float]:
     """Drone k's path during the step. Its end is kept in `motion`, as the start of the next."""
     x, v = position[k, axis], velocity[k, axis]
@@ -166,6 +151,7 @@ def _separate_few(
     dt: float,
     swarm: Swarm,
     truth: GroundTruth,
+    work: None,
     reach: Floats,
     limit: float,
     pairs: Pairs,
@@ -175,11 +161,12 @@ def _separate_few(
         end = min(start + LANES, stop)
         position, velocity = flat(swarm.position, start, end, 3), flat(swarm.velocity, start, end, 3)
         flying, flew = flat(truth.flying, start, end), flat(truth.flew_before, start, end)
-        motion = flat(truth.motion, start, end, 2, 3)
+        motion, nearest = flat(truth.motion, start, end, 2, 3), flat(truth.nearest, start, end)
         for lane in range(end - start):
             small.reach[lane] = reach[start + lane]
             for drone in range(drones):
                 k = np.uint64(lane * drones + drone)
+                nearest[k] = math.inf
                 small.presence[drone, lane] = PRESENT if flew[k] else ARRIVED if flying[k] else ABSENT
                 for axis in range(3):
                     path = _take_path(motion, position, velocity, k, axis, flew[k], dt)
@@ -208,6 +195,7 @@ def _separate_many(
         motion, present = flat(truth.motion, world, world + 1, 2, 3), 0
         for drone in truth.order[world]:
             k, flew = np.uint64(drone), truth.flew_before[world, drone]
+            truth.nearest[world, drone] = math.inf
             if flew or truth.flying[world, drone]:
                 for axis in range(3):
                     path = _take_path(motion, position, velocity, k, axis, flew, dt)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swarm_env.backends.base import CRASHED, FLYING, LOST
+from swarm_env.backends.base import CRASHED, LOST
 from swarm_env.scenarios.roster import participants
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Floats, Floats32
 from swarm_env.task.curve_table import tabulate
-from swarm_env.task.ground_truth import Swarm, make_ground_truth, measure
+from swarm_env.task.ground_truth import Swarm, make_ground_truth, measure_phases, separation_kernel
 from swarm_env.task.proximity import make_pairs, make_workspace
 
 SETTLED_SHARE = 0.2
@@ -93,6 +93,7 @@ class MetricsTracker:
         self._curve_table = tabulate(scenario.curve, scenario.dt)
         self._truth = make_ground_truth(worlds, scenario.roster_size)
         self._work = make_workspace(scenario.roster_size)
+        self._keys, self._separate = np.zeros(scenario.roster_size), separation_kernel(scenario.roster_size)
         self._pairs = make_pairs(1024)
         self._collided: set[tuple[int, int, int]] = set()
         self._least = np.full(worlds, math.inf)
@@ -110,7 +111,11 @@ class MetricsTracker:
             moved_by = np.where(truth.flying, corrections, 0.0)
             self._shielded += np.sum([truth.flying, moved_by > LEAST_CORRECTION, moved_by], axis=2)
         swarm = swarm.relative_to(self._scenario.curve, len(self._series) * self._curve_table.dt)
-        self._measure(swarm.for_kernels())
+        swarm = swarm.for_kernels()
+        measure_phases(
+            0, len(self._least), self._curve_table, swarm.position, swarm.status, truth, self._keys
+        )
+        self._track_separation(swarm)
         self._returns += rewards.sum(axis=1, dtype=np.float64)
         self._crashes = (swarm.status == CRASHED).sum(axis=1)
         # The last drone left has no gap to get wrong, which must not read as a perfect ring.
@@ -124,25 +129,26 @@ class MetricsTracker:
         )
         self._series.append(np.array([gap_error, truth.in_air, path_sum, rate_sum, moved.sum(axis=1)]))
 
-    def _measure(self, swarm: Swarm) -> None:
+    def _track_separation(self, swarm: Swarm) -> None:
         truth, limit = self._truth, 2.0 * self._scenario.safety_radius
         # Only a distance under the least so far is news. Any two flying drones bound the very first one.
-        rows, bound = np.arange(len(self._least)), self._least
-        if truth.order.shape[1] > 1 and np.isinf(bound).any():
-            flying = swarm.status == FLYING
-            two = swarm.position[rows[:, None], np.argsort(~flying, axis=1, kind="stable")[:, :2]]
-            apart = 1.001 * np.linalg.norm(two[:, 0] - two[:, 1], axis=-1) + 1e-9
-            bound = np.minimum(bound, np.where(flying.sum(axis=1) > 1, apart, math.inf))
-        reach, before = np.maximum(bound, limit), [each.copy() for each in truth]
+        rows = np.arange(len(self._least))
+        if truth.order.shape[1] > 1:
+            some = swarm.position[rows, truth.order[:, 0]] - swarm.position[rows, truth.order[:, 1]]
+            bound = np.where(truth.in_air > 1, 1.001 * np.linalg.norm(some, axis=-1) + 1e-9, math.inf)
+        else:
+            bound = self._least
+        reach, motion = np.maximum(np.minimum(self._least, bound), limit), truth.motion.copy()
         while True:
             self._pairs.found[0] = 0
-            measure(0, len(rows), self._curve_table, swarm, truth, self._work, reach, limit, self._pairs)
+            self._separate(
+                0, len(rows), self._curve_table.dt, swarm, truth, self._work, reach, limit, self._pairs
+            )
             found = int(self._pairs.found[0])
             if found <= len(self._pairs.rows):
                 break
             self._pairs = make_pairs(2 * found)
-            for each, kept in zip(truth, before, strict=True):
-                each[:] = kept
+            truth.motion[:] = motion
         self._collided.update(map(tuple, self._pairs.rows[:found].tolist()))
         self._least = np.minimum(self._least, truth.nearest.min(axis=1))
 

@@ -28,7 +28,7 @@ SMALL_WORLDS = np.dtype(
         ("presence", np.int64, (FEW_DRONES, LANES)),
         ("reach", np.float64, (LANES,)),
         ("near", np.int64, (LANES,)),
-        ("lanes", np.uint64, (LANES,)),
+        ("lanes", np.int64, (LANES,)),
     ]
 )
 """The paths in some worlds of a few drones. Each world has a lane, so a loop over them becomes SIMD."""
@@ -41,7 +41,6 @@ class Workspace(NamedTuple):
 
     tree: Tree
     presence: Ints
-    keys: Floats
     drones: Ints
 
 
@@ -52,11 +51,13 @@ class Pairs(NamedTuple):
     found: Ints
 
 
-def make_workspace(drones: int) -> Workspace:
+def make_workspace(drones: int) -> Workspace | None:
+    """A few drones need none."""
+    if drones <= FEW_DRONES:
+        return None
     return Workspace(
         tree=make_tree(drones, PATH),
         presence=np.zeros(drones, dtype=np.int64),
-        keys=np.zeros(drones),
         drones=np.zeros(drones, dtype=np.int64),
     )
 
@@ -194,13 +195,13 @@ def find_nearest_of_few(
                 small.lanes[np.uint64(found)] = lane
                 found += small.near[lane] != ABSENT
             for place in range(found):
-                at = small.lanes[place]
-                p0, p1, p2, p3 = _differences(points[a], points[b], at)
+                lane = small.lanes[place]
+                p0, p1, p2, p3 = _differences(points[a], points[b], np.uint64(lane))
                 _note(
-                    first + np.int64(at),
+                    first + lane,
                     a,
                     b,
-                    _closest(p0, p1, p2, p3, small.near[at]),
+                    _closest(p0, p1, p2, p3, small.near[lane]),
                     limit,
                     nearest,
                     pairs,

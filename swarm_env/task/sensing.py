@@ -7,17 +7,14 @@ import numpy as np
 
 from swarm_env.columns import ACTIVE, PHASE, PHASE_AHEAD, PHASE_BEHIND
 from swarm_env.errors import InputError
-from swarm_env.geometry.coordinates import locate
 from swarm_env.scenarios.roster import steps_in
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.scenarios.sections import Box
-from swarm_env.support.arrays import Floats, Floats32, Ints, Keys, Statuses, Vector
+from swarm_env.support.arrays import Floats, Floats32, Ints, Keys, Vector
 from swarm_env.support.kernel_arrays import flat, without_simd
 from swarm_env.support.kernels import inlined, kernel
 from swarm_env.support.streams import normal_pair, uniform
-from swarm_env.task.curve_table import CurveTable
 from swarm_env.task.ground_truth import GroundTruth
-from swarm_env.task.phase_order import sort_ring
 
 MAX_MESSAGES_IN_FLIGHT = 200_000_000
 _LAST_PHASE = float(np.nextafter(np.float32(math.tau), np.float32(0.0)))
@@ -57,8 +54,9 @@ def check_link_size(scenario: Scenario, worlds: int) -> None:
         raise InputError(f"worlds × drones × steps of delay may be at most {MAX_MESSAGES_IN_FLIGHT:,}")
 
 
-def make_sensors(scenario: Scenario, truth: GroundTruth, streams: Keys) -> Sensors:
-    worlds, drones = truth.phase.shape
+def make_sensors(scenario: Scenario, believed: GroundTruth, streams: Keys) -> Sensors:
+    """`believed` is what is worked out from the measured positions. Without noise, it is the truth itself."""
+    worlds, drones = believed.phase.shape
     faults = scenario.faults
     low, high = sensed_range(scenario.moving_bounds)
     noisy = faults.position_noise > 0.0
@@ -70,10 +68,9 @@ def make_sensors(scenario: Scenario, truth: GroundTruth, streams: Keys) -> Senso
         low=tuple(low.tolist()),
         high=tuple(high.tolist()),
         streams=streams,
-        # Without noise the truth is the measurement, and is not worked out twice.
         position=np.zeros((worlds, drones if noisy else 0, 3)),
-        phase=truth.phase.copy() if noisy else truth.phase,
-        order=truth.order.copy() if noisy else truth.order,
+        phase=believed.phase,
+        order=believed.order,
         neighbors=np.zeros((worlds, drones, 2), dtype=np.int64),
         sent=np.zeros((steps_in(faults.delay, scenario.dt) + 1, worlds, drones), dtype=np.float32),
         received=np.zeros((worlds, drones, 2), dtype=np.float32),
@@ -81,30 +78,17 @@ def make_sensors(scenario: Scenario, truth: GroundTruth, streams: Keys) -> Senso
 
 
 @kernel
-def add_noise(
-    first: int,
-    stop: int,
-    curve_table: CurveTable,
-    true: Floats,
-    status: Statuses,
-    sensors: Sensors,
-    keys: Floats,
-) -> None:
-    """Measure the `true` positions, where there is noise. `keys` is scratch space."""
+def add_noise(first: int, stop: int, true: Floats, noise: float, streams: Keys, measured: Floats) -> None:
+    """Write the `measured` positions."""
     for world in range(first, stop):
         spare = 0.0
         for drone in range(true.shape[1]):
-            dx, dy = normal_pair(sensors.streams, world)
+            dx, dy = normal_pair(streams, world)
             dz = spare
             if drone % 2 == 0:
-                dz, spare = normal_pair(sensors.streams, world)
+                dz, spare = normal_pair(streams, world)
             for axis, error in enumerate((dx, dy, dz)):
-                sensors.position[world, drone, axis] = true[world, drone, axis] + sensors.noise * error
-    measured, phase = flat(sensors.position, first, stop, 3), flat(sensors.phase, first, stop)
-    table, guesses, center, radius = curve_table[:4]
-    locate(table, guesses, center, radius, measured, phase, phase[:0])
-    for world in range(first, stop):
-        sort_ring(sensors.order[world], sensors.phase[world], status[world], keys)
+                measured[world, drone, axis] = true[world, drone, axis] + noise * error
 
 
 @inlined

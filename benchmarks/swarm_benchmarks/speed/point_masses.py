@@ -1,4 +1,4 @@
-"""The double integrator beside mpe2 and VMAS, and how its cost grows."""
+"""The double integrator beside mpe2 and VMAS, all under random actions, and how its cost grows."""
 
 import importlib.util
 import itertools
@@ -33,15 +33,16 @@ if sys.platform == "linux":
 def rows(seconds: float) -> Iterator[Row]:
     five, fifty = Scenario.load("paper-flight"), Scenario.load("paper-50")
     spread = "mpe2 simple_spread"
-    yield compare("PettingZoo, 5 drones", UNIT, seconds, parallel_steps(five), spread, _mpe2(5))
-    yield compare("PettingZoo, 50 drones", UNIT, seconds, parallel_steps(fifty), spread, _mpe2(50))
+    for scenario in (five, fifty):
+        ours, case = parallel_steps(scenario, policy="random"), f"PettingZoo, {scenario.drones} drones"
+        yield compare(case, UNIT, seconds, ours, spread, _mpe2(scenario.drones))
 
     case, vmas = f"BatchEnv, {WORLDS:,} worlds of 5", "VMAS simple_spread, 1 thread"
-    batch = batch_steps(five, WORLDS)
+    batch = batch_steps(five, WORLDS, policy="random")
     with threads(1):
         yield compare(f"{case}, 1 thread", UNIT, seconds, batch, vmas, _vmas())
-        scattered = batch_steps(five, WORLDS, policy="random")
-        yield compare(f"{case}, 1 thread, random actions", UNIT, seconds, scattered, vmas, _vmas())
+        smooth = batch_steps(five, WORLDS)
+        yield compare(f"{case}, 1 thread, smooth actions", UNIT, seconds, smooth, "ours, random", batch)
     if numba.get_num_threads() > 1:
         pair = _on_threads(batch, 2), _on_threads(batch, 1)
         yield compare(f"{case}, 2 threads", UNIT, seconds, pair[0], "ours, 1 thread", pair[1])
