@@ -52,7 +52,7 @@ def callee_type(function: Callable[..., Any], options: Mapping[str, Any]) -> obj
 
 @functools.cache
 def outermost_compiler() -> type:
-    """The compiler for a kernel that Python calls. It too is only tidied before it is optimised as a whole."""
+    """The compiler for a kernel that Python calls, which is tidied and then optimised as a whole."""
     from numba.core.compiler import Compiler
 
     class Outermost(Compiler):
@@ -67,7 +67,7 @@ def outermost_compiler() -> type:
 
 
 def _tidy(module: Any) -> None:
-    """A few quick passes that shrink Numba's output several times over, before the costly ones see it."""
+    """Quick passes that shrink the code several times over, before the costly ones see it."""
     from numba.core.registry import cpu_target
 
     codegen = cpu_target.target_context.codegen()

@@ -102,7 +102,7 @@ def measure_phases(
     truth: GroundTruth,
     keys: Floats,
 ) -> None:
-    """Bring phases, rates, gaps and, unless they are empty, path errors up to date. `keys` is scratch space."""
+    """Bring phases, rates, gaps and any path errors up to date. `keys` is scratch space."""
     phase, rate = flat(truth.phase, first, stop), flat(truth.rate, first, stop)
     flying, flew = flat(truth.flying, first, stop), flat(truth.flew_before, first, stop)
     places, statuses = flat(position, first, stop, 3), flat(status, first, stop)
