@@ -25,6 +25,7 @@ nav:
       - learning.md
       - benchmarks.md
       - labs.md
+      - generalist.md
   - Fly:
       - flying.md
       - shield.md

@@ -26,8 +26,8 @@ TUNED_PAPER = "paper-tuned"
 FIRST_TUNING_SEED = 900_000
 TUNING_SEEDS = tuple(range(FIRST_TUNING_SEED, FIRST_TUNING_SEED + 5))
 
-DEFAULT_POLICIES = ("random", "hover", "paper", TUNED_PAPER, "robust", "ippo", "mappo")
-LAB_POLICIES = ("paper", "robust", "ippo", "mappo")
+DEFAULT_POLICIES = ("random", "hover", "paper", TUNED_PAPER, "robust", "ippo", "mappo", "generalist")
+LAB_POLICIES = ("paper", "robust", "ippo", "mappo", "generalist")
 LAB_RANGES = {"training": labs.TRAINING, "validation": labs.VALIDATION, "test": labs.TEST}
 
 _HELD_OUT = (

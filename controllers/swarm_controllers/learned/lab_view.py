@@ -1,4 +1,4 @@
-"""The view that `generalist` learns and flies through.
+"""The view that `generalist` learns and flies through. docs/generalist.md lists its features.
 
 It estimates, and it turns a velocity into a setpoint. It never decides: with a zero action a drone circles
 at the offset and the gaps that it happens to have. Weight files record this view by its name, so a change

@@ -9,6 +9,7 @@ from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
 from swarm_controllers.learned.file_views import HOW_TO_NAME_A_VIEW, choose_view
+from swarm_controllers.learned.lab_view import LabView
 from swarm_controllers.learned.onnx_policy import OnnxPolicy
 from swarm_controllers.learned.residual import ResidualView
 from swarm_controllers.learned.weights import Weights, read_weights
@@ -42,6 +43,11 @@ def ippo(context: PolicyContext) -> LearnedPolicy:
 def mappo(context: PolicyContext) -> LearnedPolicy:
     """Trained by PPO with a critic that sees the swarm's true state; it flies without the critic."""
     return _shipped("mappo", context)
+
+
+def generalist(context: PolicyContext) -> LearnedPolicy:
+    """Trained by parameter-shared PPO across random labs, through a view that allows for delay and wind."""
+    return LearnedPolicy(context, read_weights(_SHIPPED / "generalist.npz"), LabView)
 
 
 def checkpoint(
