@@ -22,6 +22,12 @@ def ground_gain(height: float, cushion: float) -> float:
     return 1.0 + clip(cushion / (height * height + 1e-12), 0.0, _MOST_CUSHION)
 
 
+@inlined
+def _follow(thrust: float, wanted: float, blend: float) -> float:
+    # The tiny term stops a dead motor's decay short of subnormal numbers, which are slow.
+    return thrust + blend * (wanted + 1e-30 - thrust)
+
+
 @kernel
 def exert(block: Record, model: Record) -> None:
     """Let the motors follow their commands for a tick, and sum the forces and torques, gravity apart."""
@@ -35,10 +41,12 @@ def exert(block: Record, model: Record) -> None:
     drag, axial_drag, drag_lever = model.drag, model.axial_drag, model.drag_lever
     thrust, velocity, wind = block.thrust, block.velocity, block.wind
     for lane in range(LANES):
-        for motor in range(4):
-            wanted = newtons * block.strength[lane] * block.command[motor, lane]
-            # The tiny term stops a dead motor's decay short of subnormal numbers, which are slow.
-            thrust[motor, lane] += blend * (wanted + 1e-30 - thrust[motor, lane])
+        # Spelled out, because a loop inside this one would keep it from becoming SIMD.
+        gain = newtons * block.strength[lane]
+        thrust[0, lane] = _follow(thrust[0, lane], gain * block.command[0, lane], blend)
+        thrust[1, lane] = _follow(thrust[1, lane], gain * block.command[1, lane], blend)
+        thrust[2, lane] = _follow(thrust[2, lane], gain * block.command[2, lane], blend)
+        thrust[3, lane] = _follow(thrust[3, lane], gain * block.command[3, lane], blend)
         total = total_thrust(block, lane)
         forward, left, up = axes(block, lane)
         airspeed = (

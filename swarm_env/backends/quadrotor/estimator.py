@@ -18,7 +18,7 @@ import math
 from swarm_env.backends.quadrotor.blocks import LANES
 from swarm_env.scenarios.vehicle import GRAVITY, Vehicle
 from swarm_env.support.arrays import Record, Vector
-from swarm_env.support.kernels import kernel
+from swarm_env.support.kernels import inlined, kernel
 
 # The densities of the firmware's process noise. That of velocity, in m²/s³, includes the 12% which the
 # measured tilt's noise adds; that of tilt is for the acceleration that it implies, in m²/s⁵.
@@ -43,16 +43,21 @@ def steady_errors(vehicle: Vehicle) -> tuple[float, float]:
     return lead, k1 * lead
 
 
+@inlined
+def _advance_axis(block: Record, axis: int, lane: int, period: float, per_mass: float, k: Vector) -> None:
+    p, v, a = block.position_error, block.velocity_error, block.tilt_error
+    # The tiny term stops the errors' decay short of subnormal numbers, which are slow.
+    unmodelled = per_mass * block.drag[axis, lane] / block.heaviness[lane] + 1e-30
+    v[axis, lane] += period * (a[axis, lane] - unmodelled - k[1] * p[axis, lane])
+    p[axis, lane] += period * (v[axis, lane] - k[0] * p[axis, lane])
+    a[axis, lane] -= period * k[2] * p[axis, lane]
+
+
 @kernel
 def estimate(block: Record, model: Record) -> None:
     """Advance the errors by one beat."""
     period, per_mass, gains = model.beat, 1.0 / model.mass, model.estimator_gains
-    k1, k2, k3 = gains[0], gains[1], gains[2]
-    p, v, a = block.position_error, block.velocity_error, block.tilt_error
-    for axis in range(2):
-        for lane in range(LANES):
-            # The tiny term stops the errors' decay short of subnormal numbers, which are slow.
-            unmodelled = per_mass * block.drag[axis, lane] / block.heaviness[lane] + 1e-30
-            v[axis, lane] += period * (a[axis, lane] - unmodelled - k2 * p[axis, lane])
-            p[axis, lane] += period * (v[axis, lane] - k1 * p[axis, lane])
-            a[axis, lane] -= period * k3 * p[axis, lane]
+    k = gains[0], gains[1], gains[2]
+    for lane in range(LANES):
+        _advance_axis(block, 0, lane, period, per_mass, k)
+        _advance_axis(block, 1, lane, period, per_mass, k)

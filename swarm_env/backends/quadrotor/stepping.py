@@ -9,6 +9,7 @@ from swarm_env.backends.quadrotor.estimator import estimate
 from swarm_env.backends.quadrotor.neighbours import Crowd, interact
 from swarm_env.backends.quadrotor.rotations import axes
 from swarm_env.support.arrays import Floats, Keys, Record, Records
+from swarm_env.support.kernel_arrays import flat, without_simd
 from swarm_env.support.kernels import inlined, kernel
 from swarm_env.support.streams import normal_pair
 
@@ -55,17 +56,23 @@ def begin_beat(
 ) -> None:
     """In the worlds from `first` to `stop`: move the air, deliver setpoints and note mishaps."""
     regroup = tick % model.ticks_per_step < model.ticks_per_beat
+    late, slot, older_slot = -1, 0, 0
     for world in range(first, stop):
         air = worlds[world]
         if model.gust_kick > 0.0:
             blow(air, streams, world, model.gust_memory, model.gust_kick)
         # A latency between two whole beats blends their setpoints, so that a flight is continuous in it.
         beats = math.floor(air.latency / model.beat + 1e-6)
-        share, due = air.latency / model.beat - beats, tick - beats * model.ticks_per_beat
+        share = air.latency / model.beat - beats
         share = share if share > 1e-6 else 0.0
-        arrived = sent[due // model.ticks_per_step % len(sent), world]
-        older = sent[(due - model.ticks_per_beat) // model.ticks_per_step % len(sent), world]
+        if beats != late:
+            # Whole-number divisions are slow, and most worlds have the answer of the one before.
+            late, due = beats, tick - beats * model.ticks_per_beat
+            slot = due // model.ticks_per_step % len(sent)
+            older_slot = (due - model.ticks_per_beat) // model.ticks_per_step % len(sent)
+        arrived, older = flat(sent[slot], world, world + 1, 3), flat(sent[older_slot], world, world + 1, 3)
         for drone in range(model.drones):
+            without_simd()
             number = world * model.drones + drone
             block, lane = blocks[number // LANES], number % LANES
             block.downwash[lane] = 0.0
