@@ -61,8 +61,13 @@ class DoubleIntegrator(Backend):
 
     def step(self, setpoints: Floats) -> None:
         worlds, drones = self.status.shape
-        state = (self.position, self.velocity, self._previous, self.status)
-        over_worlds(_advance, worlds, 4.0 * drones, *state, np.ascontiguousarray(setpoints), *self._law)
+        over_worlds(self.step_share, worlds, 4.0 * drones, np.ascontiguousarray(setpoints))
+
+    def step_share(self, first: int, stop: int, setpoints: Floats) -> None:
+        """`step`, in the worlds from `first` to `stop`. `setpoints` (worlds, drones, 3) are in metres."""
+        _advance(
+            first, stop, self.position, self.velocity, self._previous, self.status, setpoints, *self._law
+        )
 
 
 @inlined

@@ -10,8 +10,9 @@ import numba
 
 # Waking a thread takes tens of microseconds, so a smaller share is quicker done in place.
 _LEAST_SHARE_NS = 120_000.0
+WORTH_SHARING_NS = 2.0 * _LEAST_SHARE_NS
 # The caller's share is this much longer. The others then end first, and the caller need not be woken too.
-_HEAD_START_NS = 45_000.0
+_HEAD_START_NS = 80_000.0
 
 _Job: TypeAlias = tuple[Callable[..., object], tuple[Any, ...], SimpleQueue[BaseException | None]]
 
@@ -23,7 +24,7 @@ def over_worlds(run: Callable[..., object], num_worlds: int, world_ns: float, *a
     the work. They are plain threads, because Numba's own would not survive the fork that trainers make.
     """
     cost = num_worlds * world_ns
-    shares = 1 if cost < 2.0 * _LEAST_SHARE_NS else min(num_worlds, int(cost / _LEAST_SHARE_NS), _allowed())
+    shares = min(num_worlds, int(cost / _LEAST_SHARE_NS), _allowed()) if cost >= WORTH_SHARING_NS else 1
     if shares <= 1:
         run(0, num_worlds, *arguments)
         return

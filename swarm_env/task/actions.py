@@ -131,12 +131,18 @@ def first_broken(values: Floats, active: Bools) -> int:
 
 @kernel
 def clip_setpoints(
-    wanted: Floats, active: Bools, position: Floats, low: Vector, high: Vector, setpoints: Floats
+    first: int,
+    stop: int,
+    wanted: Floats,
+    active: Bools,
+    position: Floats,
+    low: Vector,
+    high: Vector,
+    setpoints: Floats,
 ) -> None:
     """Write setpoints inside the arena. An inactive drone's is its own position."""
-    worlds = len(active)
-    asked, acting = flat(wanted, 0, worlds, 3), flat(active, 0, worlds)
-    own, sent = flat(position, 0, worlds, 3), flat(setpoints, 0, worlds, 3)
+    asked, acting = flat(wanted, first, stop, 3), flat(active, first, stop)
+    own, sent = flat(position, first, stop, 3), flat(setpoints, first, stop, 3)
     for k in range(len(acting)):
         x, y, z = asked[k, 0], asked[k, 1], asked[k, 2]
         if not acting[k]:

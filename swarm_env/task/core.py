@@ -3,20 +3,22 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from swarm_env.backends.base import FLYING
+from swarm_env.backends.double_integrator import DoubleIntegrator
 from swarm_env.backends.registry import BackendLike, make_backend, setup_for
 from swarm_env.errors import EpisodeError, ScenarioWarning
 from swarm_env.scenarios.roster import Change, participants
 from swarm_env.scenarios.scenario import MAX_STEPS, Scenario
 from swarm_env.support.arrays import Bools, Floats, Floats32, Keys
 from swarm_env.support.checks import whole_number
-from swarm_env.support.kernels import SameTypes, kernel, over_worlds
+from swarm_env.support.kernels import SameTypes, kernel
 from swarm_env.support.streams import derive
+from swarm_env.support.threads import WORTH_SHARING_NS, over_worlds
 from swarm_env.task.actions import ACTION_SIZE, ActionFormat, clip_setpoints, for_kernels
 from swarm_env.task.context import context_for
 from swarm_env.task.curve_table import tabulate
@@ -104,6 +106,13 @@ class Task:
             self._changes[change.step].append(change)
         self._reach = np.full(setup.num_worlds, CLEAR_RADII * scenario.safety_radius)
         self._swarm = self.swarm.for_kernels()
+        self._moves_in_shares = (
+            type(self.backend) is DoubleIntegrator
+            and scenario.curve.travel is None
+            and not scenario.safety.shield
+            and _DRONE_NS * setup.num_worlds * setup.num_drones >= WORTH_SHARING_NS
+        )
+        """Whether the thread that assesses a world can move it too. Its arrays then stay with one core."""
         self._no_pairs = make_pairs(0)
         self._workspaces: dict[int, tuple[Workspace | None, Floats]] = {}
         self._measure_phases, self._report = SameTypes(measure_phases), SameTypes(_report)
@@ -184,7 +193,11 @@ class Task:
 
     def advance(self, actions: Floats) -> Outcome:
         """`step`, for actions that `self.actions.read_all` has checked."""
-        self.backend.step(self._aim(actions))
+        unflown = None
+        if self._moves_in_shares and self.steps + 1 not in self._changes:
+            unflown = self._wanted(actions)
+        else:
+            self.backend.step(self._aim(actions))
         self.steps += 1
         for change in self._changes.get(self.steps, ()):
             if change.joins:
@@ -194,7 +207,7 @@ class Task:
         if self._shielding is not None:
             self._shielding.admit()
         self._running = self.steps < self._max_steps
-        outcome = self._assess()
+        outcome = self._assess(unflown)
         return outcome if self._reward is None else outcome._replace(earned=self._own_rewards(outcome))
 
     def check_running(self) -> None:
@@ -239,13 +252,23 @@ class Task:
             self._view.start(self.active.size)
         return self._assess()
 
+    def _wanted(self, actions: Floats) -> Floats:
+        wanted = actions if self._view is None else self._view.setpoints(actions, self.active)
+        return (
+            wanted
+            if self._lead is None
+            else for_kernels(wanted + self._lead.advance(self.time + self.scenario.dt))
+        )
+
+    def _clip(self, first: int, stop: int, wanted: Floats) -> None:
+        arena, position = self.backend.setup.arena, self._kernels_swarm().position
+        clip_setpoints(
+            first, stop, wanted, self._truth.flying, position, arena.low, arena.high, self.setpoints
+        )
+
     def _aim(self, actions: Floats) -> Floats:
         """Set `setpoints` to what the actions ask for. Returns those that the backend is to get."""
-        wanted = actions if self._view is None else self._view.setpoints(actions, self.active)
-        if self._lead is not None:
-            wanted = wanted + self._lead.advance(self.time + self.scenario.dt)
-        arena, position = self.backend.setup.arena, self._kernels_swarm().position
-        clip_setpoints(wanted, self._truth.flying, position, arena.low, arena.high, self.setpoints)
+        self._clip(0, self.shape[0], self._wanted(actions))
         if self._shielding is None:
             return self.setpoints
         return self._shielding.filter(self.setpoints, self._measured_positions(), self.time)
@@ -264,14 +287,15 @@ class Task:
         curve, measured = self.scenario.curve, self._sensors.position
         return measured if curve.travel is None else measured + curve.displacement(self.time)
 
-    def _assess(self) -> Outcome:
+    def _assess(self, unflown: Floats | None = None) -> Outcome:
+        """`unflown` are wanted setpoints that the backend has yet to fly."""
         observations = np.empty(self._observation_shape, _FLOAT32)
         rewards, infos = np.empty(self.shape, _FLOAT32), np.empty(self._infos_shape, _FLOAT32)
         swarm, setpoints = self._kernels_swarm(), self.setpoints
         if self._lead is not None:
             swarm = swarm.relative_to(self.scenario.curve, self.time).for_kernels()
             setpoints = for_kernels(setpoints - self._lead.shift)
-        arrays = (swarm, setpoints, observations, rewards, infos)
+        arrays = (unflown, swarm, setpoints, observations, rewards, infos)
         over_worlds(self._assess_share, self.shape[0], _DRONE_NS * self.shape[1], *arrays)
         if (corrections := self.corrections) is not None:
             infos[CORRECTION] = corrections
@@ -294,12 +318,16 @@ class Task:
         self,
         first: int,
         stop: int,
+        unflown: Floats | None,
         swarm: Swarm,
         setpoints: Floats,
         observations: Floats32,
         rewards: Floats32,
         infos: Floats32,
     ) -> None:
+        if unflown is not None:
+            self._clip(first, stop, unflown)
+            cast(DoubleIntegrator, self.backend).step_share(first, stop, setpoints)
         if first not in self._workspaces:
             self._workspaces[first] = make_workspace(self.shape[1]), np.zeros(self.shape[1])
         (work, keys), truth, sensors = self._workspaces[first], self._truth, self._sensors

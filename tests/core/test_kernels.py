@@ -55,6 +55,20 @@ def test_a_world_is_the_same_in_any_lane(drones):
             assert all(np.array_equal(a[0], b[world]) for a, b in zip(alone, batch, strict=True))
 
 
+@pytest.mark.parametrize("count", [1, 3])
+def test_a_batch_large_enough_to_share_flies_the_episodes_of_single_worlds(monkeypatch, count):
+    monkeypatch.setattr(threads, "_allowed", lambda: count)
+    events = [{"time": 0.3, "leave": "drone_1"}]
+    scenario = Scenario.load("paper-flight", events=events, faults={"position_noise": 0.01, "loss": 0.2})
+    batch, single = BatchEnv(scenario, num_worlds=1024), BatchEnv(scenario)
+    batch.reset(seed=0)
+    single.reset(seed=1023)
+    for actions in np.random.default_rng(0).uniform(-4.0, 4.0, (6, 1024, 5, 3)):
+        observations, rewards, *_ = batch.step(actions)
+        np.testing.assert_equal((observations[-1:], rewards[-1:]), single.step(actions[-1:])[:2])
+    assert not batch.active[:, 1].any()
+
+
 class Untidy(DoubleIntegrator):
     """Shows its state in new arrays of other types and orders."""
 
