@@ -61,7 +61,7 @@ def outermost_compiler() -> type:
             state.library = state.targetctx.codegen().create_library(function.__qualname__)
             state.library.enable_object_caching()
             state.library._optimize_functions = _tidy
-            return super().compile_extra(function)
+            return super().compile_extra(function)  # type: ignore[no-untyped-call]
 
     return Outermost
 

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from swarm_env.backends.base import FLYING
-from swarm_env.backends.double_integrator import DoubleIntegrator
 from swarm_env.backends.registry import BackendLike, make_backend, setup_for
 from swarm_env.errors import EpisodeError, ScenarioWarning
 from swarm_env.scenarios.roster import Change, participants
@@ -107,7 +106,7 @@ class Task:
         self._reach = np.full(setup.num_worlds, CLEAR_RADII * scenario.safety_radius)
         self._swarm = self.swarm.for_kernels()
         self._moves_in_shares = (
-            type(self.backend) is DoubleIntegrator
+            "step_share" in vars(type(self.backend))  # not inherited: a subclass may step otherwise
             and scenario.curve.travel is None
             and not scenario.safety.shield
             and _DRONE_NS * setup.num_worlds * setup.num_drones >= WORTH_SHARING_NS
@@ -327,7 +326,7 @@ class Task:
     ) -> None:
         if unflown is not None:
             self._clip(first, stop, unflown)
-            cast(DoubleIntegrator, self.backend).step_share(first, stop, setpoints)
+            cast(Any, self.backend).step_share(first, stop, setpoints)
         if first not in self._workspaces:
             self._workspaces[first] = make_workspace(self.shape[1]), np.zeros(self.shape[1])
         (work, keys), truth, sensors = self._workspaces[first], self._truth, self._sensors

@@ -33,7 +33,7 @@ def rows(seconds: float) -> Iterator[Row]:
 
 def places(layout: str, drones: int) -> Floats:
     """(drones, 3) A level ring, a vertical column, or a square wall that faces along x."""
-    index, zero = np.arange(drones), np.zeros(drones)
+    index, zero = np.arange(drones, dtype=np.float64), np.zeros(drones)
     if layout == "ring":
         angle, radius = math.tau * index / drones, drones / math.tau
         points = [radius * np.cos(angle), radius * np.sin(angle), zero]
