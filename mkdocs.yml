@@ -26,6 +26,7 @@ nav:
       - benchmarks.md
       - labs.md
       - generalist.md
+      - generalist.md
   - Fly:
       - flying.md
       - shield.md
