@@ -1,6 +1,8 @@
 """Turning a package of command modules into a program that reports mistakes in one message."""
 
+import atexit
 import errno
+import gc
 import importlib
 import io
 import os
@@ -23,6 +25,8 @@ _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 def run_program(name: str, summary: str, commands: ModuleType) -> None:
     _protect_bytecode()
+    # On its way out, Python would search all of the compiler's objects for garbage, several times.
+    atexit.register(gc.freeze)
     app = typer.Typer(
         help=summary, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
     )

@@ -147,15 +147,15 @@ def _fit_boxes(points: Floats, boxes: Floats, members: Ints, cells: int) -> None
 
 
 @inlined
-def build(tree: Tree, members: Ints, size: int, regroup: bool) -> int:
+def build(tree: Tree, members: Ints, size: int, regroup: bool | None) -> int:
     """Make the tree for the points as they are now, reordering `members`. Returns the number of cells.
 
     Without `regroup` the pairs are the same, and are found sooner if neighbours already stand together in
-    `members`.
+    `members`. With None for False, the code that regroups is not even compiled.
     """
     points, cells = tree.points, _count_cells(len(members), size)
     if cells > 1:
-        if regroup:
+        if regroup is not None and regroup:
             _halve(points[:, :, size // 2], members, cells)
         _fit_boxes(points, tree.boxes, members, cells)
     elif size == POINT:

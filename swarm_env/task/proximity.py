@@ -42,6 +42,7 @@ class Workspace(NamedTuple):
     tree: Tree
     presence: Ints
     drones: Ints
+    regroup: bool | None
 
 
 class Pairs(NamedTuple):
@@ -59,6 +60,7 @@ def make_workspace(drones: int) -> Workspace | None:
         tree=make_tree(drones, PATH),
         presence=np.zeros(drones, dtype=np.int64),
         drones=np.zeros(drones, dtype=np.int64),
+        regroup=drones > _GROUPED_BY_PHASE or None,
     )
 
 
@@ -167,7 +169,7 @@ def find_nearest(
     `work` holds the paths of `drones`. Pairs that come within `limit` are added to `pairs`.
     """
     tree, points = work.tree, flat(work.tree.points, 0, len(work.tree.points), 3, PATH, 1)
-    for cell in range(build(tree, drones, PATH, len(drones) > _GROUPED_BY_PHASE)):
+    for cell in range(build(tree, drones, PATH, work.regroup)):
         for pair in tree.pairs[: close_pairs(tree, drones, cell, (reach, reach, reach), PATH)]:
             a, b = min(pair[0], pair[1]), max(pair[0], pair[1])
             p0, p1, p2, p3 = _differences(points[a], points[b], np.uint64(0))
