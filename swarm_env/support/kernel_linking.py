@@ -60,10 +60,16 @@ def outermost_compiler() -> type:
             state: Any = self.state
             state.library = state.targetctx.codegen().create_library(function.__qualname__)
             state.library.enable_object_caching()
-            state.library._optimize_functions = _tidy
+            _only_tidy(state.library)
             return super().compile_extra(function)  # type: ignore[no-untyped-call]
 
     return Outermost
+
+
+def _only_tidy(library: Any) -> None:
+    """In place of Numba's costly passes over each function, if llvmlite has the quick ones."""
+    if hasattr(llvm.create_new_module_pass_manager(), "add_sroa_pass"):
+        library._optimize_functions = _tidy
 
 
 def _tidy(module: Any) -> None:
@@ -90,7 +96,7 @@ def _translate(function: Callable[..., Any], options: Mapping[str, Any], kinds: 
     library = cpu_target.target_context.codegen().create_library(function.__qualname__)
     for stage in _LEFT_TO_THE_CALLER:
         setattr(library, stage, lambda *_: None)
-    library._optimize_functions = _tidy
+    _only_tidy(library)
     contexts = cpu_target.typing_context, cpu_target.target_context
     callee = compiler.compile_extra(*contexts, function, kinds, None, flags, {}, library=library)
     library.finalize()
