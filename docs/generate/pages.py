@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
-from docs.generate import api, commands, keys, results
+from docs.generate import api, commands, headlines, keys, results
 from docs.generate.markdown import ROOT as ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -20,6 +20,7 @@ KINDS: dict[str, Callable[..., str]] = {
     "backend-options": keys.backend_options,
     "scenarios": keys.builtin_scenarios,
     "limits": keys.limits,
+    "headlines": headlines.headlines,
     "result": results.result,
 }
 

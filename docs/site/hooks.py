@@ -47,7 +47,7 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
         path = waiting.pop()
         source, place = ROOT / path, _place(path)
         # A link that leads nowhere stays as it is, and MkDocs warns of it.
-        if place in _origins or not source.is_file():
+        if place in _origins or not source.exists():
             continue
         _origins[place] = path
         if source.suffix == ".md":
@@ -55,7 +55,10 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
             waiting += [_target(path, link) for link in links]
         if path.startswith("docs/"):
             continue
-        content = source.read_bytes()
+        if source.is_dir():
+            content = "".join(f"{each.name}\n" for each in sorted(source.iterdir())).encode()
+        else:
+            content = source.read_bytes()
         if source.suffix in _SHOWN_AS_CODE:
             content = f"# {path}\n\n````{_SHOWN_AS_CODE[source.suffix]}\n".encode() + content + b"````\n"
         listed = InclusionLevel.INCLUDED if path in _OUTER_PAGES else InclusionLevel.NOT_IN_NAV

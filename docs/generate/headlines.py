@@ -1,0 +1,88 @@
+"""The README's figures. Each row says what it covers, and which statistic it gives."""
+
+import statistics
+from typing import TypeAlias
+
+from docs.generate.markdown import table
+from docs.generate.results import load
+
+Row: TypeAlias = tuple[str, str]
+
+
+def headlines() -> str:
+    rows = (_paper(), _flight(), _hard_cases(), _shield(), _replay(), _speed())
+    return table(("Cases and statistic", "Result"), rows)
+
+
+def _paper() -> Row:
+    data = load("paper.json")
+    median = {
+        each["figure"]: statistics.median(each["by_seed"])
+        for each in data["experiments"]["paper-50"]
+        if None not in each["by_seed"]
+    }
+    scattered = next(each for each in data["readings"]["random phases"] if each["figure"] == "Collisions")
+    return (
+        f"[The paper's 50 drones](docs/paper.md) under its controller: median of {data['seeds']} seeds",
+        f"Spacing within {median['steady gap error']:.2f}°, but {median['path error']:.1f} m off the curve. "
+        f"{median['collisions']:g} collisions from an even start, "
+        f"{statistics.median(scattered['by_seed']):g} from a random one",
+    )
+
+
+def _flight() -> Row:
+    paper, robust = (
+        row
+        for row in load("controllers.json")["cases"]
+        if (row["scenario"], row["backend"]) == ("paper-flight", "quadrotor")
+    )
+    return (
+        "[Five simulated Crazyflies](docs/controllers.md#side-by-side): "
+        f"medians, and total collisions, of {paper['seeds']} seeds",
+        "; ".join(
+            f"`{row['policy']}` flies at {row['rate'][1]:.0%} of the asked speed, spaced within "
+            f"{row['gap_error_deg'][1]:.1f}°, with {row['collisions']} collisions"
+            for row in (robust, paper)
+        ),
+    )
+
+
+def _hard_cases() -> Row:
+    rows = load("controllers.json")["hard"]
+    collided, episodes = (sum(row[key] for row in rows) for key in ("collided", "seeds"))
+    return (
+        f"[{len(rows)} cases chosen to defeat `robust`](docs/controllers.md#where-it-fails): all episodes",
+        f"{collided} of {episodes} have a collision",
+    )
+
+
+def _shield() -> Row:
+    data = load("shield.json")
+    totals = [row for backend in ("quadrotor", "pybullet") for row in data[backend] if row["policy"] == "all"]
+    labs, collided, crashed = (sum(row[key] for row in totals) for key in ("labs", "collided", "crashed"))
+    return (
+        f"[The shield](docs/shield.md), a central safety filter: all of {labs:,} simulated episodes, under "
+        "ordinary and hostile policies",
+        f"{collided} have a collision, and {crashed} a crash",
+    )
+
+
+def _replay() -> Row:
+    data = load("flights-nanobench.json")
+    errors = [each["error_m"]["quadrotor"] for each in data["flights"] if not each["fitted"]]
+    fitted, left_out = len(data["flights"]) - len(errors), len(data["left_out"])
+    return (
+        f"[The simulator against one real Crazyflie](docs/backends.md#against-real-flights): RMS error on "
+        f"{len(errors)} flights, after a fit to {fitted} others; {left_out} logs were copies or unusable",
+        f"Mean {statistics.mean(errors):.3f} m, worst {max(errors):.3f} m",
+    )
+
+
+def _speed() -> Row:
+    rows = [
+        row for row in load("speed.json")["rows"] if row["against"] and not row["against"].startswith("ours")
+    ]
+    return (
+        "[Speed](docs/benchmarks.md#speed): ratio of medians, in every case with a peer. The tasks differ",
+        "; ".join(f"{row['ratio']:.3g}× {row['against']} ({row['case']})" for row in rows),
+    )
