@@ -120,7 +120,7 @@ def _check_other_tables(scenario: Scenario, own: list[str], factory: Any) -> Non
             warnings.warn(message, ScenarioWarning, stacklevel=3)
 
 
-def _is_parameter(key: str, class_name: str, parent: type = Policy) -> bool:
+def _is_parameter(key: str, class_name: str, parent: type[Policy] = Policy) -> bool:
     """Whether a policy class of that name has been imported, and takes the key."""
     return any(
         (each.__name__ == class_name and key in (parameters_of(each) or [key]))

@@ -16,6 +16,7 @@ from swarm_env import View
 from swarm_env.columns import ACTIVE, PHASE, SIZE
 from swarm_env.geometry.coordinates import offset_at, position_at
 from swarm_env.geometry.lookup import wrap
+from swarm_env.geometry.phases import phase_grid
 from swarm_env.support.arrays import Floats, Floats32, Record, Records, Vector
 from swarm_env.support.kernels import inlined, kernel
 from swarm_env.support.maths import dot, within
@@ -78,7 +79,7 @@ class LabView(View):
     def start(self, rows: int) -> None:
         curve, vehicle = self.context.curve, self.context.vehicle
         stretch = curve.length / math.tau
-        lowest = curve.point(np.linspace(0.0, math.tau, 360))[:, 2].min()
+        lowest = curve.point(phase_grid(359, closed=True))[:, 2].min()
         self._curve_table = tabulate(curve, self.context.dt)
         self._steering = _Steering(
             stretch=stretch,

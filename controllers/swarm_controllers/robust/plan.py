@@ -9,10 +9,11 @@ from swarm_controllers.robust.memory import HARMONICS, NORMAL, OUTWARD, POINT, S
 from swarm_controllers.robust.response import notch_filter, response_of
 from swarm_controllers.robust.tuning import Tuning
 from swarm_env import Curve, PolicyContext
+from swarm_env.geometry.phases import phase_grid
 from swarm_env.support.arrays import Floats, Records
 
 _SAMPLES = 1024
-_AROUND = np.arange(_SAMPLES + 1) * (math.tau / _SAMPLES)
+_AROUND = phase_grid(_SAMPLES, closed=True)
 _WALL_MARGIN = 0.25  # m that a joining drone keeps from the arena's walls
 _ASTRAY_TIME = 0.2  # s of flight that are added to `Tuning.astray`
 _QUICKEST = 0.1  # s. A shorter step makes no vehicle react sooner.
