@@ -26,7 +26,6 @@ nav:
       - benchmarks.md
       - labs.md
       - generalist.md
-      - generalist.md
   - Fly:
       - flying.md
       - shield.md

@@ -79,10 +79,12 @@ def _replay() -> Row:
 
 
 def _speed() -> Row:
-    rows = [
-        row for row in load("speed.json")["rows"] if row["against"] and not row["against"].startswith("ours")
-    ]
+    ratios: dict[str, list[float]] = {}
+    for row in load("speed.json")["rows"]:
+        if row["against"] and not row["against"].startswith("ours"):
+            ratios.setdefault(row["against"].split()[0], []).append(row["ratio"])
     return (
-        "[Speed](docs/benchmarks.md#speed): ratio of medians, in every case with a peer. The tasks differ",
-        "; ".join(f"{row['ratio']:.3g}× {row['against']} ({row['case']})" for row in rows),
+        "[Speed](docs/benchmarks.md#speed), under like actions but on unlike tasks: the least "
+        "ratio of medians against each peer. It can move by a third between runs",
+        ", ".join(f"{min(each):.0f} times {peer}" for peer, each in ratios.items()),
     )
