@@ -10,8 +10,20 @@ Row: TypeAlias = tuple[str, str]
 
 
 def headlines() -> str:
-    rows = (_paper(), _flight(), _hard_cases(), _shield(), _replay(), _speed())
+    rows = (_labs(), _paper(), _flight(), _hard_cases(), _shield(), _replay(), _speed())
     return table(("Cases and statistic", "Result"), rows)
+
+
+def _labs() -> Row:
+    many, few = (load(f"leaderboard/{name}/sweep.json") for name in ("thousand", "shield"))
+    leaders, others = ({row[0]: row[1] for row in sweep["tables"][0]["rows"]} for sweep in (many, few))
+    return (
+        f"[{many['seeds']:,} random scenarios](docs/leaderboard.md) on simulated Crazyflies, none seen in "
+        "tuning: share of successes (95% interval)",
+        ", ".join(f"`{policy}` {share}" for policy, share in leaders.items())
+        + f". On the first {few['seeds']} only: "
+        + ", ".join(f"`{policy}` {share}" for policy, share in others.items() if policy not in leaders),
+    )
 
 
 def _paper() -> Row:
