@@ -175,8 +175,9 @@ def test_only_the_user_has_a_files_view_imported(tmp_path, monkeypatch, cli, kin
         )
         assert "view_version" not in read_weights(path).metadata, "so the first release refuses it"
     refused = cli("swarm-env", "run", "paper-flight", "--policy", path.name)
+    (tmp_path / "theirs.toml").write_text(f'[policy.checkpoint]\nview = "{view}"\n')
     with pytest.raises(InputError, match="a scenario may not import"):
-        make_policy(path, Scenario.load(SHORT, policy={"checkpoint": {"view": view}}))
+        make_policy(path, tmp_path / "theirs.toml")
     assert refused.returncode == 2 and f"{path.name}@{view}" in refused.stderr and module not in sys.modules
 
     cli(

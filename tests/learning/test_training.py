@@ -102,8 +102,8 @@ def test_an_interrupted_run_resumes_to_the_same_weights(cli, tmp_path, monkeypat
     train(Options(**TINY, seed=1), tmp_path / "other")
     improve = Learner.improve
 
-    def interrupted(self, iteration):
-        row = improve(self, iteration)
+    def interrupted(self, iteration, done):
+        row = improve(self, iteration, done)
         if iteration == 3:
             raise KeyboardInterrupt
         return row

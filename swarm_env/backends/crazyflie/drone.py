@@ -338,11 +338,9 @@ class Drone:
             self._enter(Phase.PARKED)
 
     def _disarm(self, now: float, elapsed: float) -> None:
-        """A drone that arms itself is left as it was found."""
         state = self.link.state
-        automatic = Info.AUTO_ARMING in state.info
-        self.link.stop(arm=None if automatic else False)
-        done = automatic or (state.time > self._since and Info.ARMED not in state.info)
+        self.link.stop(arm=False)
+        done = state.time > self._since and (Info.ARMED not in state.info or Info.AUTO_ARMING in state.info)
         if now - self._since > (0.2 if done else self._limit):
             self._enter(Phase.PARKED)
 
