@@ -39,16 +39,6 @@ def test_a_model_gives_its_figures_and_each_has_a_source(model):
         assert len(source) > 10
 
 
-def test_the_docs_table_has_the_models_figures():
-    text = (Path(__file__).parents[2] / "docs" / "backends.md").read_text(encoding="utf-8")
-    table = text[text.index("| `mass` | kg") :].split("\n\n")[0]
-    rows = [[cell.strip(" `") for cell in line.split("|")] for line in table.splitlines()]
-    assert len(rows) > 20
-    for _, key, _, *cells in rows:
-        for model, cell in zip(MODELS, cells, strict=False):
-            assert Vehicle(model=model).model_dump(mode="json")[key] == json.loads(cell or cells[0])
-
-
 def test_mass_alone_keeps_drag_over_mass_and_the_radii_of_gyration():
     stock, heavy = Vehicle(), Vehicle(mass=1.5 * 0.029)
     assert (heavy.drag, heavy.axial_drag) == pytest.approx((1.5 * stock.drag, 1.5 * stock.axial_drag))

@@ -23,6 +23,7 @@ COMPARE = (
 
 # These defaults are now None, which stands for the same value wherever release 0.1 took the input at all.
 NOW_NONE = {
+    "swarm-bench train --backend": "double-integrator",
     "swarm-bench flights --start": 5.0,
     "swarm-bench flights --end": 34.0,
     "swarm-bench train #0": "paper-flight",

@@ -30,7 +30,7 @@ DEFAULT_POLICIES = ("random", "hover", "paper", TUNED_PAPER, "robust", "ippo", "
 LAB_POLICIES = ("paper", "robust", "ippo", "mappo", "generalist")
 LAB_RANGES = {"training": labs.TRAINING, "validation": labs.VALIDATION, "test": labs.TEST}
 
-_HELD_OUT = (
+_VARIANTS = (
     "paper-flight+curve.shape=fig1c",
     "paper-flight+curve.shape=dumbbell+curve.rate=-0.6",
     "paper-flight+drones=3",
@@ -40,12 +40,12 @@ SUITES = {
     "quick": [
         ("paper-flight", "double-integrator"),
         ("paper-flight", "quadrotor"),
-        (_HELD_OUT[1], "quadrotor"),
-        (_HELD_OUT[2], "quadrotor"),
+        (_VARIANTS[1], "quadrotor"),
+        (_VARIANTS[2], "quadrotor"),
     ],
     "leaderboard": [
-        *((name, "double-integrator") for name in ("paper-flight", *_HELD_OUT, "paper-join", "scatter-50")),
-        *((name, "quadrotor") for name in ("paper-flight", *_HELD_OUT, "lossy", "churn", "gusty")),
+        *((name, "double-integrator") for name in ("paper-flight", *_VARIANTS, "paper-join", "scatter-50")),
+        *((name, "quadrotor") for name in ("paper-flight", *_VARIANTS, "lossy", "churn", "gusty")),
         ("paper-flight", "pybullet"),
     ],
 }
