@@ -268,7 +268,8 @@ def test_a_fifth_of_all_packets_may_be_lost_from_the_first(flown):
 
 @flight
 def learned_flight(folder):
-    return fly_with_faults(folder, Scenario.load("paper-flight", duration=15), [], policy="mappo")
+    """By poses, as the vehicle that it was trained on is located."""
+    return fly_with_faults(folder, Scenario.load("paper-flight", duration=15), [], mocap=True, policy="mappo")
 
 
 def test_a_shipped_learned_policy_flies(flown):
@@ -406,6 +407,10 @@ def blocked_link(folder):
             tick_until(lambda: room.histories()[0].locked)
             other = room.histories()[1]
         abandon(pilot)
+        # Links end with the pilot's process. Left open here, they would raise in cflib's threads for good.
+        for drone in pilot.drones:
+            transport = drone.link.session.transport
+            transport._open_at, transport._spent = np.inf, True
         return aftermath(room, other=other, unchecked=unchecked)
 
 
