@@ -268,14 +268,13 @@ def test_a_fifth_of_all_packets_may_be_lost_from_the_first(flown):
 
 @flight
 def learned_flight(folder):
-    """By poses, as the vehicle that it was trained on is located."""
-    return fly_with_faults(folder, Scenario.load("paper-flight", duration=15), [], mocap=True, policy="mappo")
+    return fly_with_faults(folder, Scenario.load("paper-flight", duration=15), [], policy="mappo")
 
 
 def test_a_shipped_learned_policy_flies(flown):
     result = flown(learned_flight)
     assert (result.outcomes, result.run.metrics.collisions) == (["landed"] * 5, 0)
-    assert result.run.metrics.path_error_m < 0.1
+    assert result.run.metrics.path_error_m < 0.2  # it was trained on poses, and gets positions here
     assert result.run.metrics.gap_error_deg < 0.2 * 72
 
 
