@@ -11,8 +11,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from swarm_env.files.text import write_atomically
 from swarm_env.records.writing import package_versions
-from swarm_env.support.files import write_atomically
 
 FORMAT_VERSION = 1
 

@@ -4,10 +4,10 @@ import numpy as np
 
 from swarm_env import Policy, PolicyContext
 from swarm_env.columns import ACTIVE, POSITION
+from swarm_env.kernels.compiling import kernel
+from swarm_env.kernels.streams import derive, uniform
 from swarm_env.support.arrays import Floats, Floats32, Keys
 from swarm_env.support.checks import whole_number
-from swarm_env.support.kernels import kernel
-from swarm_env.support.streams import derive, uniform
 
 
 class HoverPolicy(Policy):

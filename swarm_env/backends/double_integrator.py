@@ -7,10 +7,11 @@ import numpy as np
 
 from swarm_env.backends.base import FLYING, WAITING, Backend, BackendSetup, VehicleProfile
 from swarm_env.errors import ScenarioError, ScenarioWarning
+from swarm_env.kernels.compiling import inlined, kernel
+from swarm_env.kernels.simd import flat, without_simd
+from swarm_env.kernels.threads import over_worlds
 from swarm_env.scenarios.vehicle import Vehicle
 from swarm_env.support.arrays import Bools, Floats, Keys, Statuses, Vector
-from swarm_env.support.kernel_arrays import flat, without_simd
-from swarm_env.support.kernels import inlined, kernel, over_worlds
 
 
 class DoubleIntegrator(Backend):

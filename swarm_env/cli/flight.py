@@ -9,8 +9,8 @@ import numpy as np
 import typer
 
 from swarm_env.backends.crazyflie import CrazyflieBackend
-from swarm_env.backends.crazyflie.fleet import Member, fleet_warnings, load_fleet
-from swarm_env.backends.crazyflie.parameters import tuning, unsent_warnings
+from swarm_env.backends.crazyflie.fleets.fleet import Member, fleet_warnings, load_fleet
+from swarm_env.backends.crazyflie.fleets.parameters import tuning, unsent_warnings
 from swarm_env.backends.crazyflie.settings import VIRTUAL_MOCAP, read_mocap_file, read_settings
 from swarm_env.cli.flight_checks import Finding, check_flight
 from swarm_env.cli.flight_status import fleet_table, history_table, live

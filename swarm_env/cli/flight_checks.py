@@ -8,10 +8,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from swarm_env.backends.crazyflie import CrazyflieBackend
-from swarm_env.backends.crazyflie.fleet import Member, fleet_warnings, initial_places
-from swarm_env.backends.crazyflie.mocap import missing_support
-from swarm_env.backends.crazyflie.parameters import gain_warnings, stock_gains, unsent_warnings
-from swarm_env.backends.crazyflie.radios import CAPACITY, radio_warnings, traffic
+from swarm_env.backends.crazyflie.fleets.fleet import Member, fleet_warnings, initial_places
+from swarm_env.backends.crazyflie.fleets.parameters import gain_warnings, stock_gains, unsent_warnings
+from swarm_env.backends.crazyflie.fleets.radios import CAPACITY, radio_warnings, traffic
+from swarm_env.backends.crazyflie.poses.mocap import missing_support
 from swarm_env.backends.crazyflie.settings import Mocap, Settings
 from swarm_env.backends.shield.clearances import DOWNWASH, guarded_spacing, spacing
 from swarm_env.geometry.approach import closest_approach

@@ -18,10 +18,10 @@ from swarm_env.backends.quadrotor.stepping import TUMBLED_BELOW, begin_beat
 from swarm_env.emulator.kalman import STATE_SIZE
 from swarm_env.emulator.quaternions import compose, from_rotation_vector, gibbs_vector, inverse, rotate
 from swarm_env.emulator.room_setup import RoomSetup
+from swarm_env.kernels.compiling import kernel
 from swarm_env.scenarios.sections import Box
 from swarm_env.scenarios.vehicle import GRAVITY
 from swarm_env.support.arrays import Bools, Floats, Keys, Record, Records, Vector
-from swarm_env.support.kernels import kernel
 
 TICK = 0.01
 # m/s, which is a fall from 11 cm.

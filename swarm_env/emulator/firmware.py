@@ -5,9 +5,9 @@ import random
 import struct
 from collections import deque
 
-from swarm_env.backends.crazyflie.mocap import euler_angles
-from swarm_env.backends.crazyflie.parameters import stock_gains
-from swarm_env.backends.crazyflie.readings import Info, Power
+from swarm_env.backends.crazyflie.fleets.parameters import stock_gains
+from swarm_env.backends.crazyflie.links.readings import Info, Power
+from swarm_env.backends.crazyflie.poses.mocap import euler_angles
 from swarm_env.backends.quadrotor.blocks import Mode
 from swarm_env.emulator import services
 from swarm_env.emulator.bodies import Demand

@@ -17,10 +17,10 @@ from swarm_env.emulator.quaternions import (
     inverse,
     rotate,
 )
+from swarm_env.kernels.compiling import kernel
+from swarm_env.kernels.maths import clip, cross
 from swarm_env.scenarios.vehicle import GRAVITY
 from swarm_env.support.arrays import Floats, Vector
-from swarm_env.support.kernels import kernel
-from swarm_env.support.maths import clip, cross
 
 STATE_SIZE = 10
 """Position, velocity and attitude. Their errors are nine numbers; the velocity turns with the attitude."""

@@ -6,7 +6,7 @@ import socket
 from collections.abc import Iterator
 from typing import Protocol
 
-from swarm_env.backends.crazyflie.software_dongle import HOST, NO_ACKNOWLEDGEMENT, software_uri
+from swarm_env.backends.crazyflie.links.software_dongle import HOST, NO_ACKNOWLEDGEMENT, software_uri
 from swarm_env.emulator.radio_chip import RadioChip
 from swarm_env.errors import BackendError
 

@@ -2,7 +2,7 @@
 
 import contextlib
 
-from swarm_env.backends.crazyflie.channel import Channel
+from swarm_env.backends.crazyflie.piloting.channel import Channel
 from swarm_env.emulator.room import Room
 from swarm_env.emulator.room_setup import RoomSetup
 

@@ -3,9 +3,9 @@
 import math
 from typing import TypeAlias
 
+from swarm_env.kernels.compiling import kernel
+from swarm_env.kernels.maths import cross, dot
 from swarm_env.support.arrays import Vector
-from swarm_env.support.kernels import kernel
-from swarm_env.support.maths import cross, dot
 
 Quaternion: TypeAlias = tuple[float, float, float, float]
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from swarm_env.backends.crazyflie.fleet import FleetLike, Member, initial_places, load_fleet
-from swarm_env.backends.crazyflie.uris import parse_uri
+from swarm_env.backends.crazyflie.fleets.fleet import FleetLike, Member, initial_places, load_fleet
+from swarm_env.backends.crazyflie.fleets.uris import parse_uri
 from swarm_env.backends.shield.clearances import spacing
 from swarm_env.emulator.faults import parse_fault
 from swarm_env.errors import InputError, ScenarioWarning

@@ -6,8 +6,8 @@ import zlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 
-from swarm_env.backends.crazyflie.parameters import FLOW_DECKS, POSITIONING_DECKS, stock_gains
-from swarm_env.backends.crazyflie.toc import LOG_FORMATS, PARAMETER_FORMATS
+from swarm_env.backends.crazyflie.fleets.parameters import FLOW_DECKS, POSITIONING_DECKS, stock_gains
+from swarm_env.backends.crazyflie.links.toc import LOG_FORMATS, PARAMETER_FORMATS
 from swarm_env.scenarios.vehicle import Vehicle
 
 _MOST_BLOCKS, _MOST_BYTES = 16, 26

@@ -3,7 +3,7 @@
 import enum
 import math
 
-from swarm_env.backends.crazyflie.readings import Info
+from swarm_env.backends.crazyflie.links.readings import Info
 
 LEVEL_AFTER = 0.5
 LOCK_AFTER = 2.0

@@ -7,8 +7,8 @@ import weakref
 from collections.abc import Sequence
 from typing import Any, Self
 
-from swarm_env.backends.crazyflie.channel import Child
-from swarm_env.backends.crazyflie.fleet import FleetLike
+from swarm_env.backends.crazyflie.fleets.fleet import FleetLike
+from swarm_env.backends.crazyflie.piloting.channel import Child
 from swarm_env.emulator.history import History
 from swarm_env.emulator.room_setup import FIRMWARE, make_room_setup
 from swarm_env.errors import BackendError, ScenarioWarning

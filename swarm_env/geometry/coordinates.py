@@ -9,9 +9,9 @@ three curve coordinates: its phase, and how far out and up it is from the curve'
 
 from swarm_env.geometry.lookup import FORWARD, OUTWARD, POINT, locate_on_sphere, slope_at, vector_at
 from swarm_env.geometry.loop_lookup import locate_on_loop
+from swarm_env.kernels.compiling import inlined, kernel
+from swarm_env.kernels.maths import cross, dot
 from swarm_env.support.arrays import Floats, Floats32, Vector
-from swarm_env.support.kernels import inlined, kernel
-from swarm_env.support.maths import cross, dot
 
 
 @inlined

@@ -16,8 +16,8 @@ from swarm_env.geometry.loop import Loop, make_loop
 from swarm_env.geometry.phases import phase_grid
 from swarm_env.geometry.shapes import SHAPES, as_formula
 from swarm_env.geometry.travel import as_motion
+from swarm_env.kernels.compiling import kernel
 from swarm_env.support.arrays import Floats
-from swarm_env.support.kernels import kernel
 from swarm_env.support.names import unknown_name
 from swarm_env.support.validation import Number, Point, Table
 

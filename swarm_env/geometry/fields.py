@@ -10,10 +10,10 @@ import numpy as np
 from pydantic import PlainSerializer, PlainValidator
 
 from swarm_env.errors import CurveError, FormatError
+from swarm_env.files.point_files import METRES, SECONDS, Column, read_points
 from swarm_env.geometry.shapes import Deformation
 from swarm_env.geometry.travel import FURTHEST, Travel, check_times
 from swarm_env.support.arrays import Floats
-from swarm_env.support.point_files import METRES, SECONDS, Column, read_points
 
 MAX_ROWS = 200_000
 FILE_KEYS = ("waypoints", "travel")

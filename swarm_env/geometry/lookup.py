@@ -17,10 +17,10 @@ from typing import TypeAlias
 
 import numpy as np
 
+from swarm_env.kernels.compiling import inlined, kernel
+from swarm_env.kernels.maths import dot
+from swarm_env.kernels.simd import flat, scratch, without_simd
 from swarm_env.support.arrays import Floats, Floats32, Record, Vector
-from swarm_env.support.kernel_arrays import flat, scratch, without_simd
-from swarm_env.support.kernels import inlined, kernel
-from swarm_env.support.maths import dot
 
 OUTWARD, FORWARD = 0, 1
 """Indices of the two vectors in a table, and of the two solutions (nearest point, phase) in `guesses`."""

@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from swarm_env.geometry.lookup import FORWARD, OUTWARD, POINT, narrow, slope_at, vector_at, wrap_positive
+from swarm_env.kernels.compiling import inlined, kernel
+from swarm_env.kernels.maths import cross, dot
 from swarm_env.support.arrays import Floats, Floats32, Vector
-from swarm_env.support.kernels import inlined, kernel
-from swarm_env.support.maths import cross, dot
 
 # rad. The search for the nearest point takes a stretch this short to hold one minimum at most.
 _SHORTEST_STEP = math.tau / 256

@@ -4,7 +4,7 @@ import re
 import unicodedata
 
 from swarm_env.errors import CurveError
-from swarm_env.support.typed_toml import MINUS_SIGNS
+from swarm_env.files.typed_toml import MINUS_SIGNS
 
 _SIGNS = str.maketrans(
     {

@@ -12,11 +12,11 @@ from pydantic import ValidationError
 
 from swarm_env.backends.base import FLYING, Status
 from swarm_env.errors import FormatError
+from swarm_env.files.csv_tables import read_columns
+from swarm_env.files.text import check_version, read_text
 from swarm_env.records import schema
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Bools, Floats, Statuses
-from swarm_env.support.csv_tables import read_columns
-from swarm_env.support.files import check_version, read_text
 from swarm_env.support.validation import explain
 from swarm_env.task.ground_truth import Swarm
 from swarm_env.task.metrics import Metrics, MetricsTracker

@@ -12,10 +12,10 @@ from typing import Any, TextIO
 import numpy as np
 
 from swarm_env.errors import InputError
+from swarm_env.files.text import write_atomically, writing_to
 from swarm_env.records.schema import COLUMNS, FORMAT_VERSION, HEADER_FILE, TRAJECTORY_FILE, Header
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Floats, Floats32
-from swarm_env.support.files import write_atomically, writing_to
 from swarm_env.task.ground_truth import Swarm
 from swarm_env.task.metrics import Metrics
 

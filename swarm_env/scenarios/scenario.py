@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator, ValidationError, model_validator
 
 from swarm_env.errors import CurveError, FormatError, ScenarioError
+from swarm_env.files.text import check_version
 from swarm_env.geometry.curve import Curve
 from swarm_env.geometry.loop import check_room
 from swarm_env.geometry.phases import phase_grid
@@ -21,7 +22,6 @@ from swarm_env.scenarios.roster import Change, agent_name, most_flying, schedule
 from swarm_env.scenarios.sections import Box, Event, Faults, Frozen, Reward, Safety, Sensing, Start
 from swarm_env.scenarios.vehicle import Vehicle
 from swarm_env.support.arrays import Floats
-from swarm_env.support.files import check_version
 from swarm_env.support.validation import Number, Table, Whole, explain
 
 FORMAT_VERSION = 1

@@ -9,13 +9,13 @@ from typing import Any
 from pydantic import BaseModel
 
 from swarm_env.errors import FormatError, ScenarioError
+from swarm_env.files.text import read_text
+from swarm_env.files.typed_toml import read_document
 from swarm_env.geometry.curve import SHAPE_KEYS
 from swarm_env.geometry.fields import FILE_KEYS
 from swarm_env.scenarios import lab_generator
-from swarm_env.support.files import read_text
 from swarm_env.support.names import unknown_name
 from swarm_env.support.plugins import TypedName
-from swarm_env.support.typed_toml import read_document
 
 _BUILTIN = Path(__file__).parent / "builtin"
 _EXPRESSIONS = ("omega_x", "omega_y")

@@ -9,11 +9,11 @@ from gymnasium.spaces import Box, Discrete, MultiDiscrete
 from numpy.typing import ArrayLike, NDArray
 
 from swarm_env.errors import ActionError, InputError
+from swarm_env.kernels.compiling import kernel
+from swarm_env.kernels.maths import clip
+from swarm_env.kernels.simd import flat
 from swarm_env.scenarios.roster import agent_name
 from swarm_env.support.arrays import Bools, Floats, Vector
-from swarm_env.support.kernel_arrays import flat
-from swarm_env.support.kernels import kernel
-from swarm_env.support.maths import clip
 
 ACTION_SIZE = 3
 _FLOAT64 = np.dtype(np.float64)

@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike, NDArray
 from swarm_env.backends.base import FLYING
 from swarm_env.backends.registry import BackendLike, make_backend, setup_for
 from swarm_env.errors import EpisodeError, ScenarioWarning
+from swarm_env.kernels.compiling import SameTypes, kernel
+from swarm_env.kernels.streams import derive
+from swarm_env.kernels.threads import WORTH_SHARING_NS, over_worlds
 from swarm_env.scenarios.roster import Change, participants
 from swarm_env.scenarios.scenario import MAX_STEPS, Scenario
 from swarm_env.support.arrays import Bools, Floats, Floats32, Keys
 from swarm_env.support.checks import whole_number
-from swarm_env.support.kernels import SameTypes, kernel
-from swarm_env.support.streams import derive
-from swarm_env.support.threads import WORTH_SHARING_NS, over_worlds
 from swarm_env.task.actions import ACTION_SIZE, ActionFormat, clip_setpoints, for_kernels
 from swarm_env.task.context import context_for
 from swarm_env.task.curve_table import tabulate

@@ -10,9 +10,9 @@ from swarm_env.backends.base import FLYING
 from swarm_env.geometry.coordinates import locate
 from swarm_env.geometry.curve import Curve
 from swarm_env.geometry.lookup import wrap
+from swarm_env.kernels.compiling import inlined, kernel
+from swarm_env.kernels.simd import flat, scratch
 from swarm_env.support.arrays import Bools, Floats, Ints, Statuses
-from swarm_env.support.kernel_arrays import flat, scratch
-from swarm_env.support.kernels import inlined, kernel
 from swarm_env.task.actions import for_kernels
 from swarm_env.task.curve_table import CurveTable
 from swarm_env.task.phase_order import measure_gaps

@@ -3,9 +3,9 @@
 import math
 
 from swarm_env.backends.base import CRASHED
+from swarm_env.kernels.compiling import kernel
+from swarm_env.kernels.simd import flat
 from swarm_env.support.arrays import Floats32
-from swarm_env.support.kernel_arrays import flat
-from swarm_env.support.kernels import kernel
 from swarm_env.task.ground_truth import GroundTruth, Swarm
 
 INFO_KEYS = ("active", "crashed", "collided", "path_error_m", "gap_error_deg", "rate", "correction_m")

@@ -22,9 +22,9 @@ from swarm_env.columns import ACTIVE, PHASE, PHASE_AHEAD, PHASE_BEHIND, SIZE
 from swarm_env.errors import InputError
 from swarm_env.geometry.coordinates import frame_at, offset_at, position_at
 from swarm_env.geometry.lookup import wrap, wrap_positive
+from swarm_env.kernels.compiling import inlined, kernel
+from swarm_env.kernels.maths import within
 from swarm_env.support.arrays import Floats, Floats32, Vector
-from swarm_env.support.kernels import inlined, kernel
-from swarm_env.support.maths import within
 from swarm_env.task.actions import ACTION_SIZE
 from swarm_env.task.curve_table import CurveTable, tabulate
 from swarm_env.task.view import View

@@ -3,10 +3,10 @@
 import math
 
 from swarm_env.columns import ACTIVE, PER_NEARBY, SIZE
+from swarm_env.kernels.compiling import kernel
+from swarm_env.kernels.neighbour_search import rank_nearest
 from swarm_env.scenarios.sections import Sensing
 from swarm_env.support.arrays import Floats32, Ints
-from swarm_env.support.kernels import kernel
-from swarm_env.support.neighbour_search import rank_nearest
 
 
 def sense_nearby(sensing: Sensing, observations: Floats32) -> None:

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from swarm_env.backends.base import FLYING
+from swarm_env.kernels.compiling import inlined, kernel
+from swarm_env.kernels.simd import scratch
 from swarm_env.support.arrays import Floats, Ints, Statuses
-from swarm_env.support.kernel_arrays import scratch
-from swarm_env.support.kernels import inlined, kernel
 
 _BEHIND_ALL = 2.0 * math.tau
 _FEW = 8

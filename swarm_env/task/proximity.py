@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from swarm_env.kernels.compiling import inlined, kernel
+from swarm_env.kernels.maths import dot
+from swarm_env.kernels.neighbour_search import PATH, Tree, build, close_pairs, make_tree
+from swarm_env.kernels.simd import flat
 from swarm_env.support.arrays import Floats, Ints, Record, Vector
-from swarm_env.support.kernel_arrays import flat
-from swarm_env.support.kernels import inlined, kernel
-from swarm_env.support.maths import dot
-from swarm_env.support.neighbour_search import PATH, Tree, build, close_pairs, make_tree
 
 _MOST_CHORDS = 16
 # Drones come in order of phase. For up to this many, grouping them better takes longer than it saves.

@@ -16,11 +16,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from swarm_env.kernels.compiling import kernel
+from swarm_env.kernels.maths import dot
+from swarm_env.kernels.simd import flat, scratch, without_simd
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Floats, Floats32
-from swarm_env.support.kernel_arrays import flat, scratch, without_simd
-from swarm_env.support.kernels import kernel
-from swarm_env.support.maths import dot
 from swarm_env.task.ground_truth import GroundTruth, Swarm
 
 TERMS = ("rate", "separation", "path", "spacing", "smoothness")

@@ -7,9 +7,9 @@ from typing import TypeAlias
 import numpy as np
 
 from swarm_env.errors import InputError
+from swarm_env.kernels.streams import derive
 from swarm_env.support.arrays import Keys
 from swarm_env.support.checks import whole_number
-from swarm_env.support.streams import derive
 
 MAX_SEED = 2**63 - 1
 

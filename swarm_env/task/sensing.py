@@ -7,13 +7,13 @@ import numpy as np
 
 from swarm_env.columns import ACTIVE, PHASE, PHASE_AHEAD, PHASE_BEHIND
 from swarm_env.errors import InputError
+from swarm_env.kernels.compiling import inlined, kernel
+from swarm_env.kernels.simd import flat, without_simd
+from swarm_env.kernels.streams import normal_pair, uniform
 from swarm_env.scenarios.roster import steps_in
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.scenarios.sections import Box
 from swarm_env.support.arrays import Floats, Floats32, Ints, Keys, Vector
-from swarm_env.support.kernel_arrays import flat, without_simd
-from swarm_env.support.kernels import inlined, kernel
-from swarm_env.support.streams import normal_pair, uniform
 from swarm_env.task.ground_truth import GroundTruth
 
 MAX_MESSAGES_IN_FLIGHT = 200_000_000

@@ -9,10 +9,10 @@ from swarm_env.backends.shield.airspace import ABSENT, ADRIFT, PARKED, STEERED
 from swarm_env.backends.shield.clearances import FENCE_MARGIN
 from swarm_env.backends.shield.filtering import Shield
 from swarm_env.backends.shield.vectors import store, vector
+from swarm_env.kernels.compiling import kernel
+from swarm_env.kernels.maths import clip
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Bools, Floats, Records, Statuses
-from swarm_env.support.kernels import kernel
-from swarm_env.support.maths import clip
 
 # Deviations of the position noise that are added to the clearance between drones.
 _NOISE_MARGIN = 2.0

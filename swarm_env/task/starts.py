@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from swarm_env.errors import InputError, ScenarioError
 from swarm_env.geometry.coordinates import position_at
+from swarm_env.kernels.compiling import kernel
+from swarm_env.kernels.streams import uniform
 from swarm_env.scenarios.roster import agent_name
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Floats, Keys, Vector
-from swarm_env.support.kernels import kernel
-from swarm_env.support.streams import uniform
 from swarm_env.task.curve_table import CurveTable, tabulate
 
 FLOOR_CLEARANCE = 0.3

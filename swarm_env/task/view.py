@@ -12,9 +12,9 @@ from gymnasium.spaces import Box, Space
 from numpy.typing import ArrayLike, NDArray
 
 from swarm_env.errors import ActionError, InputError
+from swarm_env.kernels.compiling import kernel
 from swarm_env.support import plugins
 from swarm_env.support.arrays import Bools, Floats, Floats32
-from swarm_env.support.kernels import kernel
 from swarm_env.task.actions import ACTION_SIZE, ActionFormat, as_numbers, drone_in, first_broken, for_kernels
 from swarm_env.task.context import PolicyContext
 from swarm_env.task.raw_spaces import BoxSpace, raw_action_space, raw_observation_space

@@ -14,10 +14,10 @@ from PIL import Image
 from scipy.spatial import KDTree
 
 from swarm_env.errors import InputError
+from swarm_env.files.text import write_atomically, writing_to
 from swarm_env.records.reading import Run
 from swarm_env.support.arrays import Ints
 from swarm_env.support.extras import require
-from swarm_env.support.files import write_atomically, writing_to
 from swarm_env.viz import charts, dial, stage, style
 from swarm_env.viz.scene import WIDTH, Scene
 from swarm_env.viz.style import Pixels

@@ -15,10 +15,10 @@ from numpy.typing import ArrayLike
 from plotly.offline import get_plotlyjs
 
 from swarm_env.backends.base import CRASHED, LOST
+from swarm_env.files.text import write_atomically
 from swarm_env.records.reading import Run
 from swarm_env.scenarios.roster import agent_name
 from swarm_env.support.arrays import Floats
-from swarm_env.support.files import write_atomically
 from swarm_env.task.metrics import SETTLED_SHARE
 from swarm_env.viz import charts, dial, stage, style
 from swarm_env.viz.ring import ring_of

@@ -7,8 +7,8 @@ import numpy as np
 
 from swarm_env.backends.base import FLYING, WAITING
 from swarm_env.geometry.curve import Curve
+from swarm_env.kernels.compiling import kernel
 from swarm_env.support.arrays import Bools, Floats, Ints, Statuses
-from swarm_env.support.kernels import kernel
 from swarm_env.task.phase_order import measure_gaps
 
 

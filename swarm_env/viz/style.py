@@ -16,7 +16,7 @@ from matplotlib.rcsetup import cycler
 from numpy.typing import NDArray
 
 from swarm_env.errors import InputError
-from swarm_env.support.files import write_atomically
+from swarm_env.files.text import write_atomically
 from swarm_env.support.names import unknown_name
 
 Pixels: TypeAlias = NDArray[np.uint8]

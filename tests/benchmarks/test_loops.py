@@ -2,7 +2,7 @@
 
 import json
 
-from swarm_benchmarks import loop_suite
+from swarm_benchmarks.studies import loop_suite
 from swarm_env import evaluate
 
 

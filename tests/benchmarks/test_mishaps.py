@@ -15,7 +15,7 @@ import pytest
 from swarm_benchmarks.comparison import heartbeat
 from swarm_benchmarks.results import spreadsheet_text
 from swarm_env import Scenario, evaluate, load_run
-from swarm_env.support.kernels import kernel
+from swarm_env.kernels.compiling import kernel
 
 POLICIES = """
 import time, swarm_env

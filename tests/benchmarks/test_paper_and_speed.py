@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from swarm_benchmarks import reproduction
 from swarm_benchmarks.speed import timing, workloads
+from swarm_benchmarks.studies import reproduction
 from swarm_env import Scenario
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from swarm_benchmarks import soak
+from swarm_benchmarks.studies import soak
 from swarm_env import Scenario
 from swarm_env.emulator.room_setup import make_room_setup
 

@@ -9,10 +9,10 @@ import numba
 import numpy as np
 import pytest
 
-from swarm_env.support import kernel_linking, kernels, maths
-from swarm_env.support.kernels import Kernel
+from swarm_env.kernels import compiling, linking, maths
+from swarm_env.kernels.compiling import Kernel
 
-HEAD = "import numpy as np\nfrom typing import NamedTuple\nfrom swarm_env.support.kernels import kernel\n"
+HEAD = "import numpy as np\nfrom typing import NamedTuple\nfrom swarm_env.kernels.compiling import kernel\n"
 
 
 @pytest.fixture
@@ -103,7 +103,7 @@ def test_a_damaged_file_is_replaced(load, tmp_path, suffix):
 
 def test_one_line_says_that_kernels_are_compiling(load, monkeypatch, caplog):
     for lines in (1, 0):
-        monkeypatch.setattr(kernels._FIRST_RUN, "_told", False)
+        monkeypatch.setattr(compiling._FIRST_RUN, "_told", False)
         caplog.clear()
         module = load(outer="@kernel\ndef one(): return 1\n@kernel\ndef two(): return 2")
         assert module.one() + module.two() == 3
@@ -113,9 +113,9 @@ def test_one_line_says_that_kernels_are_compiling(load, monkeypatch, caplog):
 @pytest.mark.parametrize("change", ["linking", "option", "cache"])
 def test_changed_internals_of_numba_change_no_result(load, monkeypatch, recwarn, change):
     if change == "linking":
-        monkeypatch.setattr(kernel_linking, "_translate", None)
+        monkeypatch.setattr(linking, "_translate", None)
     elif change == "option":
-        monkeypatch.setitem(kernels._PRIVATE_OPTIONS, "_withdrawn", True)
+        monkeypatch.setitem(compiling._PRIVATE_OPTIONS, "_withdrawn", True)
     else:
         monkeypatch.delattr("numba.core.caching.Cache.save_overload")
     outer = "from inner import f\n@kernel\ndef call(): return f()"

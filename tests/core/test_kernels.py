@@ -9,9 +9,9 @@ import pytest
 
 from swarm_env import BatchEnv, Scenario
 from swarm_env.backends.double_integrator import DoubleIntegrator
-from swarm_env.support import threads
-from swarm_env.support.kernel_arrays import flat, scratch, without_simd
-from swarm_env.support.kernels import kernel
+from swarm_env.kernels import threads
+from swarm_env.kernels.compiling import kernel
+from swarm_env.kernels.simd import flat, scratch, without_simd
 
 PAIR = np.dtype([("a", np.float64, (2,)), ("b", np.int64)])
 

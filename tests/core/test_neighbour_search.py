@@ -9,7 +9,7 @@ from swarm_env import BatchEnv, Scenario
 from swarm_env.backends.quadrotor.neighbours import wake_share
 from swarm_env.backends.quadrotor.simulation import Simulation
 from swarm_env.backends.registry import setup_for
-from swarm_env.support.neighbour_search import PATH, POINT, build, close_pairs, make_tree, rank_nearest
+from swarm_env.kernels.neighbour_search import PATH, POINT, build, close_pairs, make_tree, rank_nearest
 
 LAYOUTS = {
     **{name: lambda count, random, name=name: places(name, count) for name in ("ring", "column", "wall")},

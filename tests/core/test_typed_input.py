@@ -17,9 +17,9 @@ from swarm_env import BatchEnv, Curve, Scenario, encircle_v0, load_run, make_pol
 from swarm_env.cli import output
 from swarm_env.cli.options import parse_assignments
 from swarm_env.errors import CurveError, InputError, MissingExtraError, ScenarioError, ScenarioWarning
+from swarm_env.files.typed_toml import read_document, read_value
 from swarm_env.geometry.expressions import parse
 from swarm_env.support.extras import require
-from swarm_env.support.typed_toml import read_document, read_value
 
 pytestmark = pytest.mark.filterwarnings("error::swarm_env.errors.ScenarioWarning")
 PHI = np.linspace(0.1, 6.0, 7)

@@ -2,7 +2,15 @@
 
 import numpy as np
 
-from swarm_benchmarks.loop_suite import around, eight, ellipse, points, random_loop, rounded_rectangle, saddle
+from swarm_benchmarks.studies.loop_suite import (
+    around,
+    eight,
+    ellipse,
+    points,
+    random_loop,
+    rounded_rectangle,
+    saddle,
+)
 
 __all__ = ["around", "eight", "ellipse", "points", "random_loop", "rounded_rectangle", "saddle"]
 

@@ -9,13 +9,14 @@ from pathlib import Path
 import pytest
 
 from swarm_env import Scenario, encircle_v0, make_policy
-from swarm_env.backends.crazyflie import backend, remote
-from swarm_env.backends.crazyflie.claims import claim
-from swarm_env.backends.crazyflie.fleet import load_fleet
-from swarm_env.backends.crazyflie.parameters import stock_gains
-from swarm_env.backends.crazyflie.radios import pose_rates, radio_warnings, traffic
+from swarm_env.backends.crazyflie import backend
+from swarm_env.backends.crazyflie.fleets.claims import claim
+from swarm_env.backends.crazyflie.fleets.fleet import load_fleet
+from swarm_env.backends.crazyflie.fleets.parameters import stock_gains
+from swarm_env.backends.crazyflie.fleets.radios import pose_rates, radio_warnings, traffic
+from swarm_env.backends.crazyflie.links.software_dongle import software_uri
+from swarm_env.backends.crazyflie.piloting import remote
 from swarm_env.backends.crazyflie.settings import Mocap, make_plan
-from swarm_env.backends.crazyflie.software_dongle import software_uri
 from swarm_env.backends.quadrotor import controller
 from swarm_env.backends.registry import setup_for
 from swarm_env.emulator.firmware import Firmware

@@ -5,8 +5,8 @@ import struct
 
 import pytest
 
-from swarm_env.backends.crazyflie import telemetry, toc
-from swarm_env.backends.crazyflie.requests import Request, Requests
+from swarm_env.backends.crazyflie.links import telemetry, toc
+from swarm_env.backends.crazyflie.links.requests import Request, Requests
 from swarm_env.emulator.firmware import Firmware
 from swarm_env.emulator.room_setup import RoomSetup
 from swarm_env.emulator.services import LOG_CONTENTS

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from swarm_env.backends.crazyflie.fleet import fleet_warnings, load_fleet
-from swarm_env.backends.crazyflie.parameters import tuning, unsent_warnings
+from swarm_env.backends.crazyflie.fleets.fleet import fleet_warnings, load_fleet
+from swarm_env.backends.crazyflie.fleets.parameters import tuning, unsent_warnings
+from swarm_env.backends.crazyflie.fleets.uris import parse_uri
 from swarm_env.backends.crazyflie.settings import read_settings
-from swarm_env.backends.crazyflie.uris import parse_uri
 from swarm_env.errors import InputError
 
 FLEETS = Path(__file__).parent / "fleets"

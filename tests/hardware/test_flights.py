@@ -22,10 +22,10 @@ import pytest
 
 from swarm_env import Policy, Scenario, encircle_v0, evaluate, load_run, make_policy
 from swarm_env.backends import Status
-from swarm_env.backends.crazyflie.pilot import Pilot
-from swarm_env.backends.crazyflie.service import abandon
+from swarm_env.backends.crazyflie.links.transport import init_cflib
+from swarm_env.backends.crazyflie.piloting.pilot import Pilot
+from swarm_env.backends.crazyflie.piloting.service import abandon
 from swarm_env.backends.crazyflie.settings import make_plan
-from swarm_env.backends.crazyflie.transport import init_cflib
 from swarm_env.backends.registry import setup_for
 from swarm_env.emulator.room import Room
 from swarm_env.emulator.room_setup import RoomSetup, make_room_setup

@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from scipy.linalg import solve_discrete_are
 from scipy.spatial.transform import Rotation
 
-from swarm_env.backends.crazyflie import heading_check
-from swarm_env.backends.crazyflie.frames import faces_x, tilt_problem, up_axis_problem
-from swarm_env.backends.crazyflie.mocap import euler_angles
-from swarm_env.backends.crazyflie.readings import Info, State
+from swarm_env.backends.crazyflie.links.readings import Info, State
+from swarm_env.backends.crazyflie.poses.mocap import euler_angles
+from swarm_env.backends.crazyflie.safety import heading_check
+from swarm_env.backends.crazyflie.safety.frames import faces_x, tilt_problem, up_axis_problem
 from swarm_env.emulator.bodies import TICK, Bodies
 from swarm_env.emulator.firmware import Firmware
 from swarm_env.emulator.kalman import KalmanFilter

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from swarm_env.backends.crazyflie.transport import init_cflib
+from swarm_env.backends.crazyflie.links.transport import init_cflib
 from swarm_env.emulator.faults import Fault, parse_fault
 from swarm_env.emulator.firmware import Firmware
 from swarm_env.emulator.radio_chip import RadioChip

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from swarm_benchmarks.attacks import ATTACKS, make_attack
+from swarm_benchmarks.studies.attacks import ATTACKS, make_attack
 from swarm_env import BatchEnv, Scenario, encircle_v0, evaluate, labs, load_run, make_policy
 from swarm_env.backends import Backend, Status, VehicleProfile
 from swarm_env.errors import ScenarioError, ScenarioWarning

@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 import typer
 
-from swarm_benchmarks import controller_suite as suite
 from swarm_benchmarks.results import markdown_table, write_results
+from swarm_benchmarks.studies import controller_suite as suite
 from swarm_env.cli.output import print_table, progress, say
 from swarm_env.errors import InputError
 from swarm_env.support.extras import how_to_install

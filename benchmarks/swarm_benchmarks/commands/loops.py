@@ -3,8 +3,8 @@ from typing import Annotated
 
 import typer
 
-from swarm_benchmarks import loop_suite
 from swarm_benchmarks.results import write_results
+from swarm_benchmarks.studies import loop_suite
 from swarm_env import make_policy
 from swarm_env.cli.output import print_table, progress
 

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from swarm_benchmarks import reproduction
 from swarm_benchmarks.results import write_results
+from swarm_benchmarks.studies import reproduction
 from swarm_env.cli.output import print_table, progress
 
 

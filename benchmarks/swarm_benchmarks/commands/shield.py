@@ -22,9 +22,9 @@ def command(
     ] = None,
 ) -> None:
     """Try to defeat the shield. Shipped policies and attacks take turns, one in each lab."""
-    from swarm_benchmarks import shield_trials as trials
-    from swarm_benchmarks.controller_suite import HARD_CASES
     from swarm_benchmarks.speed.timing import threads
+    from swarm_benchmarks.studies import shield_trials as trials
+    from swarm_benchmarks.studies.controller_suite import HARD_CASES
 
     if pybullet_labs:
         require("pybullet", "pybullet")

@@ -22,7 +22,7 @@ def command(
     ] = None,
 ) -> None:
     """Fly software drones under random faults, 25 s a flight. Exits with 1 if one comes to needless harm."""
-    from swarm_benchmarks import soak
+    from swarm_benchmarks.studies import soak
 
     require("cflib", "crazyflie")
     soak.compile_kernels()

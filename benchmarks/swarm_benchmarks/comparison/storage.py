@@ -8,7 +8,7 @@ from swarm_benchmarks.comparison import plots, tables
 from swarm_benchmarks.comparison.summary import Summary
 from swarm_benchmarks.comparison.sweep import Entry
 from swarm_benchmarks.results import write_results
-from swarm_env.support.files import write_atomically
+from swarm_env.files.text import write_atomically
 
 
 def store(folder: Path, entries: Sequence[Entry], summary: Summary, baseline: str, seconds: float) -> None:

@@ -20,10 +20,10 @@ from swarm_controllers.paper import ANCHORS
 from swarm_env.backends.registry import backend_class
 from swarm_env.cli.output import progress
 from swarm_env.errors import InputError, SwarmEnvError
+from swarm_env.files.text import check_version, write_atomically
 from swarm_env.policies import split_checkpoint
 from swarm_env.scenarios.vehicle import Vehicle
 from swarm_env.support import plugins
-from swarm_env.support.files import check_version, write_atomically
 
 JOBS_FOLDER = "jobs"
 SEEDS_PER_JOB = 20

@@ -8,11 +8,11 @@ import numpy as np
 from scipy.interpolate import Akima1DInterpolator
 
 from swarm_env.errors import FormatError, InputError
+from swarm_env.files.csv_tables import read_columns
 from swarm_env.records import schema
 from swarm_env.records.reading import Run, load_run
 from swarm_env.scenarios.vehicle import Vehicle
 from swarm_env.support.arrays import Bools, Floats
-from swarm_env.support.csv_tables import read_columns
 
 # Time, the onboard setpoint and the measured position: our own names, then NanoBench's.
 _OURS = ("t", "setpoint_x", "setpoint_y", "setpoint_z", "x", "y", "z")

@@ -14,9 +14,9 @@ from swarm_controllers.learned.archive import Arrays, read_archive, write_archiv
 from swarm_controllers.learned.weights import POLICY_FILE, Weights, write_weights
 from swarm_env import Scenario
 from swarm_env.errors import FormatError, InputError
+from swarm_env.files.text import check_version
 from swarm_env.scenarios.vehicle import Vehicle
 from swarm_env.support.arrays import Floats
-from swarm_env.support.files import check_version
 from swarm_env.task.learner import VIEW_VERSION
 
 STATE_FILE, CURVE_FILE, PICTURE_FILE, LOCK_FILE = "state.npz", "curve.csv", "curve.png", ".lock"

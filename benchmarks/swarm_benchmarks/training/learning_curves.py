@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from swarm_controllers.learned.archive import FORMAT_VERSION
+from swarm_env.files.text import write_atomically
 from swarm_env.support.arrays import Floats
-from swarm_env.support.files import write_atomically
 
 COLUMNS = (
     "steps",

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from swarm_env.geometry.curve import Curve
+from swarm_env.kernels.compiling import inlined, kernel
+from swarm_env.kernels.neighbour_search import rank_nearest
 from swarm_env.support.arrays import Floats, Floats32, Ints, Vector
-from swarm_env.support.kernels import inlined, kernel
-from swarm_env.support.neighbour_search import rank_nearest
 
 PER_OTHER = 8
 """Columns for another drone: its offset (3), nearness, closing speed, radius, height and relative speed."""

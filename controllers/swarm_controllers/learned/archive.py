@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from swarm_env.errors import FormatError
-from swarm_env.support.files import check_version, write_atomically
+from swarm_env.files.text import check_version, write_atomically
 from swarm_env.support.plugins import misspelt_import
 
 FORMAT_VERSION = 1

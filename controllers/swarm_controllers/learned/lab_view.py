@@ -17,9 +17,9 @@ from swarm_env.columns import ACTIVE, PHASE, SIZE
 from swarm_env.geometry.coordinates import offset_at, position_at
 from swarm_env.geometry.lookup import wrap
 from swarm_env.geometry.phases import phase_grid
+from swarm_env.kernels.compiling import inlined, kernel
+from swarm_env.kernels.maths import dot, within
 from swarm_env.support.arrays import Floats, Floats32, Record, Records, Vector
-from swarm_env.support.kernels import inlined, kernel
-from swarm_env.support.maths import dot, within
 from swarm_env.task.curve_table import CurveTable, tabulate
 from swarm_env.task.learner import kernel_rows, place_anchor, squash
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from swarm_env.columns import PHASE, PHASE_AHEAD, PHASE_BEHIND
 from swarm_env.geometry.lookup import wrap, wrap_positive
+from swarm_env.kernels.compiling import kernel
 from swarm_env.support.arrays import Floats32, Record
-from swarm_env.support.kernels import kernel
 
 TRACKS = np.dtype(
     [

@@ -12,8 +12,8 @@ import numpy as np
 from swarm_controllers.learned.activations import ACTIVATIONS, activation_key
 from swarm_controllers.learned.archive import read_archive, write_archive
 from swarm_env.errors import FormatError
+from swarm_env.files.text import check_version
 from swarm_env.support.arrays import Floats, Floats32
-from swarm_env.support.files import check_version
 from swarm_env.support.names import unknown_name
 from swarm_env.task.learner import VIEW_VERSION
 

@@ -7,9 +7,9 @@ sum to zero around the ring, so one that lasts is the delay's.
 import math
 
 from swarm_controllers.robust.memory import AHEAD, BEHIND
+from swarm_env.kernels.compiling import inlined
+from swarm_env.kernels.maths import clip, within
 from swarm_env.support.arrays import Record
-from swarm_env.support.kernels import inlined
-from swarm_env.support.maths import clip, within
 
 _LONGEST = 3.0  # s
 _UNREST_TIME = 2.0  # s over which changes of the gaps are remembered

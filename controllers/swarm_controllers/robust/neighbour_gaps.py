@@ -4,9 +4,9 @@ import math
 
 from swarm_controllers.robust.delay import delay_of, update_delay
 from swarm_controllers.robust.memory import AHEAD, BEHIND
+from swarm_env.kernels.compiling import inlined
+from swarm_env.kernels.maths import clip
 from swarm_env.support.arrays import Record
-from swarm_env.support.kernels import inlined
-from swarm_env.support.maths import clip
 
 _JUMP = 0.4  # rad. A neighbour that seems to jump further than this is another drone.
 _SPEED_TIME, _GAP_TIME = 0.3, 1.0  # s over which a neighbour's speed and the mean gap are smoothed

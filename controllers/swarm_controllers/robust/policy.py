@@ -13,8 +13,9 @@ from swarm_controllers.robust.tracking import observe, restart_model, track
 from swarm_controllers.robust.tuning import Tuning
 from swarm_env import Policy, PolicyContext
 from swarm_env.columns import ACTIVE, PHASE, PHASE_AHEAD, PHASE_BEHIND, SIZE
+from swarm_env.kernels.compiling import kernel
+from swarm_env.kernels.threads import over_worlds
 from swarm_env.support.arrays import Floats, Floats32, Records
-from swarm_env.support.kernels import kernel, over_worlds
 
 _ROW_NS = 100.0
 _BLANK = np.zeros(1, dtype=MEMORY)

@@ -7,9 +7,9 @@ the planes nearby.
 import math
 
 from swarm_controllers.robust.memory import NORMAL, OUTWARD, POINT, SLOPE
+from swarm_env.kernels.compiling import inlined, kernel
+from swarm_env.kernels.maths import clip, cross, dot
 from swarm_env.support.arrays import Floats, Record, Vector
-from swarm_env.support.kernels import inlined, kernel
-from swarm_env.support.maths import clip, cross, dot
 
 _ZERO = (0.0, 0.0, 0.0)
 _ARRIVED, _MERGED = 0.2, 2e-3  # how near the curve, in clearances and in metres

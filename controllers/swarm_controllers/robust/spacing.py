@@ -4,9 +4,9 @@ import math
 
 from swarm_controllers.robust.delay import delay_of, doubt_of
 from swarm_controllers.robust.memory import AHEAD, BEHIND
+from swarm_env.kernels.compiling import inlined
+from swarm_env.kernels.maths import clip, within
 from swarm_env.support.arrays import Record
-from swarm_env.support.kernels import inlined
-from swarm_env.support.maths import clip, within
 
 _QUEUE_RAMP, _QUEUE_TIME = 0.1, 1.0  # the share of full room, and the seconds, over which queuing sets in
 _SETTLE = 0.5  # s

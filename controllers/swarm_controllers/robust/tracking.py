@@ -7,9 +7,9 @@ noise grows.
 import math
 
 from swarm_controllers.robust.memory import HARMONICS
+from swarm_env.kernels.compiling import inlined, kernel
+from swarm_env.kernels.maths import clip, within
 from swarm_env.support.arrays import Floats32, Record, Vector
-from swarm_env.support.kernels import inlined, kernel
-from swarm_env.support.maths import clip, within
 
 _WINDUP = 1.0  # m
 _NOISE_TIME, _MISS_TIME = 3.0, 1.0  # s over which they are averaged

@@ -4,9 +4,9 @@ from swarm_env.backends.quadrotor.blocks import LANES
 from swarm_env.backends.quadrotor.neighbours import Crowd
 from swarm_env.backends.quadrotor.rotations import axes
 from swarm_env.backends.quadrotor.stepping import advance
+from swarm_env.kernels.compiling import kernel
+from swarm_env.kernels.maths import dot
 from swarm_env.support.arrays import Floats, Ints, Keys, Records
-from swarm_env.support.kernels import kernel
-from swarm_env.support.maths import dot
 
 STATE_SIZE = 13
 

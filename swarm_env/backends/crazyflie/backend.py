@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 
 from swarm_env.backends.base import FLYING, Backend, BackendSetup, VehicleProfile
-from swarm_env.backends.crazyflie.channel import check_system
-from swarm_env.backends.crazyflie.fleet import FleetLike, fleet_warnings
-from swarm_env.backends.crazyflie.fleet_shield import FleetShield
-from swarm_env.backends.crazyflie.mocap import missing_support
-from swarm_env.backends.crazyflie.parameters import gain_warnings, unsent_warnings
-from swarm_env.backends.crazyflie.preflight import LONGEST_CONNECTION
-from swarm_env.backends.crazyflie.radios import radio_warnings, traffic
-from swarm_env.backends.crazyflie.remote import RemotePilot
-from swarm_env.backends.crazyflie.reports import Report
+from swarm_env.backends.crazyflie.fleets.fleet import FleetLike, fleet_warnings
+from swarm_env.backends.crazyflie.fleets.parameters import gain_warnings, unsent_warnings
+from swarm_env.backends.crazyflie.fleets.radios import radio_warnings, traffic
+from swarm_env.backends.crazyflie.piloting.channel import check_system
+from swarm_env.backends.crazyflie.piloting.remote import RemotePilot
+from swarm_env.backends.crazyflie.piloting.reports import Report
+from swarm_env.backends.crazyflie.poses.mocap import missing_support
+from swarm_env.backends.crazyflie.safety.fleet_shield import FleetShield
+from swarm_env.backends.crazyflie.safety.preflight import LONGEST_CONNECTION
 from swarm_env.backends.crazyflie.settings import VIRTUAL_MOCAP, make_plan
 from swarm_env.backends.quadrotor import QuadrotorBackend
 from swarm_env.errors import BackendError, EpisodeError, InputError, ScenarioWarning

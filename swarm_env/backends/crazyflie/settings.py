@@ -9,13 +9,13 @@ from typing import Any, Self
 from pydantic import Field, StrictBool, ValidationError, model_validator
 
 from swarm_env.backends.base import BackendSetup, VehicleProfile
-from swarm_env.backends.crazyflie.fleet import FleetLike, Member, load_fleet
-from swarm_env.backends.crazyflie.parameters import stock_gains
-from swarm_env.backends.crazyflie.yaml_files import parse_yaml
+from swarm_env.backends.crazyflie.fleets.fleet import FleetLike, Member, load_fleet
+from swarm_env.backends.crazyflie.fleets.parameters import stock_gains
+from swarm_env.backends.crazyflie.fleets.yaml_files import parse_yaml
 from swarm_env.backends.shield.clearances import FENCE_MARGIN, MAX_JUMP
 from swarm_env.errors import FormatError, InputError, ScenarioWarning
+from swarm_env.files.text import read_text
 from swarm_env.scenarios.sections import Box
-from swarm_env.support.files import read_text
 from swarm_env.support.names import unknown_name
 from swarm_env.support.validation import Number, Table, explain
 

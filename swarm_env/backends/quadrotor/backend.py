@@ -10,9 +10,9 @@ from swarm_env.backends.quadrotor.blocks import LANES, Mode
 from swarm_env.backends.quadrotor.estimator import steady_errors
 from swarm_env.backends.quadrotor.simulation import Simulation
 from swarm_env.backends.quadrotor.stepping import mishap
+from swarm_env.kernels.compiling import kernel
 from swarm_env.scenarios.vehicle import GRAVITY, Vehicle
 from swarm_env.support.arrays import Bools, Floats, Keys, Records, Statuses
-from swarm_env.support.kernels import kernel
 
 
 class QuadrotorBackend(Backend):

@@ -9,10 +9,10 @@ import math
 
 from swarm_env.backends.quadrotor.blocks import LANES, OFF, POSITION
 from swarm_env.backends.quadrotor.rotations import DEGREES, axes, degrees_of
+from swarm_env.kernels.compiling import inlined, kernel
+from swarm_env.kernels.maths import clip, within
 from swarm_env.scenarios.vehicle import GRAVITY
 from swarm_env.support.arrays import Record
-from swarm_env.support.kernels import inlined, kernel
-from swarm_env.support.maths import clip, within
 
 POSITION_PERIOD, ATTITUDE_PERIOD = 0.01, 0.002
 

@@ -5,10 +5,10 @@ import math
 from swarm_env.backends.quadrotor.blocks import ABSENT, LANES
 from swarm_env.backends.quadrotor.controller import FULL_COMMAND
 from swarm_env.backends.quadrotor.rotations import axes, total_thrust
+from swarm_env.kernels.compiling import inlined, kernel
+from swarm_env.kernels.maths import clip, dot, within
 from swarm_env.scenarios.vehicle import GRAVITY
 from swarm_env.support.arrays import Record
-from swarm_env.support.kernels import inlined, kernel
-from swarm_env.support.maths import clip, dot, within
 
 # The ground effect's formula has no bound at the floor. gym-pybullet-drones stops it at this gain too.
 _MOST_CUSHION = 4.0 / 15.0

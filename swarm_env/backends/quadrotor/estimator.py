@@ -16,9 +16,9 @@ where a is the acceleration that the error in tilt implies. Without drag the est
 import math
 
 from swarm_env.backends.quadrotor.blocks import LANES
+from swarm_env.kernels.compiling import inlined, kernel
 from swarm_env.scenarios.vehicle import GRAVITY, Vehicle
 from swarm_env.support.arrays import Record, Vector
-from swarm_env.support.kernels import inlined, kernel
 
 # The densities of the firmware's process noise. That of velocity, in m²/s³, includes the 12% which the
 # measured tilt's noise adds; that of tilt is for the acceleration that it implies, in m²/s⁵.

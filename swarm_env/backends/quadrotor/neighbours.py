@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from swarm_env.backends.quadrotor.blocks import ABSENT, LANES
 from swarm_env.backends.quadrotor.rotations import total_thrust
+from swarm_env.kernels.compiling import inlined
+from swarm_env.kernels.maths import clip
+from swarm_env.kernels.neighbour_search import POINT, Tree, build, close_pairs
 from swarm_env.support.arrays import Ints, Record, Records
-from swarm_env.support.kernels import inlined
-from swarm_env.support.maths import clip
-from swarm_env.support.neighbour_search import POINT, Tree, build, close_pairs
 
 # The wake's shape is fitted to Neural-Swarm's flights, which cover depths of 0.2 to 0.7 m. Its section is a
 # bell curve, whose deviation starts at a share of the body's radius and grows with depth.

@@ -2,9 +2,9 @@
 
 import math
 
+from swarm_env.kernels.compiling import inlined
+from swarm_env.kernels.maths import clip
 from swarm_env.support.arrays import Record, Vector
-from swarm_env.support.kernels import inlined
-from swarm_env.support.maths import clip
 
 DEGREES = 180.0 / math.pi
 

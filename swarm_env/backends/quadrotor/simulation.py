@@ -13,11 +13,12 @@ from swarm_env.backends.quadrotor.dynamics import ground_gain
 from swarm_env.backends.quadrotor.estimator import estimator_gains
 from swarm_env.backends.quadrotor.neighbours import Crowd
 from swarm_env.backends.quadrotor.stepping import advance, blow
+from swarm_env.kernels.compiling import kernel
+from swarm_env.kernels.neighbour_search import POINT, make_tree
+from swarm_env.kernels.streams import derive, uniform
+from swarm_env.kernels.threads import over_worlds
 from swarm_env.scenarios.vehicle import GRAVITY
 from swarm_env.support.arrays import Bools, Floats, Keys, Records
-from swarm_env.support.kernels import kernel, over_worlds
-from swarm_env.support.neighbour_search import POINT, make_tree
-from swarm_env.support.streams import derive, uniform
 
 # The purposes for which a world's seed is split.
 _VEHICLE, _GUSTS = range(2)

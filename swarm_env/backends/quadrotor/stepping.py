@@ -8,10 +8,10 @@ from swarm_env.backends.quadrotor.dynamics import exert, integrate
 from swarm_env.backends.quadrotor.estimator import estimate
 from swarm_env.backends.quadrotor.neighbours import Crowd, interact
 from swarm_env.backends.quadrotor.rotations import axes
+from swarm_env.kernels.compiling import inlined, kernel
+from swarm_env.kernels.simd import flat, without_simd
+from swarm_env.kernels.streams import normal_pair
 from swarm_env.support.arrays import Floats, Keys, Record, Records
-from swarm_env.support.kernel_arrays import flat, without_simd
-from swarm_env.support.kernels import inlined, kernel
-from swarm_env.support.streams import normal_pair
 
 # Tilted past 60°, a drone cannot carry its weight, and the stock controller never asks for half of that.
 TUMBLED_BELOW = 0.5

@@ -10,10 +10,11 @@ from swarm_env.backends.shield.clearances import FENCE_MARGIN, guarded_spacing
 from swarm_env.backends.shield.response import attainable, response_of, safe_speed, shortened
 from swarm_env.backends.shield.separation import Scratch, confine, make_scratch, separate
 from swarm_env.backends.shield.vectors import store, vector
+from swarm_env.kernels.compiling import inlined, kernel
+from swarm_env.kernels.maths import clip, within
+from swarm_env.kernels.threads import over_worlds
 from swarm_env.scenarios.sections import Box
 from swarm_env.support.arrays import Floats, Record, Records
-from swarm_env.support.kernels import inlined, kernel, over_worlds
-from swarm_env.support.maths import clip, within
 
 # Metres. A wanted setpoint is brought this near first, so that no square of it overflows.
 _FARTHEST = 1e9

@@ -14,9 +14,9 @@ import numpy as np
 from swarm_env.backends.base import VehicleProfile
 from swarm_env.backends.shield.clearances import DOWNWASH, MAX_JUMP
 from swarm_env.backends.shield.vectors import minus, moved
+from swarm_env.kernels.compiling import inlined
+from swarm_env.kernels.maths import dot, within
 from swarm_env.support.arrays import Record, Records, Vector
-from swarm_env.support.kernels import inlined
-from swarm_env.support.maths import dot, within
 
 RESPONSE = np.dtype(
     [

@@ -13,10 +13,10 @@ from swarm_env.backends.shield.airspace import PARKED, STEERED
 from swarm_env.backends.shield.clearances import PARKED_CLEARANCE
 from swarm_env.backends.shield.response import attainable, safe_speed
 from swarm_env.backends.shield.vectors import minus, moved, store, vector
+from swarm_env.kernels.compiling import inlined, kernel
+from swarm_env.kernels.maths import clip, dot
+from swarm_env.kernels.neighbour_search import PATH, Tree, build, close_pairs, make_tree
 from swarm_env.support.arrays import Ints, Record, Records, Vector
-from swarm_env.support.kernels import inlined, kernel
-from swarm_env.support.maths import clip, dot
-from swarm_env.support.neighbour_search import PATH, Tree, build, close_pairs, make_tree
 
 _LIMIT = np.dtype(
     [("one", "i8"), ("other", "i8"), ("normal", "f8", (3,)), ("closing", "f8")],  # m/s along the unit normal

@@ -1,7 +1,7 @@
 """Vectors as tuples, which kernels keep in registers."""
 
+from swarm_env.kernels.compiling import inlined
 from swarm_env.support.arrays import Floats, Vector
-from swarm_env.support.kernels import inlined
 
 
 @inlined

@@ -32,7 +32,7 @@ def command(
     settings: options.SetOption = None,
 ) -> None:
     """Run a scenario's drones as software Crazyflies on 127.0.0.1, until Ctrl-C."""
-    from swarm_env.backends.crazyflie.fleet import fleet_text
+    from swarm_env.backends.crazyflie.fleets.fleet import fleet_text
     from swarm_env.cli.flight_status import history_table, live
     from swarm_env.emulator.room import Room
     from swarm_env.emulator.room_setup import FIRMWARE, make_room_setup

@@ -1,0 +1,1 @@
+"""Which drones to fly, on which radios and with which parameters."""

@@ -1,0 +1,1 @@
+"""Talking to one drone: its link, its tables of contents and its reports."""

@@ -1,0 +1,1 @@
+"""The checks on the ground, at take-off and in flight."""

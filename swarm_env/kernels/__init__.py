@@ -1,0 +1,1 @@
+"""Compiling hot loops with Numba, and the parts that all such kernels share."""
