@@ -3,6 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -102,7 +103,7 @@ class Policy(ABC):
             self.reset()
         return self._agent_groups.act(self, observations)
 
-    def _twin(self) -> "Policy":
+    def _twin(self) -> Self:
         """A copy that has this one's memory so far."""
         try:
             return copy.deepcopy(

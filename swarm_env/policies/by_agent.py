@@ -7,7 +7,7 @@ copy turn inactive.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,13 +15,20 @@ from numpy.typing import ArrayLike
 from swarm_env.columns import ACTIVE, PHASE, PHASE_AHEAD, PHASE_BEHIND, SIZE
 from swarm_env.support.arrays import Floats32
 
-if TYPE_CHECKING:
-    from swarm_env.policies.base import Policy
+
+class _ByRow(Protocol):
+    """What the groups need of a policy."""
+
+    def act(self, observations: ArrayLike) -> Floats32: ...
+
+    def reset(self) -> None: ...
+
+    def _twin(self) -> Self: ...
 
 
 @dataclass(eq=False)
 class _Group:
-    policy: "Policy"
+    policy: _ByRow
     rows: dict[str, int]
     """The row of each member."""
     latest: Floats32
@@ -36,7 +43,7 @@ class AgentGroups:
         self._group_of: dict[str, _Group] = {}
         self._steps = 0
 
-    def act(self, policy: "Policy", observations: Mapping[str, ArrayLike]) -> dict[str, Floats32]:
+    def act(self, policy: _ByRow, observations: Mapping[str, ArrayLike]) -> dict[str, Floats32]:
         if not observations:
             self._steps += 1
             return {}
@@ -74,7 +81,7 @@ class AgentGroups:
             self._group_of |= dict.fromkeys(absent, others)
             group.rows = {agent: row for agent, row in group.rows.items() if agent in observations}
 
-    def _form(self, policy: "Policy", agents: list[str], observations: Mapping[str, ArrayLike]) -> _Group:
+    def _form(self, policy: _ByRow, agents: list[str], observations: Mapping[str, ArrayLike]) -> _Group:
         if self._group_of:
             policy = policy._twin()
             policy.reset()
