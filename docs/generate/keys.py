@@ -12,7 +12,8 @@ from pydantic.fields import FieldInfo
 from docs.generate import api
 from docs.generate.markdown import table
 from swarm_env import Scenario
-from swarm_env.backends.crazyflie.settings import Mocap, Settings
+from swarm_env.backends.crazyflie.poses.mocap_settings import Mocap
+from swarm_env.backends.crazyflie.settings import Settings
 from swarm_env.backends.registry import MAX_BATCH_DRONES, backend_class
 from swarm_env.geometry import curve, expressions, fields
 from swarm_env.scenarios import scenario

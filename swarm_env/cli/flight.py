@@ -11,7 +11,8 @@ import typer
 from swarm_env.backends.crazyflie import CrazyflieBackend
 from swarm_env.backends.crazyflie.fleets.fleet import Member, fleet_warnings, load_fleet
 from swarm_env.backends.crazyflie.fleets.parameters import tuning, unsent_warnings
-from swarm_env.backends.crazyflie.settings import VIRTUAL_MOCAP, read_mocap_file, read_settings
+from swarm_env.backends.crazyflie.poses.mocap_settings import VIRTUAL_MOCAP
+from swarm_env.backends.crazyflie.settings import read_mocap_file, read_settings
 from swarm_env.cli.flight_checks import Finding, check_flight
 from swarm_env.cli.flight_status import fleet_table, history_table, live
 from swarm_env.cli.output import messages, print_metrics, say

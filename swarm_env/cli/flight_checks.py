@@ -12,7 +12,8 @@ from swarm_env.backends.crazyflie.fleets.fleet import Member, fleet_warnings, in
 from swarm_env.backends.crazyflie.fleets.parameters import gain_warnings, stock_gains, unsent_warnings
 from swarm_env.backends.crazyflie.fleets.radios import CAPACITY, radio_warnings, traffic
 from swarm_env.backends.crazyflie.poses.mocap import missing_support
-from swarm_env.backends.crazyflie.settings import Mocap, Settings
+from swarm_env.backends.crazyflie.poses.mocap_settings import Mocap
+from swarm_env.backends.crazyflie.settings import Settings
 from swarm_env.backends.shield.clearances import DOWNWASH, guarded_spacing, spacing
 from swarm_env.geometry.approach import closest_approach
 from swarm_env.geometry.phases import phase_grid

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from swarm_env.backends.crazyflie.links.software_dongle import HOST
-from swarm_env.backends.crazyflie.settings import VIRTUAL_MOCAP
+from swarm_env.backends.crazyflie.poses.mocap_settings import VIRTUAL_MOCAP
 from swarm_env.emulator.bodies import TICK, Bodies
 from swarm_env.emulator.cameras import Cameras
 from swarm_env.emulator.faults import parse_fault

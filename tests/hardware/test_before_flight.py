@@ -16,7 +16,8 @@ from swarm_env.backends.crazyflie.fleets.parameters import stock_gains
 from swarm_env.backends.crazyflie.fleets.radios import pose_rates, radio_warnings, traffic
 from swarm_env.backends.crazyflie.links.software_dongle import software_uri
 from swarm_env.backends.crazyflie.piloting import remote
-from swarm_env.backends.crazyflie.settings import Mocap, make_plan
+from swarm_env.backends.crazyflie.poses.mocap_settings import Mocap
+from swarm_env.backends.crazyflie.settings import make_plan
 from swarm_env.backends.quadrotor import controller
 from swarm_env.backends.registry import setup_for
 from swarm_env.emulator.firmware import Firmware

@@ -14,12 +14,13 @@ from swarm_env.backends.crazyflie.fleets.fleet import FleetLike, fleet_warnings
 from swarm_env.backends.crazyflie.fleets.parameters import gain_warnings, unsent_warnings
 from swarm_env.backends.crazyflie.fleets.radios import radio_warnings, traffic
 from swarm_env.backends.crazyflie.piloting.channel import check_system
+from swarm_env.backends.crazyflie.piloting.fleet_shield import FleetShield
+from swarm_env.backends.crazyflie.piloting.preflight import LONGEST_CONNECTION
 from swarm_env.backends.crazyflie.piloting.remote import RemotePilot
 from swarm_env.backends.crazyflie.piloting.reports import Report
 from swarm_env.backends.crazyflie.poses.mocap import missing_support
-from swarm_env.backends.crazyflie.safety.fleet_shield import FleetShield
-from swarm_env.backends.crazyflie.safety.preflight import LONGEST_CONNECTION
-from swarm_env.backends.crazyflie.settings import VIRTUAL_MOCAP, make_plan
+from swarm_env.backends.crazyflie.poses.mocap_settings import VIRTUAL_MOCAP
+from swarm_env.backends.crazyflie.settings import make_plan
 from swarm_env.backends.quadrotor import QuadrotorBackend
 from swarm_env.errors import BackendError, EpisodeError, InputError, ScenarioWarning
 from swarm_env.scenarios.vehicle import Vehicle

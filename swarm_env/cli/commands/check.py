@@ -20,7 +20,8 @@ def command(
 ) -> None:
     """Check, without connecting, that Crazyflies can fly a scenario. Exits with 1 if they cannot."""
     from swarm_env.backends.crazyflie.fleets.fleet import load_fleet
-    from swarm_env.backends.crazyflie.settings import VIRTUAL_MOCAP, read_settings
+    from swarm_env.backends.crazyflie.poses.mocap_settings import VIRTUAL_MOCAP
+    from swarm_env.backends.crazyflie.settings import read_settings
     from swarm_env.cli.flight import backend_options_from
     from swarm_env.cli.flight_checks import check_flight
 

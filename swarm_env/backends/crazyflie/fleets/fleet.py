@@ -11,9 +11,8 @@ import yaml
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, ValidationError
 
 from swarm_env.backends.crazyflie.fleets.fleet_keys import ROBOT_KEYS, unread_keys
-from swarm_env.backends.crazyflie.fleets.uris import parse_uri
+from swarm_env.backends.crazyflie.fleets.uris import is_software, parse_uri
 from swarm_env.backends.crazyflie.fleets.yaml_files import parse_yaml
-from swarm_env.backends.crazyflie.links.software_dongle import is_software
 from swarm_env.errors import FormatError, InputError
 from swarm_env.files.text import read_text
 from swarm_env.scenarios.roster import agent_name

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from swarm_env.backends.crazyflie.fleets.fleet import Member
 from swarm_env.backends.crazyflie.fleets.uris import parse_uri
-from swarm_env.backends.crazyflie.settings import Mocap
+from swarm_env.backends.crazyflie.poses.mocap_settings import Mocap
 
 CAPACITY = 300.0
 """Packets per second through one Crazyradio 2.0 that must be set up anew for each, as cflib does it."""

@@ -8,6 +8,8 @@ from swarm_env.errors import InputError
 _RADIO = re.compile(r"radio://([^/]*)/([^/]*)/([^/]*)(?:/([^/?]*))?/?(\?rate_limit=[1-9][0-9]*)?")
 _NETWORK = re.compile(r"(udp|tcp)://([a-z0-9][a-z0-9.-]*):([0-9]{1,5})/?")
 _FACTORY_ADDRESS = "E7E7E7E7E7"
+SOFTWARE_SERIAL = "50F750F7"
+"""What the serial number of a software dongle begins with."""
 _FORMS = "radio://DONGLE/CHANNEL/RATE/ADDRESS, udp://HOST:PORT, tcp://HOST:PORT or usb://NUMBER"
 
 
@@ -32,6 +34,10 @@ def parse_uri(value: object) -> Uri:
     if re.fullmatch(r"usb://[0-9]{1,3}", text):
         return Uri(text, text)
     raise InputError(f"the URI {value!r} is malformed: it must be {_FORMS}")
+
+
+def is_software(dongle: str) -> bool:
+    return dongle.startswith(SOFTWARE_SERIAL)
 
 
 def _parse_radio(value: object, match: re.Match[str]) -> Uri:

@@ -12,11 +12,12 @@ from collections.abc import Iterable, Sequence
 from types import SimpleNamespace
 from typing import Any
 
+from swarm_env.backends.crazyflie.fleets.uris import SOFTWARE_SERIAL
 from swarm_env.support.extras import require
 
 HOST = "127.0.0.1"
 NO_ACKNOWLEDGEMENT = b""
-_SERIAL, _ADDRESS = "50F750F7", "50F700"
+_ADDRESS = "50F700"
 _SET_CHANNEL, _SET_ADDRESS, _SET_RETRIES = 0x01, 0x02, 0x06
 # Seconds. They give the 300 packets/s that were measured with changing addresses, and the 0.27 s in which
 # cflib counts 100 unacknowledged packets.
@@ -26,11 +27,7 @@ _PATIENCE = 1.0
 
 
 def software_uri(dongle: int, channel: int, port: int) -> str:
-    return f"radio://{_SERIAL}{dongle:02X}/{channel}/2M/{_ADDRESS}{port:04X}"
-
-
-def is_software(dongle: str) -> bool:
-    return dongle.startswith(_SERIAL)
+    return f"radio://{SOFTWARE_SERIAL}{dongle:02X}/{channel}/2M/{_ADDRESS}{port:04X}"
 
 
 def plug_in(serials: Iterable[str]) -> None:

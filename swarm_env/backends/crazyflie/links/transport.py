@@ -10,8 +10,8 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from swarm_env.backends.crazyflie.fleets.uris import parse_uri
-from swarm_env.backends.crazyflie.links.software_dongle import is_software, plug_in
+from swarm_env.backends.crazyflie.fleets.uris import is_software, parse_uri
+from swarm_env.backends.crazyflie.links.software_dongle import plug_in
 from swarm_env.support.extras import require
 
 _LOCALIZATION_PORT = 6

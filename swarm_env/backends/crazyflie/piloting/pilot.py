@@ -9,11 +9,11 @@ import numpy as np
 
 from swarm_env.backends.base import Status
 from swarm_env.backends.crazyflie.fleets.radios import pose_rates
+from swarm_env.backends.crazyflie.piloting import preflight
 from swarm_env.backends.crazyflie.piloting.drone import AIRBORNE, STEERED, Drone, Phase
+from swarm_env.backends.crazyflie.piloting.fleet_shield import FleetShield
 from swarm_env.backends.crazyflie.piloting.reports import DroneReport, Report
 from swarm_env.backends.crazyflie.poses.mocap import Tracker
-from swarm_env.backends.crazyflie.safety import preflight
-from swarm_env.backends.crazyflie.safety.fleet_shield import FleetShield
 from swarm_env.backends.crazyflie.settings import FlightPlan
 from swarm_env.backends.shield.clearances import spacing
 

@@ -20,9 +20,9 @@ from swarm_env.backends.crazyflie.fleets.radios import STREAM_RATE
 from swarm_env.backends.crazyflie.links.transport import init_cflib
 from swarm_env.backends.crazyflie.piloting.channel import Channel
 from swarm_env.backends.crazyflie.piloting.drone import AIRBORNE, STEERED, Phase
+from swarm_env.backends.crazyflie.piloting.fleet_shield import FleetShield
 from swarm_env.backends.crazyflie.piloting.pilot import Pilot
 from swarm_env.backends.crazyflie.poses.mocap import Tracker
-from swarm_env.backends.crazyflie.safety.fleet_shield import FleetShield
 from swarm_env.backends.crazyflie.settings import FlightPlan
 
 # Launchers such as `uv run` pass on a Ctrl-C that the terminal has already delivered.

@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
-from swarm_env.backends.crazyflie.settings import MOCAP_TYPES, VIRTUAL_MOCAP, Mocap
+from swarm_env.backends.crazyflie.poses.mocap_settings import MOCAP_TYPES, VIRTUAL_MOCAP, Mocap
 from swarm_env.support.arrays import Vector
 from swarm_env.support.extras import require
 

@@ -1,1 +1,1 @@
-"""The checks on the ground, at take-off and in flight."""
+"""The rules that judge a drone's readings and poses. Nothing here commands one."""
