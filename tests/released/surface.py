@@ -1,11 +1,11 @@
-"""Prints the public surface of the installed swarm-env as JSON. `stored/surface.json` is that of 0.1.
+"""Prints the public surface of the installed swarm-env as JSON, as in each `stored/surface.json`.
 
 Each entry is a dotted name. A callable has its parameters, and a command's option has its default.
 """
 
 import dataclasses
 import enum
-import importlib
+import importlib.util
 import inspect
 import json
 import pkgutil
@@ -17,7 +17,17 @@ import typer
 import swarm_env
 from swarm_env import encircle_v0, errors
 
-MODULES = ("", ".encircle_v0", ".backends", ".emulator", ".testing")
+MODULES = (
+    "",
+    ".encircle_v0",
+    ".backends",
+    ".emulator",
+    ".testing",
+    ".columns",
+    ".labs",
+    ".adapters.gymnasium",
+)
+OPTIONAL = {"stable_baselines3": "swarm_env.adapters.sb3", "torchrl": "swarm_env.adapters.torchrl"}
 PROGRAMS = {"swarm-env": "swarm_env.cli.commands", "swarm-bench": "swarm_benchmarks.commands"}
 OURS = ("swarm_env", "swarm_controllers")
 
@@ -60,12 +70,13 @@ def described(name, thing):
 def objects():
     scenario = swarm_env.Scenario.load("churn")
     yield "Scenario()", scenario
-    for table in ("curve", "start", "bounds", "vehicle", "faults", "reward"):
+    for table in ("curve", "start", "bounds", "vehicle", "faults", "reward", "sensing", "safety"):
         yield f"Scenario().{table}", getattr(scenario, table)
     yield "Scenario().events[0]", scenario.events[0]
     yield "parallel_env()", encircle_v0.parallel_env(scenario)
     yield "raw_env()", encircle_v0.raw_env(scenario)
     yield "gymnasium.make()", gymnasium.make("swarm_env/Encircle-v0", scenario=scenario).unwrapped
+    yield "gymnasium.make_vec()", gymnasium.make_vec("swarm_env/Encircle-v0", scenario=scenario)
     yield "BatchEnv()", swarm_env.BatchEnv(scenario)
     yield "make_policy()", swarm_env.make_policy("hover", scenario)
 
@@ -89,12 +100,13 @@ def surface():
     from swarm_controllers.learned import read_weights
 
     found = dict(described("read_weights", read_weights))
-    for module in (importlib.import_module(f"swarm_env{name}") for name in MODULES):
+    installed = [module for library, module in OPTIONAL.items() if importlib.util.find_spec(library)]
+    for module in map(importlib.import_module, [f"swarm_env{name}" for name in MODULES] + installed):
         for name in module.__all__:
             found.update(described(f"{module.__name__}.{name}", getattr(module, name)))
     for name, error in inspect.getmembers(errors, inspect.isclass):
         found.update(described(f"errors.{name}", error))
-    for group in ("swarm_env.policies", "swarm_env.backends"):
+    for group in ("swarm_env.policies", "swarm_env.backends", "swarm_env.views", "swarm_env.rewards"):
         found.update(
             {f"{group}:{point.name}": parameters(point.load()) for point in entry_points(group=group)}
         )
