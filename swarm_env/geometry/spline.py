@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from swarm_env.errors import CurveError
+from swarm_env.geometry.cubics import Cubics
 from swarm_env.support.arrays import Bools, Floats, Ints
 
 # Arc length is integrated on this many pieces, which leaves an error far under that of the tables.
@@ -43,7 +44,7 @@ class Spline:
         self._spline = (
             _approximate(knots, closed, smoothing)
             if smoothing
-            else CubicSpline(knots, closed, bc_type="periodic")
+            else Cubics(CubicSpline(knots, closed, bc_type="periodic"))
         )
         splits = np.maximum(np.ceil(_PIECES * np.diff(knots) / knots[-1]), 2).astype(np.int64)
         at_knots = np.append(0, np.cumsum(splits))
@@ -54,7 +55,7 @@ class Spline:
         self.length = float(arc[-1])
         phases = arc * (math.tau / self.length)
         slopes = self.length / math.tau / np.maximum(self._speed(grid), 1e-6)
-        self._parameter = CubicHermiteSpline(phases, grid, slopes, extrapolate="periodic")
+        self._parameter = Cubics(CubicHermiteSpline(phases, grid, slopes))
         self._knot_phases = phases[at_knots]
 
     def point(self, phase: Floats) -> Floats:
@@ -64,7 +65,7 @@ class Spline:
     def heading(self, phase: Floats) -> Floats:
         """Phases (...) to unit tangents (..., 3)."""
         slope = self._spline(self._parameter(phase), 1)
-        return np.asarray(slope / np.maximum(np.linalg.norm(slope, axis=-1, keepdims=True), 1e-300))
+        return np.asarray(slope / np.maximum(_lengths(slope)[..., None], 1e-300))
 
     def place(self, phase: float) -> str:
         """Where a phase is, in the user's own terms. Waypoints count from 1."""
@@ -75,7 +76,12 @@ class Spline:
         return f"[{x:g}, {y:g}, {z:g}], between waypoints {first} and {second}"
 
     def _speed(self, parameter: Floats) -> Floats:
-        return np.asarray(np.linalg.norm(self._spline(parameter, 1), axis=-1))
+        return _lengths(self._spline(parameter, 1))
+
+
+def _lengths(vectors: Floats) -> Floats:
+    """As `np.linalg.norm` on the last axis, which is slow for so short a one."""
+    return np.asarray(np.sqrt(vectors[..., 0] ** 2 + vectors[..., 1] ** 2 + vectors[..., 2] ** 2))
 
 
 def scatter_of(waypoints: Floats) -> float | None:

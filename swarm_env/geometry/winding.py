@@ -12,7 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swarm_env.support.arrays import Floats
+from swarm_env.kernels.compiling import inlined, kernel
+from swarm_env.kernels.maths import cross, dot
+from swarm_env.support.arrays import Floats, Vector
 
 # In loop sizes, how soft the minimum is. A soft one has a single best centre, and a sharp one finds a
 # narrow place for it.
@@ -21,7 +23,9 @@ _SOFTNESS = (0.05, 0.01, 0.002)
 _AMPLE = 0.3
 _FURTHER_AXES = 24
 # The power of the mean that stands in for the least advance.
-_SHARPNESS = 8.0
+_SHARPNESS = 8
+# The step of a forward difference: the square root of the precision of a float.
+_NUDGE = 2.0**-26
 
 
 class Winding(NamedTuple):
@@ -36,19 +40,22 @@ class Winding(NamedTuple):
 
     def advances(self, points: Floats, headings: Floats) -> Floats:
         """The share of a step along the loop that goes round the axis, at each of `points` (n, 3)."""
-        return np.asarray((np.cross(self.axis, self.radial(points)) * headings).sum(axis=-1))
+        advances = np.empty(len(points))
+        _advances(self.center, self.axis, points, headings, advances)
+        return advances
 
     def azimuths(self, points: Floats) -> Floats:
         """The angle of each point about the axis, from the first point and without jumps."""
         radial = self.radial(points)
-        sines, cosines = (radial * np.cross(self.axis, radial[0])).sum(-1), (radial * radial[0]).sum(-1)
-        return np.asarray(np.unwrap(np.arctan2(sines, cosines)))
+        angles = np.arctan2(radial @ np.cross(self.axis, radial[0]), radial @ radial[0])
+        angles[1:] -= math.tau * np.cumsum(np.rint(np.diff(angles) / math.tau))
+        return np.asarray(angles)
 
     def radial(self, points: Floats) -> Floats:
         """Unit vectors (..., 3) from the axis to points (..., 3)."""
-        offset = points - self.center
-        offset -= (offset * self.axis).sum(axis=-1, keepdims=True) * self.axis
-        return np.asarray(offset / np.maximum(np.linalg.norm(offset, axis=-1, keepdims=True), 1e-300))
+        radial = np.empty(points.shape)
+        _radials(self.center, self.axis, points.reshape(-1, 3), radial.reshape(-1, 3))
+        return radial
 
     def turns(self, points: Floats) -> int:
         """How many times the closed line through `points` goes round the axis."""
@@ -114,16 +121,17 @@ def _square_up(winding: Winding, points: Floats, headings: Floats) -> Winding:
 
     across = np.linalg.svd(winding.axis[None])[2][1:]
 
-    def moved(by: Floats) -> Winding:
-        axis = winding.axis + by[:2].dot(across)
-        return Winding(winding.center + by[2:].dot(across), axis / np.linalg.norm(axis))
+    def moved(by: Floats) -> tuple[Floats, Floats]:
+        axis = winding.axis + by[..., :2].dot(across)
+        return winding.center + by[..., 2:].dot(across), axis / np.linalg.norm(axis, axis=-1, keepdims=True)
 
-    def obliqueness(by: Floats) -> float:
-        """A soft maximum of 1 / advance, which walls in the axes that the loop winds around."""
-        advances = np.maximum(moved(by).advances(points, headings), 1e-9)
-        return math.log(np.mean(advances**-_SHARPNESS))
+    def obliqueness(by: Floats) -> tuple[float, Floats]:
+        trials, values = by + nudges, np.empty(len(nudges))
+        _obliqueness(*moved(trials), points, headings, values)
+        return values[0], (values[1:] - values[0]) / (trials[1:].diagonal() - by)
 
-    found = moved(minimize(obliqueness, np.zeros(4), method="SLSQP", tol=1e-9).x)
+    nudges = _NUDGE * np.eye(5, 4, -1)
+    found = Winding(*moved(minimize(obliqueness, np.zeros(4), method="SLSQP", jac=True, tol=1e-9).x))
     better = found.advances(points, headings).min() > winding.advances(points, headings).min()
     return found if better and found.turns(points) == 1 else winding
 
@@ -140,3 +148,48 @@ def _shortfall(line: Floats, terms: Floats, softness: float) -> tuple[float, Flo
     by_axis = pull[:3] - along * pull[3:] - pull[3:].dot(axis) * line[3:]
     gradient = [(by_axis - by_axis.dot(axis) * axis) / scale, pull[3:] - pull[3:].dot(axis) * axis]
     return softness * math.log(weights.mean()) - least, -np.concatenate(gradient)
+
+
+@inlined
+def _row(array: Floats, k: int) -> Vector:
+    return array[k, 0], array[k, 1], array[k, 2]
+
+
+@inlined
+def _radial(center: Floats, axis: Vector, point: Vector) -> Vector:
+    offset = point[0] - center[0], point[1] - center[1], point[2] - center[2]
+    along = dot(offset, axis)
+    offset = offset[0] - along * axis[0], offset[1] - along * axis[1], offset[2] - along * axis[2]
+    scale = 1.0 / max(math.sqrt(dot(offset, offset)), 1e-300)
+    return scale * offset[0], scale * offset[1], scale * offset[2]
+
+
+@kernel
+def _radials(center: Floats, axis: Floats, points: Floats, radials: Floats) -> None:
+    along = axis[0], axis[1], axis[2]
+    for k in range(len(points)):
+        radials[k, 0], radials[k, 1], radials[k, 2] = _radial(center, along, _row(points, k))
+
+
+@inlined
+def _advance(center: Floats, axis: Vector, point: Vector, heading: Vector) -> float:
+    return dot(cross(axis, _radial(center, axis, point)), heading)
+
+
+@kernel
+def _advances(center: Floats, axis: Floats, points: Floats, headings: Floats, advances: Floats) -> None:
+    for k in range(len(points)):
+        advances[k] = _advance(center, (axis[0], axis[1], axis[2]), _row(points, k), _row(headings, k))
+
+
+@kernel
+def _obliqueness(centers: Floats, axes: Floats, points: Floats, headings: Floats, values: Floats) -> None:
+    """For each line, a soft maximum of 1 / advance, which walls in the axes that the loop winds around."""
+    for line in range(len(values)):
+        # Kahan's sum, since a forward difference magnifies what rounding loses.
+        total = lost = 0.0
+        for k in range(len(points)):
+            advance = _advance(centers[line], _row(axes, line), _row(points, k), _row(headings, k))
+            term = (1.0 / max(advance, 1e-9)) ** _SHARPNESS + lost
+            total, lost = total + term, term - (total + term - total)
+        values[line] = math.log(total / len(points))
