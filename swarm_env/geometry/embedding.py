@@ -10,10 +10,13 @@ import numpy as np
 
 from swarm_env.errors import CurveError, ScenarioWarning
 from swarm_env.geometry.expressions import Formula
-from swarm_env.geometry.lookup import CUBE_CELLS, FORWARD, OUTWARD, SMOOTH_SPREAD, solve_nodes
+from swarm_env.geometry.lookup import CUBE_CELLS, FORWARD, OUTWARD, fill_guesses, solve_nodes
 from swarm_env.geometry.phases import phase_grid
 from swarm_env.geometry.shapes import Deformation, as_formula
-from swarm_env.support.arrays import Floats, Floats32
+from swarm_env.kernels.compiling import kernel
+from swarm_env.kernels.maths import cross, dot
+from swarm_env.kernels.simd import scratch
+from swarm_env.support.arrays import Floats, Floats32, Ints
 
 _SEGMENTS = (256, 512, 1024, 2048, 4096, 8192, 16384)
 _TOLERANCE = 3e-8
@@ -21,9 +24,11 @@ _TOLERANCE = 3e-8
 _CORNER_TOLERANCE = 1e-4
 _CLOSING_TOLERANCE = 1e-6
 _AMBIGUITY_SAMPLES = 768
+_SIDES = np.dtype([(name, np.int32, (_AMBIGUITY_SAMPLES + 1,)) for name in ("ahead", "facing")])
 
 _NODES: Floats = np.linspace(0.0, 1.0, 4)
 _PROBES: Floats = np.array([0.13, 0.5, 0.87])
+_TO_COEFFICIENTS = np.linalg.inv(np.vander(_NODES, increasing=True))
 
 
 class Embedding(NamedTuple):
@@ -70,15 +75,26 @@ def _evaluate(name: str, formula: Formula, phase: Floats, distortion: float) -> 
 
 def _vectors(formulas: dict[str, Formula], phase: Floats, distortion: float) -> Floats:
     """Outward and forward, shaped (..., 2, 3), by Rodrigues' formula."""
-    zero = np.zeros_like(phase)
-    omegas = [_evaluate(name, formula, phase, distortion) for name, formula in formulas.items()]
-    axis = np.stack([*omegas, zero], axis=-1)[..., None, :]
-    cos, sin = np.cos(phase), np.sin(phase)
-    flat = np.stack([np.stack([cos, sin, zero], axis=-1), np.stack([-sin, cos, zero], axis=-1)], axis=-2)
-    angle = np.linalg.norm(axis, axis=-1, keepdims=True)
-    once = np.cross(axis, flat)
-    twice = np.cross(axis, once)
-    return np.asarray(flat + np.sinc(angle / np.pi) * once + 0.5 * np.sinc(angle / math.tau) ** 2 * twice)
+    phases = np.ascontiguousarray(phase).reshape(-1)
+    omegas = np.array([_evaluate(name, formula, phases, distortion) for name, formula in formulas.items()])
+    vectors = np.empty((len(phases), 2, 3))
+    _rotate(phases, omegas, vectors)
+    return vectors.reshape(*phase.shape, 2, 3)
+
+
+@kernel
+def _rotate(phases: Floats, omegas: Floats, vectors: Floats) -> None:
+    for k in range(len(phases)):
+        axis, cos, sin = (omegas[0, k], omegas[1, k], 0.0), math.cos(phases[k]), math.sin(phases[k])
+        half = max(0.5 * math.sqrt(axis[0] ** 2 + axis[1] ** 2), 1e-20)
+        sinc = math.sin(half) / half
+        first, second = sinc * math.cos(half), 0.5 * sinc * sinc
+        for vector in range(2):
+            flat = (cos, sin, 0.0) if vector == OUTWARD else (-sin, cos, 0.0)
+            once = cross(axis, flat)
+            twice = cross(axis, once)
+            for i in range(3):
+                vectors[k, vector, i] = flat[i] + first * once[i] + second * twice[i]
 
 
 def _check_closed(formulas: dict[str, Formula], distortion: float) -> None:
@@ -102,28 +118,49 @@ def _warn_of_degrees(formulas: dict[str, Formula], distortion: float) -> None:
 
 def fit_table(vectors: Callable[[Floats], Floats]) -> tuple[Floats, float | None]:
     """Cubics that follow `vectors`, from phases (...) to (..., n, 3), and a phase where none can, if any."""
-    to_coefficients = np.linalg.inv(np.vander(_NODES, increasing=True))
-    for segments in _SEGMENTS:
-        width = math.tau / segments
-        starts = np.arange(segments, dtype=np.float64)[:, None]
-        nodes = vectors((starts + _NODES) * width)
-        table = np.ascontiguousarray(np.einsum("pn,snva->svap", to_coefficients, nodes))
-        tabulated = np.einsum("svap,np->snva", table, np.vander(_PROBES, 4, increasing=True))
-        error = np.abs(tabulated - vectors((starts + _PROBES) * width)).max(axis=(1, 2, 3))
+    table, error = _fit(vectors, _SEGMENTS[0], np.arange(_SEGMENTS[0]))
+    worst = int(error.argmax())
+    for segments in _SEGMENTS[1:]:
         if error.max() < _TOLERANCE:
             break
-    return table, (int(error.argmax()) + 0.5) * width if error.max() > _CORNER_TOLERANCE else None
+        # If the worst place so far still fails, the rest of this table need not be tried.
+        nearby = (2 * worst + np.arange(-2, 4)) % segments
+        error = _fit(vectors, segments, nearby)[1]
+        worst = int(nearby[error.argmax()])
+        if error.max() < _TOLERANCE or segments == _SEGMENTS[-1]:
+            table, error = _fit(vectors, segments, np.arange(segments))
+            worst = int(error.argmax())
+    return table, (worst + 0.5) * math.tau / len(table) if error.max() > _CORNER_TOLERANCE else None
+
+
+def _fit(vectors: Callable[[Floats], Floats], segments: int, chosen: Ints) -> tuple[Floats, Floats]:
+    """The cubics of some of a table's segments, and the error of each."""
+    values = vectors(np.add.outer(chosen, np.append(_NODES, _PROBES)) * (math.tau / segments))
+    table, error = np.empty((len(chosen), *values.shape[2:], 4)), np.zeros(len(chosen))
+    _interpolate(values.reshape(*values.shape[:2], -1), table.reshape(len(chosen), -1, 4), error)
+    return table, error
+
+
+@kernel
+def _interpolate(values: Floats, cubics: Floats, error: Floats) -> None:
+    for segment in range(len(values)):
+        for column in range(values.shape[2]):
+            v, c = values[segment, :, column], cubics[segment, column]
+            for power in range(4):
+                row = _TO_COEFFICIENTS[power]
+                c[power] = row[0] * v[0] + row[1] * v[1] + row[2] * v[2] + row[3] * v[3]
+            for probe in range(len(_PROBES)):
+                t = _PROBES[probe]
+                miss = abs(c[0] + t * (c[1] + t * (c[2] + t * c[3])) - v[4 + probe])
+                error[segment] = max(error[segment], miss)
 
 
 def _guess_table(table: Floats) -> Floats32:
     nodes = np.empty((6, CUBE_CELLS + 1, CUBE_CELLS + 1, 2))
+    guesses = np.empty((6 * CUBE_CELLS**2, 2, 4), np.float32)
     solve_nodes(table, nodes)
-    corner = nodes[:, :-1, :-1]
-    others = np.array([nodes[:, 1:, :-1], nodes[:, :-1, 1:], nodes[:, 1:, 1:]])
-    down, across, far = changes = (others - corner + math.pi) % math.tau - math.pi
-    guesses = np.stack([corner, down, across, far - down - across], axis=-1)
-    guesses[~(np.abs(changes).sum(axis=0) < 2.0 * SMOOTH_SPREAD)] = math.nan
-    return guesses.reshape(-1, 2, 4).astype(np.float32)
+    fill_guesses(nodes, guesses)
+    return guesses
 
 
 def _check_unambiguous(formulas: dict[str, Formula], distortion: float) -> None:
@@ -133,18 +170,40 @@ def _check_unambiguous(formulas: dict[str, Formula], distortion: float) -> None:
     points = _vectors(formulas, phase, distortion)[:, OUTWARD]
     # Trial phases lie halfway between the points, so a point's own solution falls between two of them.
     trials = _vectors(formulas, phase + math.pi / count, distortion)
-    ahead = np.einsum("pa,ta->pt", points, trials[:, FORWARD]) > 0.0
-    facing = np.einsum("pa,ta->pt", points, trials[:, OUTWARD]) > 0.0
-    solves = (ahead != np.roll(ahead, 1, axis=1)) & facing & np.roll(facing, 1, axis=1)
-    backwards = np.diagonal(ahead)
-    np.fill_diagonal(solves, False)
+    point, other, backwards = _ambiguities(np.ascontiguousarray(points), trials.transpose(1, 2, 0).copy())
     advice = "Lower the distortion. Angles are in radians: 30° is 0.52."
-    if solves.any():
-        point, other = np.argwhere(solves)[0]
+    if point >= 0:
         raise CurveError(
             f"the phase is ambiguous: the curve's point at {_place(phase[point])} "
             f"also has the phase {_place(phase[other])}. {advice}"
         )
-    if backwards.any():
-        where = _place(phase[backwards.argmax()])
+    if backwards >= 0:
+        where = _place(phase[backwards])
         raise CurveError(f"the phase is ambiguous: the curve doubles back at {where}. {advice}")
+
+
+@kernel
+def _ambiguities(points: Floats, trials: Floats) -> tuple[int, int, int]:
+    """The first point with a second solution, that solution, and the first that runs backwards; or −1."""
+    sides, count, backwards = scratch(_SIDES), _AMBIGUITY_SAMPLES, -1
+    for point in range(count):
+        x = points[point, 0], points[point, 1], points[point, 2]
+        for k in range(count):
+            sides.ahead[k + 1] = (
+                dot(x, (trials[FORWARD, 0, k], trials[FORWARD, 1, k], trials[FORWARD, 2, k])) > 0.0
+            )
+            sides.facing[k + 1] = (
+                dot(x, (trials[OUTWARD, 0, k], trials[OUTWARD, 1, k], trials[OUTWARD, 2, k])) > 0.0
+            )
+        ahead, facing = sides.ahead, sides.facing
+        ahead[0], facing[0] = ahead[count], facing[count]
+        if backwards < 0 and ahead[point + 1]:
+            backwards = point
+        # Unlike a search, counting is SIMD.
+        others = -np.int64((ahead[point] ^ ahead[point + 1]) & facing[point] & facing[point + 1])
+        for k in range(count):
+            others += (ahead[k] ^ ahead[k + 1]) & facing[k] & facing[k + 1]
+        for k in range(count if others else 0):
+            if k != point and (ahead[k] ^ ahead[k + 1]) & facing[k] & facing[k + 1]:
+                return point, k, backwards
+    return -1, -1, backwards

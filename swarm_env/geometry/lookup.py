@@ -13,12 +13,12 @@ of the curve maximises x·outward(φ). Both depend on the direction of x alone.
 """
 
 import math
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from swarm_env.kernels.compiling import inlined, kernel
-from swarm_env.kernels.maths import dot
+from swarm_env.kernels.maths import clip, dot
 from swarm_env.kernels.simd import flat, scratch, without_simd
 from swarm_env.support.arrays import Floats, Floats32, Record, Vector
 
@@ -56,6 +56,8 @@ _SCAN = np.dtype(
     ]
 )
 """For each vector, its condition's coefficients all round the curve. They are copied when first needed."""
+_ROW = np.dtype([("flips", np.uint64, (CUBE_CELLS + 2, _SCAN_POINTS // _WORD))])
+"""For each node of a row of the cube, the bits of a scan that differ from those of the node before."""
 
 
 @inlined
@@ -156,18 +158,24 @@ def narrow(table: Floats, vector: int, x: Vector, low: float, high: float) -> fl
     return phase
 
 
-@kernel
-def _scan(table: Floats, scan: Record, vector: int, x: Vector) -> float:
-    """Of all solutions, the one whose curve point is nearest; −1 if there is none."""
+@inlined
+def _sample(table: Floats, scan: Record, vector: int) -> int:
+    """Fill `scan.samples[vector]`, unless that is done. Returns how many samples there are."""
     count = min(len(table), _SCAN_POINTS)
-    samples, signs, words = scan.samples[vector], scan.signs, count // _WORD
     if not scan.sampled[vector]:
         scan.sampled[vector] = True
         stride, power = len(table) // count, 0 if vector == FORWARD else 1
         for k in range(count):
             without_simd()
             for axis in range(3):
-                samples[axis, k] = table[np.uint64(k * stride), vector, axis, power]
+                scan.samples[vector, axis, k] = table[np.uint64(k * stride), vector, axis, power]
+    return count
+
+
+@kernel
+def _scan(table: Floats, scan: Record, vector: int, x: Vector) -> float:
+    """Of all solutions, the one whose curve point is nearest; −1 if there is none."""
+    samples, signs, words = scan.samples[vector], scan.signs, _sample(table, scan, vector) // _WORD
     # A bit for each sample says whether the condition is positive there. Unlike a search, that is SIMD.
     for word in range(words):
         bits = np.uint64(0)
@@ -176,6 +184,21 @@ def _scan(table: Floats, scan: Record, vector: int, x: Vector) -> float:
             positive = x[0] * samples[0, at] + x[1] * samples[1, at] + x[2] * samples[2, at] > 0.0
             bits |= np.uint64(positive) << np.uint64(bit)
         signs[word] = bits
+    return _best_fall(table, signs, words, vector, x, False)
+
+
+@inlined
+def _halley(table: Floats, vector: int, x: Vector, phase: float) -> float:
+    """One step towards a root, which is good enough for a guess; NaN where the condition bends too much."""
+    value, slope, bend = _condition_at(table, vector, phase, x)
+    straight = abs(value * bend) < 0.05 * slope * slope
+    return phase - value * slope / (slope * slope - 0.5 * value * bend) if straight else math.nan
+
+
+@inlined
+def _best_fall(table: Floats, signs: Any, words: int, vector: int, x: Vector, rough: bool) -> float:
+    """The best solution, given the bits that say where the condition is positive."""
+    width = math.tau / (words * _WORD)
     best, best_alignment, one = -1.0, 0.0 if vector == FORWARD else -math.inf, np.uint64(1)
     for word in range(words):
         following = signs[word] >> one | signs[word + 1 if word + 1 < words else 0] << np.uint64(_WORD - 1)
@@ -183,7 +206,9 @@ def _scan(table: Floats, scan: Record, vector: int, x: Vector) -> float:
         while falls:
             others = falls & (falls - one)
             fall, falls = word * _WORD + int(math.log2(falls ^ others) + 0.5), others
-            root = narrow(table, vector, x, fall * (math.tau / count), (fall + 1) * (math.tau / count))
+            root = _halley(table, vector, x, (fall + 0.5) * width) if rough else math.nan
+            if not fall * width <= root <= (fall + 1) * width:
+                root = narrow(table, vector, x, fall * width, (fall + 1) * width)
             alignment = dot(x, vector_at(table, OUTWARD, root))
             if alignment > best_alignment:
                 best, best_alignment = root, alignment
@@ -210,17 +235,56 @@ def _search(table: Floats, scan: Record, vector: int, x: Vector, phase: float) -
 @kernel
 def solve_nodes(table: Floats, solutions: Floats) -> None:
     """Fill `solutions[face, row, column, vector]` for the nodes of the cube; NaN where there is none."""
-    scan = scratch(_SCAN)
-    scan.sampled[OUTWARD] = scan.sampled[FORWARD] = False
-    for face in range(6):
-        sign = 1.0 if face % 2 == 0 else -1.0
-        for row in range(CUBE_CELLS + 1):
-            for column in range(CUBE_CELLS + 1):
-                u, v = 2.0 * row / CUBE_CELLS - 1.0, 2.0 * column / CUBE_CELLS - 1.0
-                x = (sign, u, v) if face < 2 else (u, sign, v) if face < 4 else (u, v, sign)
-                for vector in range(2):
-                    found = _scan(table, scan, vector, x)
+    scan, flips = scratch(_SCAN), scratch(_ROW).flips
+    for vector in range(2):
+        scan.sampled[vector] = False
+        words = _sample(table, scan, vector) // _WORD
+        for face in range(6):
+            for row in range(CUBE_CELLS + 1):
+                _find_flips(scan.samples[vector], words, face, row, flips)
+                for column in range(CUBE_CELLS + 1):
+                    found = _best_fall(table, flips[column], words, vector, _node(face, row, column), True)
                     solutions[face, row, column, vector] = found if found >= 0.0 else math.nan
+                    for word in range(words):
+                        flips[column + 1, word] ^= flips[column, word]
+
+
+@inlined
+def _node(face: int, row: int, column: int) -> Vector:
+    sign, u, v = 1.0 - 2.0 * (face % 2), 2.0 * row / CUBE_CELLS - 1.0, 2.0 * column / CUBE_CELLS - 1.0
+    return (sign, u, v) if face < 2 else (u, sign, v) if face < 4 else (u, v, sign)
+
+
+@inlined
+def _find_flips(samples: Floats, words: int, face: int, row: int, flips: Any) -> None:
+    """Along a row a sample's condition is linear, so one division finds the node where its sign changes."""
+    middle, along = _node(face, row, CUBE_CELLS // 2), samples[2 if face < 4 else 1]
+    for column in range(len(flips)):
+        for word in range(words):
+            flips[column, word] = 0
+    for k in range(words * _WORD):
+        value, slope = dot(middle, (samples[0, k], samples[1, k], samples[2, k])), along[k]
+        # Without a slope, the zero is at either infinity, or NaN, which `clip` takes as low.
+        zero = clip(0.5 * CUBE_CELLS * (1.0 - value / (slope if slope else -0.0)), -1.0, CUBE_CELLS + 0.5)
+        column = np.floor(zero) + 1.0 if slope > 0.0 else np.ceil(max(zero, 0.0))
+        bit = np.uint64(1) << np.uint64(k % _WORD)
+        flips[0, k // _WORD] ^= np.uint64(0) if slope > 0.0 else bit
+        flips[int(column), k // _WORD] ^= bit
+
+
+@kernel
+def fill_guesses(solutions: Floats, guesses: Floats32) -> None:
+    """Fill `guesses` from the `solutions` at the nodes. A cell that holds a jump gets NaN."""
+    for cell in range(len(guesses)):
+        face, row, column = cell // CUBE_CELLS**2, cell // CUBE_CELLS % CUBE_CELLS, cell % CUBE_CELLS
+        for vector in range(2):
+            corner = solutions[face, row, column, vector]
+            down = wrap(solutions[face, row + 1, column, vector] - corner)
+            across = wrap(solutions[face, row, column + 1, vector] - corner)
+            far = wrap(solutions[face, row + 1, column + 1, vector] - corner)
+            smooth = abs(down) + abs(across) + abs(far) < 2.0 * SMOOTH_SPREAD
+            for k, term in enumerate((corner, down, across, far - down - across)):
+                guesses[cell, vector, k] = term if smooth else math.nan
 
 
 @inlined
