@@ -16,9 +16,12 @@ from swarm_env.policies import Policy
 from swarm_env.policies.making import policy_for
 from swarm_env.records.writing import RunWriter
 from swarm_env.scenarios.scenario import Scenario
+from swarm_env.task.context import context_for
 from swarm_env.task.core import Outcome, Task
-from swarm_env.task.metrics import Metrics, MetricsTracker
+from swarm_env.task.metrics import Metrics
+from swarm_env.task.replay import Sample, measure
 from swarm_env.task.starts import draw_starts
+from swarm_env.task.state import Swarm
 
 Watcher: TypeAlias = Callable[[Task, Outcome], None]
 """Called after the reset and after every step."""
@@ -49,21 +52,13 @@ def evaluate(
     if not seeds:
         raise InputError("seeds must list at least one seed, as range(20) does")
     policy = policy_for(policy, scenario, backend)
-    tracker = MetricsTracker(scenario, len(seeds))
-
-    def track(task: Task, outcome: Outcome) -> None:
-        tracker.update(task.swarm, outcome.rewards, task.corrections)
-
     with closing(Task(scenario, backend, len(seeds), backend_options=backend_options)) as task:
-        play(task, policy, seeds, [track])
-    return tracker.results()
+        return play(task, policy, seeds)
 
 
 def warm_up(policy: Policy, scenario: Scenario) -> None:
     """Let a policy act once on a made-up start, so that it compiles, or fails, before any drone flies."""
-    observations = np.zeros(
-        (scenario.roster_size, columns.SIZE + columns.PER_NEARBY * scenario.sensing.nearby)
-    )
+    observations = np.zeros((scenario.roster_size, context_for(scenario, DEFAULT_BACKEND).observation_size))
     starts = draw_starts(scenario, np.zeros(1, dtype=np.uint64))[0] - scenario.curve.displacement(0.0)
     observations[:, columns.POSITION] = starts
     observations[:, columns.PHASE] = phases = scenario.curve.phase(starts)
@@ -74,16 +69,26 @@ def warm_up(policy: Policy, scenario: Scenario) -> None:
     policy.reset()
 
 
-def play(task: Task, policy: Policy, seeds: int | Sequence[int], watchers: Sequence[Watcher]) -> None:
+def play(
+    task: Task, policy: Policy, seeds: int | Sequence[int], watchers: Sequence[Watcher] = ()
+) -> list[Metrics]:
     """One episode in every world of a task. In real time it ends early once no drone can fly any more."""
     policy.reset()
-    outcome = task.reset(seeds)
+    task.keep_metrics()
+    outcome, flown = task.reset(seeds), []
     while True:
         for watcher in watchers:
             watcher(task, outcome)
-        status = task.backend.status
-        if task.finished or (task.backend.real_time and not ((status == FLYING) | (status == WAITING)).any()):
-            return
+        if task.finished:
+            return task.metrics()
+        if task.backend.real_time:
+            swarm, corrections = Swarm(*(part[0].copy() for part in task.swarm)), task.episode.corrections
+            flown.append(
+                Sample(swarm, outcome.rewards[0], None if corrections is None else corrections[0].copy())
+            )
+            if not np.isin(swarm.status, (FLYING, WAITING)).any():
+                # Its steady part is then the last third of what was flown.
+                return [measure(task.scenario, flown)]
         outcome = task.step(policy.act(outcome.observations))
 
 
@@ -91,18 +96,15 @@ def record(
     task: Task, policy: Policy, seed: int, writer: RunWriter, watchers: Sequence[Watcher] = ()
 ) -> Metrics:
     """Play one episode of a one-world task into a run folder, then close the task, come what may."""
-    tracker = MetricsTracker(task.scenario)
 
     def store(task: Task, outcome: Outcome) -> None:
-        corrections, telemetry = task.corrections, dict(task.backend.telemetry())
+        corrections, telemetry = task.episode.corrections, dict(task.backend.telemetry())
         if corrections is not None:
             telemetry["correction"] = corrections
-        tracker.update(task.swarm, outcome.rewards, corrections)
-        writer.append(task.time, task.swarm, task.setpoints, outcome.rewards, telemetry)
+        writer.append(task.time, task.swarm, task.episode.setpoints, outcome.rewards, telemetry)
 
     # The task closes first: drones land before any file is touched.
     with closing(writer), closing(task):
-        play(task, policy, seed, [store, *watchers])
-    metrics = tracker.results()[0]
+        (metrics,) = play(task, policy, seed, [store, *watchers])
     writer.finish(metrics, complete=task.finished)
     return metrics

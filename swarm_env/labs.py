@@ -5,6 +5,7 @@ Labs are meant for the `quadrotor` backend. Wherever a scenario is named, `lab-7
 
 from typing import Any
 
+from swarm_env.scenarios import lab_generator
 from swarm_env.scenarios.lab_generator import LAST_SEED, draw_lab
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.checks import whole_number
@@ -13,7 +14,7 @@ __all__ = ["BACKEND", "TEST", "TRAINING", "VALIDATION", "lab"]
 
 BACKEND = "quadrotor"
 """The backend that labs are made for, and that the `labs` suite flies."""
-TRAINING = range(1_000_000)
+TRAINING = lab_generator.TRAINING
 """Seeds of the labs to learn from."""
 VALIDATION = range(1_000_000, 2_000_000)
 """Seeds of the labs to choose settings on."""

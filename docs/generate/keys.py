@@ -20,7 +20,7 @@ from swarm_env.scenarios import scenario
 from swarm_env.scenarios.sources import builtin_names
 from swarm_env.scenarios.vehicle import Vehicle
 from swarm_env.scenarios.vehicle_models import DEFAULT_MODEL, MODELS
-from swarm_env.task.sensing import MAX_MESSAGES_IN_FLIGHT
+from swarm_env.task.stages.link import MAX_MESSAGES_IN_FLIGHT
 
 _BACKENDS = "swarm_env.backends"
 _HEADER = ("Key", "Default", "Range", "Meaning")

@@ -2,11 +2,11 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 from swarm_env.adapters.training_seeds import iteration_seeds
-from swarm_env.envs.arguments import ScenarioLike, load_scenarios
+from swarm_env.envs.sources import ScenariosLike, load_sources, name_of
 from swarm_env.errors import InputError, MissingExtraError
 from swarm_env.support.names import unknown_name
 
@@ -32,7 +32,7 @@ class EncircleTask(TaskClass):  # type: ignore[misc]
     seeds 0, 1, ..., as `swarm-bench compare` does.
 
     Args:
-        scenario: One scenario or a list.
+        scenario: One scenario, a function of a seed with `max_drones`, or a list.
         name: What BenchMARL's logs call the task. By default, the scenarios' names.
         **arguments: Those of `EncircleTorchEnv`, but for `num_worlds`, `seed` and `device`, which the
             experiment sets. Without a `view`, `normalized` is True. With `return_state=True`, a central
@@ -44,7 +44,7 @@ class EncircleTask(TaskClass):  # type: ignore[misc]
 
     def __init__(
         self,
-        scenario: ScenarioLike | Iterable[ScenarioLike] = "paper-flight",
+        scenario: ScenariosLike = "paper-flight",
         *,
         name: str | None = None,
         **arguments: Any,
@@ -54,10 +54,14 @@ class EncircleTask(TaskClass):  # type: ignore[misc]
             if key in _SET_BY_EXPERIMENT:
                 raise InputError(f"{key} is not the task's to set: BenchMARL's experiment does that")
             raise InputError(unknown_name("argument", key, known))
-        scenarios = load_scenarios(scenario)
-        config = {"scenario": scenarios, "normalized": arguments.get("view") is None, **arguments}
+        sources = load_sources(scenario)
+        config = {
+            "scenario": scenario if callable(scenario) else sources,
+            "normalized": arguments.get("view") is None,
+            **arguments,
+        }
         # It becomes part of a folder's name, which may not be long.
-        super().__init__(name or "+".join(each.name for each in scenarios)[:80], config)
+        super().__init__(name or "+".join(dict.fromkeys(map(name_of, sources)))[:80], config)
         env = EncircleTorchEnv(**config)
         actions = env.full_action_spec[GROUP, "action"]
         self._continuous, self._discrete = actions.dtype.is_floating_point, type(actions) is Categorical

@@ -1,6 +1,6 @@
 """What `gymnasium.make_vec("swarm_env/Encircle-v0", num_envs)` makes."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import gymnasium
@@ -9,24 +9,26 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike, NDArray
 
-from swarm_env.adapters.cohorts import Cohorts
 from swarm_env.backends.registry import DEFAULT_BACKEND, BackendLike
 from swarm_env.envs import spaces
-from swarm_env.envs.arguments import DEFAULT_SCENARIO, Rebuilt, ScenarioLike, load_scenarios, read_options
+from swarm_env.envs.arguments import DEFAULT_SCENARIO, Rebuilt, chosen_view, read_mask, read_options
+from swarm_env.envs.restorable import Restorable
+from swarm_env.envs.sources import ScenariosLike, load_sources
+from swarm_env.envs.worlds import Worlds
 from swarm_env.errors import EpisodeError, InputError
+from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Bools, Floats, Floats32
 from swarm_env.support.checks import whole_number
 from swarm_env.support.names import unknown_name
-from swarm_env.task.actions import as_numbers
 from swarm_env.task.core import Outcome
-from swarm_env.task.infos import INFO_KEYS
+from swarm_env.task.seeds import Seeds
 from swarm_env.task.step import RewardLike
 from swarm_env.task.view import ViewLike
 
 __all__ = ["EncircleVectorEnv"]
 
 
-class EncircleVectorEnv(Rebuilt, VectorEnv[NDArray[Any], ArrayLike, NDArray[Any]]):
+class EncircleVectorEnv(Restorable, Rebuilt, VectorEnv[NDArray[Any], ArrayLike, NDArray[Any]]):
     """Gives what `SyncVectorEnv` over `swarm_env/Encircle-v0` gives, at about the cost of `BatchEnv`.
 
     Observations are (num_envs, drones, n), actions (num_envs, drones, m), rewards (num_envs,) and each info
@@ -42,11 +44,12 @@ class EncircleVectorEnv(Rebuilt, VectorEnv[NDArray[Any], ArrayLike, NDArray[Any]
     """
 
     _SETTINGS = ("spec",)
+    _FORM, _WRAPPED, _SAVED = "vector", "_worlds", ("_np_random", "_np_random_seed", "_earners")
 
     def __init__(
         self,
         num_envs: int = 1,
-        scenario: ScenarioLike | Iterable[ScenarioLike] = DEFAULT_SCENARIO,
+        scenario: ScenariosLike = DEFAULT_SCENARIO,
         backend: BackendLike = DEFAULT_BACKEND,
         normalized: bool = False,
         max_cycles: int | None = None,
@@ -55,17 +58,17 @@ class EncircleVectorEnv(Rebuilt, VectorEnv[NDArray[Any], ArrayLike, NDArray[Any]
         reward: RewardLike | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
+        max_drones: int | None = None,
     ) -> None:
         self.autoreset_mode = _read_mode(autoreset_mode)
         self.num_envs = whole_number("num_envs", num_envs, 1)
         # -1 is Gymnasium's word for no limit.
         limited = max_episode_steps not in (None, -1)
         limit = whole_number("max_episode_steps", max_episode_steps, 1) if limited else None
-        self._worlds = worlds = Cohorts(
-            scenario, backend, num_envs, normalized, max_cycles, backend_options, view, reward, limit
+        view = chosen_view(normalized, view)
+        self._worlds = worlds = Worlds(
+            scenario, backend, num_envs, max_cycles, backend_options, view, reward, max_drones, limit
         )
-        self.scenarios = worlds.scenarios
-        """The scenario of each world."""
         self.metadata = {
             "autoreset_mode": self.autoreset_mode,
             "render_modes": [],
@@ -76,7 +79,11 @@ class EncircleVectorEnv(Rebuilt, VectorEnv[NDArray[Any], ArrayLike, NDArray[Any]
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._all = np.ones(self.num_envs, dtype=np.bool_)
-        self._earners = (np.arange(worlds.shape[1]) < worlds.participants[:, None]).astype(np.float64)
+
+    @property
+    def scenarios(self) -> tuple[Scenario, ...]:
+        """The scenario that each world flies now."""
+        return self._worlds.scenarios
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
@@ -90,10 +97,10 @@ class EncircleVectorEnv(Rebuilt, VectorEnv[NDArray[Any], ArrayLike, NDArray[Any]
                 of `SyncVectorEnv` if each is reset at a time of its own.
         """
         given = read_options(options, "positions", "reset_mask")
-        mask = self._all if given.get("reset_mask") is None else as_numbers(given["reset_mask"], kinds="b")
-        if mask is None or mask.shape != self._all.shape or not mask.any():
-            raise InputError(f"reset_mask must be an array of bool shaped ({self.num_envs},), not all False")
-        outcome = self._worlds.reset(seed, given.get("positions"), mask)
+        mask = read_mask(given, self.num_envs)
+        if not mask.any():
+            raise InputError("reset_mask must mark some world, and is all False")
+        outcome = self._restart(mask, seed, given.get("positions"))
         if isinstance(seed, int):
             super().reset(seed=seed)
         return outcome.observations, self._infos(outcome, mask)
@@ -101,17 +108,17 @@ class EncircleVectorEnv(Rebuilt, VectorEnv[NDArray[Any], ArrayLike, NDArray[Any]
     def step(self, actions: ArrayLike) -> tuple[NDArray[Any], Floats, Bools, Bools, dict[str, Any]]:
         """Fly `actions` (num_envs, drones, m). A world's reward is the mean of its participating drones'."""
         worlds, waiting = self._worlds, self._worlds.finished
-        restarts = waiting.any()
+        restarts = worlds.some_finished
         if restarts and self.autoreset_mode is AutoresetMode.DISABLED:
             raise EpisodeError(f"world {waiting.argmax()} has ended: reset it first, with a reset_mask")
         outcome = worlds.step(actions)
-        rewards = np.vecdot(outcome.earned, self._earners) / worlds.participants
+        rewards = np.vecdot(outcome.earned, self._earners[0]) / self._earners[1]
         truncations, final = worlds.finished & ~waiting, {}
         if restarts:
-            outcome = worlds.reset(None, None, waiting)
+            outcome = self._restart(waiting)
         elif self.autoreset_mode is AutoresetMode.SAME_STEP and truncations.any():
             final = self._final_infos(outcome, truncations)
-            outcome = worlds.reset(None, None, truncations)
+            outcome = self._restart(truncations)
         return outcome.observations, rewards, ~self._all, truncations, final | self._infos(outcome, self._all)
 
     def state(self) -> Floats32:
@@ -132,10 +139,16 @@ class EncircleVectorEnv(Rebuilt, VectorEnv[NDArray[Any], ArrayLike, NDArray[Any]
         if hasattr(self, "_worlds"):  # older Gymnasiums also close what failed to be made
             self._worlds.close()
 
+    def _restart(self, mask: Bools, seed: Seeds = None, positions: ArrayLike | None = None) -> Outcome:
+        outcome = self._worlds.reset(seed, positions, mask)
+        counts = self._worlds.participants
+        self._earners = (np.arange(self._worlds.shape[1]) < counts[:, None]).astype(np.float64), counts
+        return outcome
+
     def _infos(self, outcome: Outcome, mask: Bools) -> dict[str, Any]:
         values = outcome.infos if mask is self._all else np.where(mask[:, None], outcome.infos, 0)
         infos = {}
-        for key, value in zip(INFO_KEYS, values, strict=True):
+        for key, value in zip(self._worlds.info_keys, values, strict=True):
             infos[key], infos[f"_{key}"] = value, mask.copy()
         return infos
 
@@ -165,8 +178,8 @@ def make_vector_env(
     if render_mode is None and not as_sync:
         return EncircleVectorEnv(num_envs, **arguments)
     mode = _read_mode(arguments.pop("autoreset_mode", AutoresetMode.NEXT_STEP))
-    scenario, *others = load_scenarios(arguments.pop("scenario", DEFAULT_SCENARIO))
-    if others:
+    scenario, *others = load_sources(arguments.pop("scenario", DEFAULT_SCENARIO))
+    if others or callable(scenario):
         raise InputError("with a render_mode, wrappers or vector_kwargs, give one scenario")
     arguments |= {
         "scenario": scenario,

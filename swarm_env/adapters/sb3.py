@@ -1,18 +1,20 @@
 """Many worlds as a Stable-Baselines3 `VecEnv`, in which every drone is one environment."""
 
-from collections.abc import Generator, Iterable, Mapping
+from collections.abc import Generator, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from swarm_env.backends.registry import DEFAULT_BACKEND, BackendLike
-from swarm_env.envs.arguments import DEFAULT_SCENARIO, ScenarioLike
+from swarm_env.envs.arguments import DEFAULT_SCENARIO
 from swarm_env.envs.batch import BatchEnv
+from swarm_env.envs.info_dicts import info_dicts
+from swarm_env.envs.restorable import Restorable
+from swarm_env.envs.sources import ScenariosLike
 from swarm_env.errors import ActionError, InputError
 from swarm_env.support.arrays import Bools, Floats32
 from swarm_env.support.extras import require
-from swarm_env.task.infos import INFO_KEYS
 from swarm_env.task.step import RewardLike
 from swarm_env.task.view import ViewLike
 
@@ -30,7 +32,7 @@ except ModuleNotFoundError:
 __all__ = ["DroneVecEnv", "SkipInactive"]
 
 
-class DroneVecEnv(VecEnv):
+class DroneVecEnv(Restorable, VecEnv):
     """One policy, shared by all drones, learns on this. It takes the arguments of `swarm_env.BatchEnv`.
 
     Row i of every array is drone `drones[i]` of world `worlds[i]`. A row's episode is its world's, so a
@@ -51,7 +53,8 @@ class DroneVecEnv(VecEnv):
     Attributes:
         batch: The `BatchEnv` behind it.
         worlds: (num_envs,) Each row's world.
-        drones: (num_envs,) Each row's drone. Drones that only pad a small swarm have no row.
+        drones: (num_envs,) Each row's drone. Drones that only pad a small swarm have no row, unless a
+            function draws the scenarios: then each world has `max_drones` rows.
         acted: (num_envs,) Whether the row's last action counted: its drone was active when it took it.
         infos: The last step's infos as `BatchEnv` gave them, but by row.
 
@@ -61,10 +64,11 @@ class DroneVecEnv(VecEnv):
     """
 
     render_mode = None
+    _FORM, _WRAPPED, _SAVED = "DroneVecEnv", "batch", ("acted", "infos", "reset_infos", "_seeds", "_options")
 
     def __init__(
         self,
-        scenario: ScenarioLike | Iterable[ScenarioLike] = DEFAULT_SCENARIO,
+        scenario: ScenariosLike = DEFAULT_SCENARIO,
         backend: BackendLike = DEFAULT_BACKEND,
         num_worlds: int | None = None,
         normalized: bool = False,
@@ -72,11 +76,20 @@ class DroneVecEnv(VecEnv):
         backend_options: Mapping[str, Any] | None = None,
         view: ViewLike | None = None,
         reward: RewardLike | None = None,
+        max_drones: int | None = None,
     ) -> None:
         self.batch = batch = BatchEnv(
-            scenario, backend, num_worlds, normalized, max_cycles, backend_options, view, reward
+            scenario,
+            backend,
+            num_worlds,
+            normalized,
+            max_cycles,
+            backend_options,
+            view,
+            reward,
+            max_drones=max_drones,
         )
-        self.worlds, self.drones = np.nonzero(batch.in_roster)
+        self.worlds, self.drones = np.nonzero(batch.in_roster | batch._worlds.drawn)
         self._rows = self.worlds * batch.num_drones + self.drones
         self.acted: Bools = np.zeros(len(self._rows), dtype=np.bool_)
         self.infos: dict[str, Floats32] = {}
@@ -145,13 +158,10 @@ class DroneVecEnv(VecEnv):
         return [False for _ in self._get_indices(indices)]
 
     def _info_dicts(self) -> list[dict[str, Any]]:
-        a, b, c, d, e, f, g = INFO_KEYS
-        columns = (self.infos[key].tolist() for key in INFO_KEYS)
-        # Spelled out, this takes a third of the time of dict(zip(...)).
-        return [
-            {a: t, b: u, c: v, d: w, e: x, f: y, g: z, "acted": acted}
-            for t, u, v, w, x, y, z, acted in zip(*columns, self.acted.tolist(), strict=True)
-        ]
+        keys = self.batch._worlds.info_keys
+        return info_dicts(
+            (*keys, "acted"), [*(self.infos[key].tolist() for key in keys), self.acted.tolist()]
+        )
 
 
 class SkipInactive(BaseCallback):

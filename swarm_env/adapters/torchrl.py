@@ -1,20 +1,22 @@
 """Many worlds as one batched TorchRL environment."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box, Discrete, MultiDiscrete, Space
 
-from swarm_env.adapters.cohorts import Cohorts
 from swarm_env.backends.registry import DEFAULT_BACKEND, BackendLike
 from swarm_env.envs import spaces
-from swarm_env.envs.arguments import DEFAULT_SCENARIO, ScenarioLike, read_options
+from swarm_env.envs.arguments import DEFAULT_SCENARIO, chosen_view, read_options
+from swarm_env.envs.restorable import Restorable
+from swarm_env.envs.sources import ScenariosLike
+from swarm_env.envs.worlds import Worlds
 from swarm_env.errors import EpisodeError, InputError
+from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Bools
 from swarm_env.support.extras import require
 from swarm_env.task.core import Outcome
-from swarm_env.task.infos import INFO_KEYS
 from swarm_env.task.step import RewardLike
 from swarm_env.task.view import ViewLike
 
@@ -33,7 +35,7 @@ GROUP = "drone"
 """The key of the drones' entries. TorchRL's PettingZoo wrapper gives them the same one."""
 
 
-class EncircleTorchEnv(EnvBase):  # type: ignore[misc]
+class EncircleTorchEnv(Restorable, EnvBase):  # type: ignore[misc]
     """Its batch size is (worlds,). It takes the arguments of `swarm_env.BatchEnv`, and three more.
 
     | Key | Shape | Holds |
@@ -52,9 +54,11 @@ class EncircleTorchEnv(EnvBase):  # type: ignore[misc]
         device: Where the tensors are put. The simulation runs on the CPU.
     """
 
+    _FORM, _WRAPPED, _SAVED = "TorchRL", "_worlds", ("_seeds",)
+
     def __init__(
         self,
-        scenario: ScenarioLike | Iterable[ScenarioLike] = DEFAULT_SCENARIO,
+        scenario: ScenariosLike = DEFAULT_SCENARIO,
         backend: BackendLike = DEFAULT_BACKEND,
         num_worlds: int | None = None,
         normalized: bool = False,
@@ -63,20 +67,20 @@ class EncircleTorchEnv(EnvBase):  # type: ignore[misc]
         view: ViewLike | None = None,
         reward: RewardLike | None = None,
         *,
+        max_drones: int | None = None,
         seed: int | None = None,
         return_state: bool = False,
         device: torch.device | str = "cpu",
     ) -> None:
-        worlds = Cohorts(scenario, backend, num_worlds, normalized, max_cycles, backend_options, view, reward)
+        view = chosen_view(normalized, view)
+        worlds = Worlds(scenario, backend, num_worlds, max_cycles, backend_options, view, reward, max_drones)
         shape, batch = worlds.shape, worlds.shape[:1]
         super().__init__(device=device, batch_size=batch)
         self._worlds, self._return_state = worlds, return_state
         self._seeds: list[int | None] = []
         self.set_seed(seed)
-        self.scenarios = worlds.scenarios
-        """The scenario of each world."""
         self.max_cycles = worlds.max_cycles
-        """Steps in the longest episode."""
+        """Steps in the longest episode; with a function as the scenario, in that of seed 0."""
         self.group_map = {GROUP: [f"drone_{drone}" for drone in range(shape[1])]}
 
         def of_drones(**specs: TensorSpec) -> Composite:
@@ -85,7 +89,7 @@ class EncircleTorchEnv(EnvBase):  # type: ignore[misc]
         observed = of_drones(
             observation=_spec(worlds.observation_space, shape),
             mask=Categorical(2, shape, dtype=torch.bool),
-            info=Composite({key: Unbounded((*shape, 1)) for key in INFO_KEYS}, shape=shape),
+            info=Composite({key: Unbounded((*shape, 1)) for key in worlds.info_keys}, shape=shape),
         )
         if return_state:
             observed["state"] = Unbounded((*batch, *spaces.state_space(shape[1]).shape))
@@ -96,6 +100,11 @@ class EncircleTorchEnv(EnvBase):  # type: ignore[misc]
             key: Categorical(2, (*batch, 1), dtype=torch.bool) for key in ("done", "terminated", "truncated")
         }
         self.done_spec = Composite(flags, shape=batch)
+
+    @property
+    def scenarios(self) -> tuple[Scenario, ...]:
+        """The scenario that each world flies now."""
+        return self._worlds.scenarios
 
     def close(self, *, raise_if_closed: bool = True) -> None:
         self._worlds.close()
@@ -128,7 +137,7 @@ class EncircleTorchEnv(EnvBase):  # type: ignore[misc]
         return np.ones(worlds, dtype=np.bool_) if given is None else np.asarray(given.cpu()).reshape(worlds)
 
     def _tensors(self, outcome: Outcome, **more: Any) -> TensorDictBase:
-        infos = dict(zip(INFO_KEYS, outcome.infos[..., None], strict=True))
+        infos = dict(zip(self._worlds.info_keys, outcome.infos[..., None], strict=True))
         drones = {
             "observation": outcome.observations,
             "mask": infos["active"][..., 0] > 0.5,

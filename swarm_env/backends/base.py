@@ -93,6 +93,8 @@ class Backend(ABC):
     """Whether `step` keeps to the wall clock. Such a backend has one world and need not repeat exactly."""
     shielded: ClassVar[bool] = False
     """Whether it always applies the shield itself, and reports `correction` in `telemetry`."""
+    copyable: ClassVar[bool] = False
+    """Whether a deep copy of it flies on just alike, and needs no `close`. Snapshots need that."""
 
     def __init__(self, setup: BackendSetup) -> None:
         self.setup = setup

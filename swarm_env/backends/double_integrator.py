@@ -24,6 +24,8 @@ class DoubleIntegrator(Backend):
     Before the first step, a drone's previous setpoint is its starting position.
     """
 
+    copyable = True
+
     def __init__(self, setup: BackendSetup) -> None:
         super().__init__(setup)
         vehicle = setup.vehicle
@@ -62,13 +64,8 @@ class DoubleIntegrator(Backend):
 
     def step(self, setpoints: Floats) -> None:
         worlds, drones = self.status.shape
-        over_worlds(self.step_share, worlds, 4.0 * drones, np.ascontiguousarray(setpoints))
-
-    def step_share(self, first: int, stop: int, setpoints: Floats) -> None:
-        """`step`, in the worlds from `first` to `stop`. `setpoints` (worlds, drones, 3) are in metres."""
-        _advance(
-            first, stop, self.position, self.velocity, self._previous, self.status, setpoints, *self._law
-        )
+        arrays = (self.position, self.velocity, self._previous, self.status, np.ascontiguousarray(setpoints))
+        over_worlds(_advance, worlds, 4.0 * drones, *arrays, *self._law)
 
 
 @inlined

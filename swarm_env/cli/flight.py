@@ -5,7 +5,6 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import typer
 
 from swarm_env.backends.crazyflie import CrazyflieBackend
@@ -26,7 +25,6 @@ from swarm_env.records.writing import RunWriter, check_free
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.extras import require
 from swarm_env.task.core import Task
-from swarm_env.task.metrics import MetricsTracker
 
 BACKEND = "crazyflie"
 _TROUBLE, _INTERRUPTED = 1, 130
@@ -101,7 +99,7 @@ class Flight:
         writer = RunWriter(folder, scenario, self._policy_name, BACKEND, self._seed, backend_options)
         try:
             with closing(writer), closing(task):
-                self._warm_up(task)
+                warm_up(self._policy, scenario)
                 if not (confirmed or _confirm(backend)):
                     say("No motor was started.")
                     return _TROUBLE
@@ -120,12 +118,6 @@ class Flight:
         title = f"{scenario.name}: {self._policy_name} on {BACKEND}, seed {self._seed}"
         print_metrics(title, metrics, folder, self._as_json)
         return _TROUBLE if _lost_a_drone(backend) else 0
-
-    def _warm_up(self, task: Task) -> None:
-        """Compile on the ground, and let a policy that cannot act at all fail there."""
-        scenario = self._scenario
-        warm_up(self._policy, scenario)
-        MetricsTracker(scenario).update(task.swarm, np.zeros(task.shape, dtype=np.float32))
 
 
 def _lost_a_drone(backend: CrazyflieBackend) -> bool:

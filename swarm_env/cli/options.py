@@ -13,7 +13,7 @@ from swarm_env.errors import InputError
 from swarm_env.files.typed_toml import read_value
 from swarm_env.scenarios.key_places import unknown_key
 from swarm_env.scenarios.scenario import Scenario
-from swarm_env.task.core import MAX_SEED
+from swarm_env.task.seeds import MAX_SEED
 
 ScenarioArgument = Annotated[str, typer.Argument(help="A built-in scenario, lab-SEED, or a TOML file.")]
 PolicyOption = Annotated[

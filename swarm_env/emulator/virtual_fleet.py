@@ -14,7 +14,7 @@ from swarm_env.emulator.room_setup import FIRMWARE, make_room_setup
 from swarm_env.errors import BackendError, ScenarioWarning
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.checks import whole_number
-from swarm_env.task.core import MAX_SEED
+from swarm_env.task.seeds import MAX_SEED
 
 # The first start compiles the physics.
 _START_LIMIT = 300.0

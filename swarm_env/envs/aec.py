@@ -8,13 +8,23 @@ from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
 from swarm_env.envs.parallel import EncircleParallelEnv
+from swarm_env.envs.restorable import Restorable
 from swarm_env.task.actions import ActionFormat
 
 
-class _Wrapping:
-    """PettingZoo's wrappers would keep a new `max_cycles` to themselves, and copy the turn in progress."""
+class _Wrapping(Restorable):
+    """PettingZoo's wrappers would keep a new setting to themselves, and copy the turn in progress."""
 
     env: Any
+    _WRAPPED = "env"
+
+    @property
+    def scenario(self) -> Any:
+        return self.env.scenario
+
+    @scenario.setter
+    def scenario(self, value: object) -> None:
+        self.env.scenario = value
 
     @property
     def max_cycles(self) -> int:
@@ -33,9 +43,16 @@ class _Wrapping:
 
 
 class EncircleAECEnv(_Wrapping, parallel_to_aec_wrapper):  # type: ignore[misc]
+    _FORM = "AEC"
+    # The turn in progress, as PettingZoo's wrapper keeps it.
+    _SAVED = (
+        *("agents", "_live_agents", "new_agents", "new_values"),
+        *("agent_selection", "_agent_selector", "_skip_agent_selection", "_observations", "_actions"),
+        *("rewards", "_cumulative_rewards", "terminations", "truncations", "infos"),
+    )
+
     def __init__(self, env: EncircleParallelEnv) -> None:
         super().__init__(env)
-        self.scenario = env.scenario
         self._action_format = ActionFormat.of(env.action_space(env.possible_agents[0]))
 
     def step(self, action: ArrayLike | None) -> None:
@@ -48,6 +65,8 @@ class EncircleAECEnv(_Wrapping, parallel_to_aec_wrapper):  # type: ignore[misc]
 
 class OrderedAECEnv(_Wrapping, OrderEnforcingWrapper):  # type: ignore[misc]
     """With PettingZoo's check on the order of calls."""
+
+    _FORM, _SAVED = "checked AEC", ("_has_reset", "_has_updated")
 
     def __str__(self) -> str:
         return str(self.env)

@@ -2,31 +2,23 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, Self, TypeAlias
 
+import numpy as np
 from gymnasium.utils import EzPickle
 
 from swarm_env.errors import InputError
 from swarm_env.scenarios.scenario import Scenario
+from swarm_env.support.arrays import Bools
 from swarm_env.support.names import unknown_name
+from swarm_env.task.actions import as_numbers
 from swarm_env.task.learner import LearnerView
 from swarm_env.task.view import ViewLike
 
 ScenarioLike: TypeAlias = str | os.PathLike[str] | Scenario
 
 DEFAULT_SCENARIO = "paper-50"
-
-
-def load_scenarios(given: Any) -> list[Scenario]:
-    """One scenario or several, as a list."""
-    several = isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping | Scenario)
-    if isinstance(given, set | frozenset):
-        raise InputError("give the scenarios as a list: a set has no order, so a seed would not repeat")
-    scenarios = [Scenario.load(each) for each in (given if several else [given])]
-    if not scenarios:
-        raise InputError("the list of scenarios is empty")
-    return scenarios
 
 
 def chosen_view(normalized: bool, view: ViewLike | None) -> ViewLike | None:
@@ -47,6 +39,25 @@ def read_options(options: Mapping[str, Any] | None, *known: str) -> Mapping[str,
         if key not in known:
             warnings.warn(f"reset() ignores the {unknown_name('option', key, known)}", stacklevel=3)
     return options
+
+
+def read_mask(options: Mapping[str, Any], worlds: int) -> Bools:
+    """The worlds that `reset` is to restart."""
+    given = options.get("reset_mask")
+    mask = np.ones(worlds, dtype=np.bool_) if given is None else as_numbers(given, kinds="b")
+    if mask is None or mask.shape != (worlds,):
+        raise InputError(f"reset_mask must be an array of bool shaped ({worlds},)")
+    return mask
+
+
+def keep_scenario(env: object, name: str, value: object) -> None:
+    """The setter of an attribute that only tells what is flown. A subclass's constructor may repeat it."""
+    flown = getattr(env, name, value)
+    if not (flown == value or (isinstance(value, str | os.PathLike) and flown == Scenario.load(value))):
+        raise AttributeError(
+            f"{name} cannot be set. Make another environment, or give BatchEnv a function from a seed to a "
+            "scenario, which it calls at each reset."
+        )
 
 
 class Rebuilt(EzPickle):

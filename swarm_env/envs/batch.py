@@ -1,6 +1,6 @@
 """Many worlds at once, as arrays."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,24 +10,24 @@ from swarm_env.backends.registry import DEFAULT_BACKEND, BackendLike
 from swarm_env.envs.arguments import (
     DEFAULT_SCENARIO,
     Rebuilt,
-    ScenarioLike,
     chosen_view,
-    load_scenarios,
+    keep_scenario,
+    read_mask,
     read_options,
 )
-from swarm_env.envs.mixture import Mixture
-from swarm_env.errors import InputError
+from swarm_env.envs.restorable import Restorable
+from swarm_env.envs.sources import ScenariosLike
+from swarm_env.envs.worlds import Worlds
+from swarm_env.errors import EpisodeError
+from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Bools, Floats32, Ints
-from swarm_env.support.checks import whole_number
-from swarm_env.task.actions import as_numbers
-from swarm_env.task.core import Outcome, Task
-from swarm_env.task.infos import INFO_KEYS
+from swarm_env.task.core import Outcome
 from swarm_env.task.seeds import Seeds
 from swarm_env.task.step import RewardLike
 from swarm_env.task.view import ViewLike
 
 
-class BatchEnv(Rebuilt):
+class BatchEnv(Restorable, Rebuilt):
     """Returns what the parallel environment does, as arrays shaped (worlds, drones, ...).
 
     The worlds of a scenario reach its time limit in the same step, and restart in it. That step returns the
@@ -46,8 +46,14 @@ class BatchEnv(Rebuilt):
     | Arena | `single_observation_space` and `single_action_space` cover them all |
     | The shape of observations or actions | Refused, unless the view makes them alike |
 
+    A scenario may also be a function from a seed to a scenario, such as `labs.lab`. It is called at each
+    reset, so it can draw fresh labs or follow a curriculum. It gets the world's seed if that was given, and
+    otherwise one of `labs.TRAINING`. It is first called with 0, for the spaces, which then hold for any
+    arena. Each draw costs time, at the reset and in every step: with `[function] * n`, the worlds share n
+    draws.
+
     Args:
-        scenario: One scenario, or a list of n. Then world k flies scenario k % n.
+        scenario: One scenario or function, or a list of n. Then world k flies number k % n.
         backend: An installed name, `module:name` or a `Backend` class.
         num_worlds: The number of all worlds; by default, one for each scenario.
         normalized: Short for `view=LearnerView`.
@@ -57,13 +63,16 @@ class BatchEnv(Rebuilt):
         reward: What it earns, likewise.
         autoreset: If False, a world that has ended waits for `reset`. It repeats its last observation, earns
             nothing and stays truncated, for as long as others fly on.
+        max_drones: The length of every array's second axis. A function needs it; otherwise it is the largest
+            roster.
     """
 
-    _SETTINGS = ("_own_max_cycles", "autoreset")
+    _SETTINGS = ("_given_max_cycles", "autoreset")
+    _FORM, _WRAPPED, _SAVED = "BatchEnv", "_worlds", ("final_state", "standard_rewards")
 
     def __init__(
         self,
-        scenario: ScenarioLike | Iterable[ScenarioLike] = DEFAULT_SCENARIO,
+        scenario: ScenariosLike = DEFAULT_SCENARIO,
         backend: BackendLike = DEFAULT_BACKEND,
         num_worlds: int | None = None,
         normalized: bool = False,
@@ -72,68 +81,89 @@ class BatchEnv(Rebuilt):
         view: ViewLike | None = None,
         reward: RewardLike | None = None,
         autoreset: bool = True,
+        max_drones: int | None = None,
     ) -> None:
-        listed = load_scenarios(scenario)
-        self._pin(listed)
         view = chosen_view(normalized, view)
-        self._mixture = mixture = Mixture(
-            listed,
-            len(listed) if num_worlds is None else whole_number("num_worlds", num_worlds, 1),
-            lambda each, worlds: Task(each, backend, worlds, backend_options, view, reward),
+        self._worlds = worlds = Worlds(
+            scenario,
+            backend,
+            num_worlds,
+            max_cycles,
+            backend_options,
+            view,
+            reward,
+            max_drones,
+            divisible=False,
         )
-        if max_cycles is not None:
-            self.max_cycles = max_cycles
+        self._pin(scenario if callable(scenario) else worlds.sources)
         self.autoreset = autoreset
         """Whether a world restarts in the step that ends its episode."""
-        self.num_worlds = mixture.shape[0]
+        self.num_worlds = worlds.shape[0]
         """The length of every array's first axis."""
-        self.num_drones = mixture.shape[1]
-        """The length of the second: the largest roster."""
-        self.scenarios = tuple(listed[world % len(listed)] for world in range(self.num_worlds))
-        """The scenario of each world."""
-        if all(each == listed[0] for each in listed):
-            self.scenario = listed[0]
-            """The one scenario of all worlds. A batch of different ones has `scenarios` only."""
-        rosters = mixture.per_world([each.roster_size for each in listed])
-        self.in_roster: Bools = np.arange(self.num_drones) < rosters[:, None]
-        """(worlds, drones) False for the drones that only pad a smaller swarm."""
-        self.single_observation_space = mixture.observation_space
+        self.num_drones = worlds.shape[1]
+        """The length of the second: `max_drones`."""
+        self.single_observation_space = worlds.observation_space
         """The space of one drone's observation."""
-        self.single_action_space = mixture.action_space
+        self.single_action_space = worlds.action_space
         """The space of one drone's action."""
         self.final_state: Floats32 | None = None
         """`state()` as it was just before the latest restart of any world."""
-        self.standard_rewards: Floats32 = np.zeros(mixture.shape, dtype=np.float32)
+        self.standard_rewards: Floats32 = np.zeros(worlds.shape, dtype=np.float32)
         """(worlds, drones) The standard reward of the last step, whatever `reward=` is."""
+
+    @property
+    def scenarios(self) -> tuple[Scenario, ...]:
+        """The scenario that each world flies now."""
+        return self._worlds.scenarios
+
+    @scenarios.setter
+    def scenarios(self, value: object) -> None:
+        keep_scenario(self, "scenarios", value)
+
+    @property
+    def scenario(self) -> Scenario:
+        """The one scenario of all worlds. A batch of different ones has `scenarios` only."""
+        first, *others = self._worlds.sources
+        if not (isinstance(first, Scenario) and all(each == first for each in others)):
+            raise AttributeError("these worlds fly different scenarios, which are in .scenarios")
+        return first
+
+    @scenario.setter
+    def scenario(self, value: object) -> None:
+        keep_scenario(self, "scenario", value)
+
+    @property
+    def in_roster(self) -> Bools:
+        """(worlds, drones) False for the drones that only pad a smaller swarm."""
+        return np.arange(self.num_drones) < np.array([[each.roster_size] for each in self.scenarios])
 
     @property
     def max_cycles(self) -> int:
         """Steps in the longest episode. Setting it gives every world that many."""
-        return max(self._own_max_cycles)
+        return self._worlds.max_cycles
 
     @max_cycles.setter
     def max_cycles(self, steps: int) -> None:
-        self._own_max_cycles = [steps] * len(self._mixture.tasks)
+        self._worlds.max_cycles = steps
 
     @property
-    def _own_max_cycles(self) -> list[int]:
-        return [task.max_steps for task in self._mixture.tasks]
+    def _given_max_cycles(self) -> int | None:
+        return self._worlds.given_max_cycles
 
-    @_own_max_cycles.setter
-    def _own_max_cycles(self, limits: list[int]) -> None:
-        for task, steps in zip(self._mixture.tasks, limits, strict=True):
-            task.max_steps = steps
+    @_given_max_cycles.setter
+    def _given_max_cycles(self, steps: int | None) -> None:
+        if steps is not None:
+            self.max_cycles = steps
 
     @property
     def active(self) -> Bools:
         """(worlds, drones) Who is active in the observations last returned, after a restart too."""
-        return self._mixture.active.copy()
+        return self._worlds.active
 
     @property
     def participants(self) -> Ints:
         """(worlds,) The drones that start or that join before the end. A return is averaged over these."""
-        counts: Ints = self._mixture.per_world([task.participants for task in self._mixture.tasks])
-        return counts
+        return self._worlds.participants
 
     def reset(
         self, seed: Seeds = None, options: Mapping[str, Any] | None = None
@@ -152,9 +182,9 @@ class BatchEnv(Rebuilt):
             Observations (worlds, drones, n), and a dict of infos that are each (worlds, drones).
         """
         options = read_options(options, "positions", "reset_mask")
-        outcome = self._mixture.reset(seed, options.get("positions"), self._marked(options.get("reset_mask")))
+        outcome = self._worlds.reset(seed, options.get("positions"), read_mask(options, self.num_worlds))
         self.final_state = None
-        return outcome.observations, _infos(outcome)
+        return outcome.observations, self._infos(outcome)
 
     def step(self, actions: ArrayLike) -> tuple[Floats32, Floats32, Bools, Bools, dict[str, Floats32]]:
         """Fly every world for its `dt`.
@@ -166,41 +196,27 @@ class BatchEnv(Rebuilt):
             Observations (worlds, drones, n); rewards, terminations and truncations (worlds, drones); and a
             dict of infos.
         """
-        mixture = self._mixture
-        outcome = mixture.step(actions)
+        worlds = self._worlds
+        if worlds.some_finished and worlds.finished.all():
+            raise EpisodeError("no episode is under way: call reset() first")
+        outcome = worlds.step(actions)
         observations, self.standard_rewards = outcome.observations, outcome.rewards
-        terminations, truncations = np.zeros(mixture.shape, np.bool_), np.zeros(mixture.shape, np.bool_)
-        ended = [index for index, task in enumerate(mixture.tasks) if task.finished]
-        for index in ended:
-            truncations[index :: len(mixture.tasks)] = True
-        if ended:
-            self.final_state = mixture.state()
+        terminations, truncations = np.zeros(worlds.shape, np.bool_), np.zeros(worlds.shape, np.bool_)
+        if worlds.some_finished:
+            truncations[worlds.finished], self.final_state = True, worlds.state()
             if self.autoreset:
-                observations = mixture.reset(None, None, ended).observations
-        return observations, outcome.earned, terminations, truncations, _infos(outcome)
+                observations = worlds.reset(None, None, worlds.finished).observations
+        return observations, outcome.earned, terminations, truncations, self._infos(outcome)
 
     def state(self) -> Floats32:
         """(worlds, drones × 7) True x, y, z in metres, vx, vy, vz in m/s, and active."""
-        return self._mixture.state()
+        return self._worlds.state()
 
     def close(self) -> None:
         """Let go of the backends."""
-        self._mixture.close()
+        self._worlds.close()
 
-    def _marked(self, mask: object) -> list[int]:
-        count = len(self._mixture.tasks)
-        if mask is None:
-            return list(range(count))
-        marks = as_numbers(mask, kinds="b")
-        if marks is None or marks.shape != (self.num_worlds,):
-            raise InputError(f"reset_mask must be an array of bool shaped ({self.num_worlds},)")
-        if not np.array_equal(marks, self._mixture.per_world(marks[:count].tolist())):
-            raise InputError(
-                "reset_mask must mark all the worlds of a scenario or none, since they run on one clock. "
-                "To reset worlds one by one, list the scenario for each: BatchEnv([scenario] * num_worlds)."
-            )
-        return [index for index in range(count) if marks[index]]
-
-
-def _infos(outcome: Outcome) -> dict[str, Floats32]:
-    return dict(zip(INFO_KEYS, outcome.infos, strict=True), final_observation=outcome.observations)
+    def _infos(self, outcome: Outcome) -> dict[str, Floats32]:
+        return dict(
+            zip(self._worlds.info_keys, outcome.infos, strict=True), final_observation=outcome.observations
+        )

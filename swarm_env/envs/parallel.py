@@ -12,12 +12,12 @@ from swarm_env.backends.registry import DEFAULT_BACKEND, BackendLike
 from swarm_env.envs import spaces
 from swarm_env.envs.arguments import DEFAULT_SCENARIO as DEFAULT_SCENARIO
 from swarm_env.envs.arguments import ScenarioLike as ScenarioLike
-from swarm_env.envs.world import RENDER_MODES, WorldEnv
+from swarm_env.envs.info_dicts import info_dicts
+from swarm_env.envs.one_world import RENDER_MODES, WorldEnv
 from swarm_env.errors import ActionError
 from swarm_env.support.arrays import Floats32
 from swarm_env.support.names import unknown_name
 from swarm_env.task.core import Outcome
-from swarm_env.task.infos import INFO_KEYS
 from swarm_env.task.step import RewardLike
 from swarm_env.task.view import ViewLike
 
@@ -56,6 +56,7 @@ class EncircleParallelEnv(WorldEnv, ParallelEnv):  # type: ignore[misc]
         "is_parallelizable": True,
     }
     """The name and the render modes, as PettingZoo asks."""
+    _FORM, _SAVED = "parallel", ("agents",)
 
     def __init__(
         self,
@@ -171,13 +172,6 @@ class EncircleParallelEnv(WorldEnv, ParallelEnv):  # type: ignore[misc]
         return stacked
 
     def _by_agent(self, outcome: Outcome) -> tuple[Observations, Infos]:
-        agents = self.possible_agents
-        a, b, c, d, e, f, g = INFO_KEYS
-        # Spelled out, this takes a third of the time of dict(zip(...)), and is much of a step's cost.
-        # Flat lists, unlike one for each agent, do not wake the garbage collector in a large swarm.
-        observations, infos = {}, {}
+        agents, infos = self.possible_agents, info_dicts(self._info_keys, outcome.infos[:, 0].tolist())
         # A strict zip would run the array to its end, which costs an exception.
-        rows = zip(agents, outcome.observations[0], *outcome.infos[:, 0].tolist())  # noqa: B905
-        for agent, observation, t, u, v, w, x, y, z in rows:
-            observations[agent], infos[agent] = observation, {a: t, b: u, c: v, d: w, e: x, f: y, g: z}
-        return observations, infos
+        return dict(zip(agents, outcome.observations[0])), dict(zip(agents, infos))  # noqa: B905

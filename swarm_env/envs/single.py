@@ -9,11 +9,10 @@ import numpy as np
 from swarm_env.backends.registry import DEFAULT_BACKEND, BackendLike
 from swarm_env.envs import spaces
 from swarm_env.envs.arguments import DEFAULT_SCENARIO, ScenarioLike
-from swarm_env.envs.world import RENDER_MODES, WorldEnv
+from swarm_env.envs.one_world import RENDER_MODES, WorldEnv
 from swarm_env.support.arrays import Floats32
 from swarm_env.task.actions import as_numbers
 from swarm_env.task.core import Outcome
-from swarm_env.task.infos import INFO_KEYS
 from swarm_env.task.step import RewardLike
 from swarm_env.task.view import ViewLike
 
@@ -27,6 +26,7 @@ class EncircleEnv(WorldEnv, gymnasium.Env[Floats32, Floats32]):
 
     metadata: dict[str, Any] = {"render_modes": list(RENDER_MODES)}  # noqa: RUF012 - Gymnasium declares it so
     """The render modes, as Gymnasium asks."""
+    _FORM, _SAVED = "Gymnasium", ("_np_random", "_np_random_seed")
 
     def __init__(
         self,
@@ -54,15 +54,14 @@ class EncircleEnv(WorldEnv, gymnasium.Env[Floats32, Floats32]):
         """Start an episode. `seed` and `options` are those of the parallel environment's `reset`."""
         outcome = self._reset_world(seed, options)
         super().reset(seed=None if seed is None else int(seed))
-        return outcome.observations[0], _infos(outcome)
+        return outcome.observations[0], self._infos(outcome)
 
     def step(self, action: Floats32) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
         """Fly for `dt` seconds. Without a view, `action` is (drones, 3): position setpoints in metres."""
         outcome = self._step_world([action] if (numbers := as_numbers(action)) is None else numbers[None])
         earners = self._task.participants
         reward = float(outcome.earned[0, :earners].sum(dtype=np.float64)) / earners
-        return outcome.observations[0], reward, False, self._task.finished, _infos(outcome)
+        return outcome.observations[0], reward, False, self._task.finished, self._infos(outcome)
 
-
-def _infos(outcome: Outcome) -> dict[str, Any]:
-    return dict(zip(INFO_KEYS, outcome.infos[:, 0], strict=True))
+    def _infos(self, outcome: Outcome) -> dict[str, Any]:
+        return dict(zip(self._info_keys, outcome.infos[:, 0], strict=True))

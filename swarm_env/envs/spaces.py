@@ -1,6 +1,7 @@
 """The spaces of a whole swarm, and of several scenarios at once."""
 
 import copy
+import dataclasses
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -8,7 +9,14 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box, Discrete, MultiDiscrete, Space
 
-from swarm_env.task.raw_spaces import BoxSpace
+from swarm_env.errors import InputError
+from swarm_env.scenarios import sections
+from swarm_env.task.core import Task
+from swarm_env.task.layout import BoxSpace
+from swarm_env.task.view import CheckedView, ViewLike, spaces_of
+
+# The largest arena that a scenario can have.
+_ANYWHERE = sections.Box(low=(-1e6, -1e6, -1e6), high=(1e6, 1e6, 1e6))
 
 
 def state_space(drones: int) -> BoxSpace:
@@ -39,17 +47,53 @@ def stacked(space: Space[Any], *sizes: int) -> Any:
     )
 
 
-def covering(spaces: Sequence[Space[Any]]) -> Any:
-    """The smallest space that holds all of `spaces`, which `fit_together`."""
+def of_batch(tasks: Sequence[Task], view: ViewLike | None, drawn: bool) -> tuple[Any, Any]:
+    """One drone's two spaces. If scenarios are `drawn`, they must hold for arenas that are yet to come."""
+    pairs = [(task.observation_space, task.action_space) for task in tasks]
+    if drawn:
+        context = dataclasses.replace(tasks[0].context, arena=_ANYWHERE)
+        pairs.append(spaces_of(context, None if view is None else CheckedView(view, context)))
+    seen, sent = zip(*pairs, strict=True)
+    return _covering(seen), _covering(sent)
+
+
+def check_alike(first: Task, other: Task) -> None:
+    """Two tasks can share a batch if their spaces are the same, but for the bounds of a `Box`."""
+    for what, one, two in (
+        ("observations", first.observation_space, other.observation_space),
+        ("actions", first.action_space, other.action_space),
+    ):
+        boxes = isinstance(one, Box) and isinstance(two, Box)
+        if not ((one.shape, one.dtype) == (two.shape, two.dtype) if boxes else one == two):
+            sizes = f"shaped {one.shape} and {two.shape}" if one.shape != two.shape else f"{one} and {two}"
+            same = first.scenario.sensing.nearby == other.scenario.sensing.nearby
+            raise InputError(
+                f"the scenarios {first.scenario.name} and {other.scenario.name} cannot share a batch: their "
+                f"{what} are {sizes}.{'' if same else ' Give them the same sensing.nearby.'}"
+            )
+
+
+def check_within(task: Task, observations: Space[Any], actions: Space[Any]) -> None:
+    """A trainer has read the batch's spaces already, so they cannot grow for a later scenario."""
+    for what, own, batch in (
+        ("observations", task.observation_space, observations),
+        ("actions", task.action_space, actions),
+    ):
+        if (
+            isinstance(own, Box)
+            and isinstance(batch, Box)
+            and ((own.low < batch.low) | (own.high > batch.high)).any()
+        ):
+            raise InputError(
+                f"the {what} of the scenario {task.scenario.name} have wider bounds than those of the one "
+                "drawn for seed 0, which fixed the batch's spaces. Use a view whose bounds hold for all."
+            )
+
+
+def _covering(spaces: Sequence[Space[Any]]) -> Any:
+    """The smallest space that holds all of `spaces`, which are alike."""
     boxes = [space for space in spaces if isinstance(space, Box)]
     if len(boxes) < 2:
         return own_copy(spaces[0])
     low, high = np.min([box.low for box in boxes], axis=0), np.max([box.high for box in boxes], axis=0)
     return Box(low, high, dtype=low.dtype.type)
-
-
-def fit_together(one: Space[Any], other: Space[Any]) -> bool:
-    """Whether two spaces are the same, but for the bounds of a `Box`."""
-    if isinstance(one, Box) and isinstance(other, Box):
-        return (one.shape, one.dtype) == (other.shape, other.dtype)
-    return bool(one == other)

@@ -1,6 +1,5 @@
 """The class that every policy derives from."""
 
-import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Self
@@ -13,8 +12,11 @@ from swarm_env.envs.parallel import FirstObservations
 from swarm_env.errors import InputError
 from swarm_env.policies.by_agent import AgentGroups
 from swarm_env.support.arrays import Floats32
-from swarm_env.task.actions import ACTION_SIZE, as_numbers
+from swarm_env.support.copying import deep_copy
+from swarm_env.task.actions import as_numbers
 from swarm_env.task.context import PolicyContext
+from swarm_env.task.layout import SETPOINT_SIZE
+from swarm_env.task.learner import FEATURE_SIZE
 
 
 class Policy(ABC):
@@ -26,6 +28,9 @@ class Policy(ABC):
     Args:
         context: What the policy is told beforehand. `make_policy` provides it.
     """
+
+    _shape: tuple[int, ...] | None = None
+    """Of the observations that were last found to be raw ones."""
 
     def __init__(self, context: PolicyContext) -> None:
         self.context = context
@@ -49,7 +54,7 @@ class Policy(ABC):
 
     def reset(self) -> None:
         """Forget the last episode."""
-        self._rows, self._agent_groups = None, AgentGroups()
+        self._rows, self._shape, self._agent_groups = None, None, AgentGroups()
 
     def act(self, observations: ArrayLike) -> Floats32:
         """Run the policy on an array. A new number of rows begins an episode; otherwise call `reset`.
@@ -67,21 +72,21 @@ class Policy(ABC):
                 f"policy.act takes an array of observations, not this {type(observations).__name__}. "
                 "For a dict by agent, call policy(...). Note that reset() gives observations and infos."
             ) from None
-        if array.shape[-1:] != (columns.SIZE,) and not _has_nearby_columns(array):
+        if array.shape != self._shape and not _is_raw(array):
             raise InputError(
                 f"a policy takes raw observations shaped (..., 7), not {array.shape}. "
                 "Make its environment with normalized=False and no view."
             )
-        rows = array.reshape(-1, array.shape[-1])
+        rows, self._shape = array.reshape(-1, array.shape[-1]), array.shape
         if len(rows) != self._rows:
             self.start(len(rows))
             self._rows = len(rows)
         computed = self.compute(rows)
         setpoints = as_numbers(computed)
-        if setpoints is None or setpoints.shape != (len(rows), ACTION_SIZE):
+        if setpoints is None or setpoints.shape != (len(rows), SETPOINT_SIZE):
             found = type(computed).__name__ if setpoints is None else setpoints.shape
             raise InputError(f"{type(self).__name__}.compute must return shape ({len(rows)}, 3), not {found}")
-        return setpoints.astype(np.float32).reshape(*array.shape[:-1], ACTION_SIZE)
+        return setpoints.astype(np.float32).reshape(*array.shape[:-1], SETPOINT_SIZE)
 
     def __call__(self, observations: Mapping[str, ArrayLike]) -> dict[str, Floats32]:
         """Run the policy on a dict by agent.
@@ -106,20 +111,21 @@ class Policy(ABC):
     def _twin(self) -> Self:
         """A copy that has this one's memory so far."""
         try:
-            return copy.deepcopy(
-                self, {id(self._agent_groups): AgentGroups(), id(self.context): self.context}
-            )
+            twin = deep_copy(self, (self._agent_groups, self.context))
         except (TypeError, RuntimeError) as error:
             raise InputError(
                 f"{type(self).__name__} cannot be copied ({error}), so give it all agents in every call"
             ) from error
+        twin._agent_groups = AgentGroups()
+        return twin
 
 
-def _has_nearby_columns(array: Floats32) -> bool:
-    """The learner's 23 features are as wide as four nearby drones, so the width alone does not tell."""
-    extra = array.shape[-1] - columns.SIZE if array.ndim else 0
-    if extra <= 0 or extra % columns.PER_NEARBY:
-        return False
-    flags = array[..., columns.ACTIVE :: columns.PER_NEARBY]
+def _is_raw(array: Floats32) -> bool:
+    """Whether the first seven columns are the paper's. Whatever sensors add may follow them."""
+    width = array.shape[-1] if array.ndim else 0
+    if width <= columns.SIZE:
+        return width == columns.SIZE
+    # The learner's features can pass for those seven. Only four nearby drones make a row as wide.
+    flags = array[..., columns.ACTIVE :: columns.PER_NEARBY if width == FEATURE_SIZE else width]
     phases = array[..., columns.PHASE : columns.ACTIVE]
     return bool(((flags == 0.0) | (flags == 1.0)).all() and not (phases < 0.0).any())

@@ -67,7 +67,7 @@ class ViewPolicy(Policy):
         view, rows, name = self._checked_view, len(observations), type(self).__name__
         # Not in `start`, which a subclass with memory of its own may replace.
         if rows != self._view_rows:
-            view.start(rows)
+            self._checked_view = view = view.started(rows)
             self._view_rows = rows
         active = observations[None, :, ACTIVE] > 0.5
         given = self.forward(view.features(self._as_told(observations), active))

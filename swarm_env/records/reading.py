@@ -18,8 +18,9 @@ from swarm_env.records import schema
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Bools, Floats, Statuses
 from swarm_env.support.validation import explain
-from swarm_env.task.ground_truth import Swarm
-from swarm_env.task.metrics import Metrics, MetricsTracker
+from swarm_env.task.metrics import Metrics
+from swarm_env.task.replay import Sample, measure
+from swarm_env.task.state import Swarm
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -89,12 +90,11 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
     )
     status, metrics = columns["status"].astype(np.int8), header.metrics
     if metrics is None or metrics.success is None:
-        tracker = MetricsTracker(scenario)
-        for k in range(len(status)):
-            swarm = Swarm(position[k][None], velocity[k][None], status[k][None])
-            corrections = columns["correction"][k][None] if "correction" in columns else None
-            tracker.update(swarm, columns["reward"][k][None], corrections)
-        found = tracker.results()[0]
+        corrections = columns.get("correction", [None] * len(status))
+        found = measure(
+            scenario,
+            list(map(Sample, map(Swarm, position, velocity, status), columns["reward"], corrections)),
+        )
         metrics = found if metrics is None else replace(metrics, success=found.success)
     return Run(
         folder=folder,

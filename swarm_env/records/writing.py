@@ -16,8 +16,8 @@ from swarm_env.files.text import write_atomically, writing_to
 from swarm_env.records.schema import COLUMNS, FORMAT_VERSION, HEADER_FILE, TRAJECTORY_FILE, Header
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Floats, Floats32
-from swarm_env.task.ground_truth import Swarm
 from swarm_env.task.metrics import Metrics
+from swarm_env.task.state import Swarm
 
 _PACKAGES = (
     "numpy",

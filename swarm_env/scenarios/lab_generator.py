@@ -17,9 +17,11 @@ from swarm_env.geometry.phases import phase_grid
 from swarm_env.support.arrays import Floats
 
 LAST_SEED = 2**63 - 1
+TRAINING = range(1_000_000)
 
 _DURATION = 75.0
 _RADIUS, _SPEED, _DRONES = (0.8, 2.0), (0.25, 0.7), (3, 16)
+MOST_DRONES, LARGEST_ROSTER = _DRONES[1], _DRONES[1] + 1
 _HARMONICS, _DEFORMATION = (1, 3), (0.0, 0.4)
 _CURVE_PER_DRONE = 0.75
 # m. Drones collide under 0.48 m, so on a tight bend an even swarm must have more than that between any two.

@@ -108,7 +108,7 @@ class Event(Table):
 
 
 class Reward(Table):
-    """Weights and scales of the reward; see `swarm_env.task.reward`."""
+    """Weights and scales of the reward; see `swarm_env.task.stages.reward`."""
 
     path: Number = Field(default=0.45, ge=0.0)
     """The weight of staying on the curve. The three weights are scaled to sum to 1."""

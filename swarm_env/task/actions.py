@@ -9,13 +9,12 @@ from gymnasium.spaces import Box, Discrete, MultiDiscrete
 from numpy.typing import ArrayLike, NDArray
 
 from swarm_env.errors import ActionError, InputError
-from swarm_env.kernels.compiling import kernel
-from swarm_env.kernels.maths import clip
+from swarm_env.kernels.compiling import SameTypes, kernel
 from swarm_env.kernels.simd import flat
 from swarm_env.scenarios.roster import agent_name
-from swarm_env.support.arrays import Bools, Floats, Vector
+from swarm_env.support.arrays import Bools, Floats
+from swarm_env.task.layout import SETPOINT_SIZE
 
-ACTION_SIZE = 3
 _FLOAT64 = np.dtype(np.float64)
 
 
@@ -75,7 +74,7 @@ class ActionFormat:
             raise ActionError(f"{agent} is active but has no action")
         values = as_numbers(action)
         if values is None:
-            wanted = "three numbers" if self.shape == (ACTION_SIZE,) else f"numbers shaped {self.shape}"
+            wanted = "three numbers" if self.shape == (SETPOINT_SIZE,) else f"numbers shaped {self.shape}"
             raise ActionError(f"the action of {agent} must be {wanted}, not {action!r}")
         if values.shape != self.shape:
             raise ActionError(f"the action of {agent} must be shaped {self.shape}, not {values.shape}")
@@ -102,7 +101,7 @@ class ActionFormat:
         if self.whole:
             row = int(next(iter(np.flatnonzero(active & ~self._is_choice(values))), -1))
         else:
-            row = first_broken(values, active)
+            row = first_broken.run(values, active)
         if row >= 0:
             self.read(drone_in(shape, row), values.reshape(-1, *self.shape)[row])
         return values
@@ -112,7 +111,7 @@ class ActionFormat:
 
 
 @kernel
-def first_broken(values: Floats, active: Bools) -> int:
+def _first_broken(values: Floats, active: Bools) -> int:
     """The first active row of `values` (worlds, drones, size) that is not finite, or −1."""
     numbers, finite = flat(values, 0, len(values)), True
     for k in range(len(numbers)):
@@ -129,24 +128,5 @@ def first_broken(values: Floats, active: Bools) -> int:
     return -1
 
 
-@kernel
-def clip_setpoints(
-    first: int,
-    stop: int,
-    wanted: Floats,
-    active: Bools,
-    position: Floats,
-    low: Vector,
-    high: Vector,
-    setpoints: Floats,
-) -> None:
-    """Write setpoints inside the arena. An inactive drone's is its own position."""
-    asked, acting = flat(wanted, first, stop, 3), flat(active, first, stop)
-    own, sent = flat(position, first, stop, 3), flat(setpoints, first, stop, 3)
-    for k in range(len(acting)):
-        x, y, z = asked[k, 0], asked[k, 1], asked[k, 2]
-        if not acting[k]:
-            x, y, z = own[k, 0], own[k, 1], own[k, 2]
-        sent[k, 0] = clip(x, low[0], high[0])
-        sent[k, 1] = clip(y, low[1], high[1])
-        sent[k, 2] = clip(z, low[2], high[2])
+first_broken = SameTypes(_first_broken)
+"""It takes what `for_kernels` gives, and an `active` in C order."""

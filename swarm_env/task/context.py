@@ -1,13 +1,15 @@
 """What policies and views are told beforehand."""
 
+import functools
 from dataclasses import dataclass, field
 
-from swarm_env import columns
 from swarm_env.backends.base import VehicleProfile
 from swarm_env.backends.registry import BackendLike, backend_class
 from swarm_env.geometry.curve import Curve
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.scenarios.sections import Box, Sensing
+from swarm_env.task.layout import Layout
+from swarm_env.task.stages.sensing import SENSING
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +35,12 @@ class PolicyContext:
     @property
     def observation_size(self) -> int:
         """The columns of a raw observation: 7, and 4 more for each nearby drone."""
-        return columns.SIZE + columns.PER_NEARBY * self.sensing.nearby
+        return self.layout.observation.size
+
+    @functools.cached_property
+    def layout(self) -> Layout:
+        """The columns as the environment keeps them. Not part of the stable interface."""
+        return Layout(self.arena, [stage.columns(self) for stage in SENSING])
 
 
 def context_for(scenario: Scenario, backend: BackendLike) -> PolicyContext:

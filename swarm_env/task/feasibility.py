@@ -157,8 +157,9 @@ def unread_vehicle_keys(vehicle: Vehicle, kind: str) -> str | None:
     return f"{ignorer}, so it ignores {keys}. That is for {reader}." if unread else None
 
 
-def scenario_warnings(scenario: Scenario, vehicle: VehicleProfile) -> list[str]:
-    """Every way in which the scenario will run, but not as written."""
+def scenario_warnings(scenario: Scenario, vehicle: VehicleProfile, shielded: bool = False) -> list[str]:
+    """Every way in which the scenario will run, but not as written. `shielded` is the backend's."""
+    unshielded = shielded and scenario.safety.shield is False
     blind = scenario.sensing.range is not None and not scenario.sensing.nearby
     problems = (
         too_fast(scenario, vehicle),
@@ -166,5 +167,8 @@ def scenario_warnings(scenario: Scenario, vehicle: VehicleProfile) -> list[str]:
         too_far(scenario.curve),
         unread_vehicle_keys(scenario.vehicle, vehicle.kind),
         "sensing.range does nothing while sensing.nearby is 0." if blind else None,
+        "safety.shield = false has no effect here: on this hardware the shield is always on"
+        if unshielded
+        else None,
     )
     return [problem for problem in problems if problem is not None]

@@ -25,13 +25,12 @@ from swarm_env.geometry.lookup import wrap, wrap_positive
 from swarm_env.kernels.compiling import inlined, kernel
 from swarm_env.kernels.maths import within
 from swarm_env.support.arrays import Floats, Floats32, Vector
-from swarm_env.task.actions import ACTION_SIZE
 from swarm_env.task.curve_table import CurveTable, tabulate
 from swarm_env.task.view import View
 
 VIEW_VERSION = 1
 """Weight files record it. Any change to a feature or to the meaning of an action needs a new one."""
-FEATURE_SIZE = 23
+FEATURE_SIZE, ACTION_SIZE = 23, 3
 
 _FULL_SPEED = 1.0  # m/s
 _FULL_CORRECTION = 0.2  # m

@@ -16,6 +16,7 @@ from swarm_env.kernels.maths import dot
 from swarm_env.kernels.neighbour_search import PATH, Tree, build, close_pairs, make_tree
 from swarm_env.kernels.simd import flat
 from swarm_env.support.arrays import Floats, Ints, Record, Vector
+from swarm_env.task.state import Contacts
 
 _MOST_CHORDS = 16
 # Drones come in order of phase. For up to this many, grouping them better takes longer than it saves.
@@ -45,13 +46,6 @@ class Workspace(NamedTuple):
     regroup: bool | None
 
 
-class Pairs(NamedTuple):
-    """Colliding pairs as rows of (world, drone, drone). `found[0]` goes on counting when `rows` is full."""
-
-    rows: Ints
-    found: Ints
-
-
 def make_workspace(drones: int) -> Workspace | None:
     """A few drones need none."""
     if drones <= FEW_DRONES:
@@ -62,10 +56,6 @@ def make_workspace(drones: int) -> Workspace | None:
         drones=np.zeros(drones, dtype=np.int64),
         regroup=drones > _GROUPED_BY_PHASE or None,
     )
-
-
-def make_pairs(capacity: int) -> Pairs:
-    return Pairs(np.zeros((capacity, 3), dtype=np.int64), np.zeros(1, dtype=np.int64))
 
 
 @inlined
@@ -151,23 +141,21 @@ def _closest(p0: Vector, p1: Vector, p2: Vector, p3: Vector, presence: int) -> f
 
 
 @inlined
-def _note(world: int, a: int, b: int, distance: float, limit: float, nearest: Floats, pairs: Pairs) -> None:
+def _note(world: int, a: int, b: int, distance: float, limit: float, contacts: Contacts) -> None:
+    """For drones a < b."""
+    nearest, counted = contacts.nearest, contacts.counted
     nearest[world, a], nearest[world, b] = min(nearest[world, a], distance), min(nearest[world, b], distance)
-    if distance < limit and len(pairs.rows) > 0:
-        row = pairs.found[0]
-        if row < len(pairs.rows):
-            pairs.rows[row, 0], pairs.rows[row, 1], pairs.rows[row, 2] = world, a, b
-        pairs.found[0] = row + 1
+    if distance < limit and counted.shape[1] > 0:
+        pair = b * (b - 1) // 2 + a
+        byte, bit = pair >> 3, 1 << (pair & 7)
+        contacts.collisions[world] += counted[world, byte] & bit == 0
+        counted[world, byte] |= bit
 
 
 @inlined
-def find_nearest(
-    work: Workspace, drones: Ints, reach: float, limit: float, world: int, nearest: Floats, pairs: Pairs
-) -> None:
-    """Lower `nearest[world, drone]` to the drone's least distance from another, if that is under `reach`.
-
-    `work` holds the paths of `drones`. Pairs that come within `limit` are added to `pairs`.
-    """
+def find_nearest(work: Workspace, drones: Ints, limit: float, world: int, contacts: Contacts) -> None:
+    """Bring a world's `contacts` up to date. `work` has the paths of `drones`. Under `limit` they collide."""
+    reach = contacts.reach[world]
     tree, points = work.tree, flat(work.tree.points, 0, len(work.tree.points), 3, PATH, 1)
     for cell in range(build(tree, drones, PATH, work.regroup)):
         for pair in tree.pairs[: close_pairs(tree, drones, cell, (reach, reach, reach), PATH)]:
@@ -175,16 +163,14 @@ def find_nearest(
             p0, p1, p2, p3 = _differences(points[a], points[b], np.uint64(0))
             presence = min(work.presence[a], work.presence[b])
             if presence == ARRIVED or not _stays_clear(p0, p1, p2, p3, reach):
-                _note(world, a, b, _closest(p0, p1, p2, p3, presence), limit, nearest, pairs)
+                _note(world, a, b, _closest(p0, p1, p2, p3, presence), limit, contacts)
 
 
 @inlined
-def find_nearest_of_few(
-    small: Record, first: int, count: int, limit: float, nearest: Floats, pairs: Pairs
-) -> None:
+def find_nearest_of_few(small: Record, first: int, count: int, limit: float, contacts: Contacts) -> None:
     """`find_nearest` in the `count` worlds from `first` on, whose paths are in `small`."""
     points, presence = small.points, small.presence
-    for b in range(nearest.shape[1]):
+    for b in range(contacts.nearest.shape[1]):
         for a in range(b):
             for lane in range(count):
                 p0, p1, p2, p3 = _differences(points[a], points[b], np.uint64(lane))
@@ -199,12 +185,4 @@ def find_nearest_of_few(
             for place in range(found):
                 lane = small.lanes[place]
                 p0, p1, p2, p3 = _differences(points[a], points[b], np.uint64(lane))
-                _note(
-                    first + lane,
-                    a,
-                    b,
-                    _closest(p0, p1, p2, p3, small.near[lane]),
-                    limit,
-                    nearest,
-                    pairs,
-                )
+                _note(first + lane, a, b, _closest(p0, p1, p2, p3, small.near[lane]), limit, contacts)

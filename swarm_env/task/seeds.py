@@ -8,6 +8,7 @@ import numpy as np
 
 from swarm_env.errors import InputError
 from swarm_env.kernels.streams import derive
+from swarm_env.scenarios.lab_generator import TRAINING
 from swarm_env.support.arrays import Keys
 from swarm_env.support.checks import whole_number
 
@@ -33,3 +34,11 @@ def episode_keys(seed: Seeds, worlds: int, last: Keys | None) -> Keys:
         if each is not None:
             keys[world] = whole_number("seed", each, 0, MAX_SEED)
     return keys
+
+
+def scenario_seeds(seed: Seeds, keys: Keys) -> Keys:
+    """What a scenario's function is called with: a world's own seed, or else that of a training lab."""
+    given = (
+        [each is not None for each in seed] if isinstance(seed, Sequence | np.ndarray) else seed is not None
+    )
+    return np.where(given, keys, keys % np.uint64(len(TRAINING)))

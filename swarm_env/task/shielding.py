@@ -52,8 +52,10 @@ class Shielding:
             if change.joins:
                 self._join_times[change.drone] = change.step * scenario.dt
         self._due: list[int] = []
-        self.corrections: Floats = self._traffic["correction"]
+
+    def corrections(self) -> Floats:
         """(worlds, drones) Metres by which the last setpoints were moved."""
+        return np.array(self._traffic["correction"])
 
     def filter(self, wanted: Floats, measured: Floats, time: float) -> Floats:
         """Safe setpoints for the step that begins at `time`. All arrays are (worlds, drones, 3)."""

@@ -2,22 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from types import MappingProxyType
-from typing import Any, TypeAlias, TypeVar
+from typing import TypeAlias
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from swarm_env.backends.base import CRASHED
 from swarm_env.errors import InputError
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support import plugins
 from swarm_env.support.arrays import Bools, Floats, Floats32
-from swarm_env.task.actions import as_numbers, drone_in
-from swarm_env.task.ground_truth import GroundTruth, Swarm
-from swarm_env.task.reward import TERMS
-
-_Array = TypeVar("_Array", bound=NDArray[Any])
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -71,44 +63,6 @@ RewardFunction: TypeAlias = Callable[[Step], ArrayLike]
 RewardLike: TypeAlias = str | RewardFunction
 
 
-def make_step(
-    scenario: Scenario,
-    time: float,
-    swarm: Swarm,
-    truth: GroundTruth,
-    setpoints: Floats,
-    rewards: Floats32,
-    terms: Floats,
-) -> Step:
-    """Copy what a reward may read. `terms` is shaped (len(TERMS), worlds, drones)."""
-    gaps = (truth.gap_above, truth.gap_below)[:: 1 if scenario.curve.rate > 0.0 else -1]
-    on_curve = np.where(truth.flying, (truth.phase, truth.rate, truth.path_error, *gaps), 0.0)
-    phase, rate, path_error, gap_ahead, gap_behind = _locked(on_curve)
-    return Step(
-        scenario=scenario,
-        time=time,
-        position=_locked(swarm.position.copy()),
-        velocity=_locked(swarm.velocity.copy()),
-        setpoint=_locked(setpoints.copy()),
-        active=_locked(truth.flying.copy()),
-        was_active=_locked(truth.flew_before.copy()),
-        collided=_locked(truth.nearest < 2.0 * scenario.safety_radius),
-        crashed=_locked(swarm.status == CRASHED),
-        phase=phase,
-        rate=rate,
-        path_error=path_error,
-        gap_ahead=gap_ahead,
-        gap_behind=gap_behind,
-        reward=_locked(rewards.copy()),
-        terms=MappingProxyType(dict(zip(TERMS, _locked(terms.copy()), strict=True))),
-    )
-
-
-def _locked(array: _Array) -> _Array:
-    array.setflags(write=False)
-    return array
-
-
 def reward_function(reward: RewardLike) -> RewardFunction:
     """The function behind `reward=`, which may be named as `module:name`."""
     found = plugins.load(plugins.REWARDS, "reward", reward) if isinstance(reward, str) else reward
@@ -121,27 +75,3 @@ def reward_function(reward: RewardLike) -> RewardFunction:
         )
     function: RewardFunction = found
     return function
-
-
-def own_rewards(function: RewardFunction, step: Step, rehearsal: bool = False) -> Floats32:
-    """What `function` gives for a step, checked. In a `rehearsal` nothing flies, so any number will do."""
-    given = function(step)
-    name, values = f"the reward {plugins.label(function)}", as_numbers(given, kinds="fiub")
-    if values is None:
-        raise InputError(f"{name} must return an array of numbers, not {type(given).__name__}")
-    worlds, drones = step.active.shape
-    # A flat array could be one number for each world or for each drone, so it is never broadcast.
-    if values.shape not in ((worlds, drones), (worlds, 1), ()):
-        raise InputError(
-            f"{name} must return shape {(worlds, drones)}, as (worlds, drones), not {values.shape}. "
-            "For one reward that a world's drones share, return (worlds, 1), as keepdims=True does."
-        )
-    rewards = np.empty((worlds, drones), dtype=np.float32)
-    rewards[:] = values
-    if not (rehearsal or np.isfinite(rewards).all()):
-        row = int(np.flatnonzero(~np.isfinite(rewards))[0])
-        hint = "" if step.active.flat[row] else " That drone is inactive: use np.where(step.active, ..., 0)."
-        raise InputError(
-            f"{name} gave {rewards.flat[row]} for {drone_in(rewards.shape, row)} at {step.time:g} s.{hint}"
-        )
-    return rewards

@@ -15,9 +15,9 @@ from swarm_env.errors import ActionError, InputError
 from swarm_env.kernels.compiling import kernel
 from swarm_env.support import plugins
 from swarm_env.support.arrays import Bools, Floats, Floats32
-from swarm_env.task.actions import ACTION_SIZE, ActionFormat, as_numbers, drone_in, first_broken, for_kernels
+from swarm_env.task.actions import ActionFormat, as_numbers, drone_in, first_broken, for_kernels
 from swarm_env.task.context import PolicyContext
-from swarm_env.task.raw_spaces import BoxSpace, raw_action_space, raw_observation_space
+from swarm_env.task.layout import SETPOINT_SIZE, BoxSpace
 
 
 class View:
@@ -130,7 +130,7 @@ class CheckedView:
         self._view = made = self._make(context)
         self.name = type(made).__name__
         seen = getattr(made, "observation_space", None)
-        self.observation_space: BoxSpace = raw_observation_space(context) if seen is None else seen
+        self.observation_space: BoxSpace = context.layout.observation.space() if seen is None else seen
         if not (isinstance(self.observation_space, Box) and self.observation_space.shape):
             raise InputError(
                 f"{self.name}.observation_space must be a Gymnasium Box shaped (n,), not {seen!r}"
@@ -138,13 +138,21 @@ class CheckedView:
         sent = getattr(made, "action_space", None)
         if sent is None and type(made).setpoints is not View.setpoints:
             raise InputError(f"{self.name} has setpoints(), so it needs an action_space")
-        self.action_space: Space[Any] = raw_action_space(context) if sent is None else sent
+        self.action_space: Space[Any] = context.layout.action.space() if sent is None else sent
         self.actions = ActionFormat.of(self.action_space, f"{self.name}.action_space")
 
-    def start(self, rows: int) -> None:
-        """Begin an episode."""
-        self._view = self._make(self._context)
-        self._view.start(rows)
+    def started(self, rows: int) -> "CheckedView":
+        """A twin with a new view, which has begun an episode."""
+        twin = copy.copy(self)
+        twin._view = self._make(self._context)
+        twin._view.start(rows)
+        return twin
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "CheckedView":
+        """Only the view itself ever changes."""
+        twin = copy.copy(self)
+        twin._view = copy.deepcopy(self._view, memo)
+        return twin
 
     def features(self, observations: Floats32, active: Bools) -> NDArray[Any]:
         """Observations (rows, columns) to a new array of features. `active` is (worlds, drones)."""
@@ -173,9 +181,9 @@ class CheckedView:
         rows = np.empty((active.size, actions.shape[-1]))
         _clip(actions, active, form.low, form.high, rows)
         given = self._view.setpoints((rows.astype(np.int64) if form.whole else rows).reshape(-1, *form.shape))
-        values = self._shaped("setpoints", given, (active.size, ACTION_SIZE))
-        setpoints = for_kernels(values).reshape(*active.shape, ACTION_SIZE)
-        row = first_broken(setpoints, active)
+        values = self._shaped("setpoints", given, (active.size, SETPOINT_SIZE))
+        setpoints = for_kernels(values).reshape(*active.shape, SETPOINT_SIZE)
+        row = first_broken.run(setpoints, active)
         if row >= 0:
             raise ActionError(
                 f"{self.name}.setpoints must be finite, but {drone_in(active.shape, row)} has "
@@ -192,6 +200,13 @@ class CheckedView:
         if values.shape != shape:
             raise InputError(f"{self.name}.{method} must return shape {shape}{why}, not {values.shape}")
         return values
+
+
+def spaces_of(context: PolicyContext, view: CheckedView | None) -> tuple[BoxSpace, Space[Any]]:
+    """Of one drone's observation and action."""
+    if view is None:
+        return context.layout.observation.space(), context.layout.action.space()
+    return view.observation_space, view.action_space
 
 
 @kernel

@@ -44,7 +44,8 @@ def test_a_world_is_the_same_in_any_lane(drones):
     def fly(worlds):
         env = BatchEnv(scenario, num_worlds=len(worlds))
         env.reset(seed=list(worlds))
-        truth = env._mixture.tasks[0]._truth
+        episode = env._worlds._whole.episode
+        truth = (*episode.truth, episode.contacts.nearest)
         for step in actions:
             observations, rewards, *_ = env.step(step[worlds])
             yield observations, rewards, *(each.copy() for each in truth)

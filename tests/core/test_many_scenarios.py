@@ -109,22 +109,25 @@ def test_without_autoreset_a_world_waits_for_the_others():
 
 
 def test_what_cannot_share_a_batch_is_refused_and_closed():
-    class Hardware(DoubleIntegrator):
-        real_time, closed = True, 0
+    class Counted(DoubleIntegrator):
+        closed = 0
 
         def close(self):
-            Hardware.closed += 1
+            Counted.closed += 1
+
+    class Hardware(Counted):
+        real_time = True
 
     seeing = Scenario.load(MIX[1], sensing={"nearby": 1})
     for arguments, cause in [
         (([],), "empty"),
         (({"paper-flight", "churn"},), "no order"),
         ((MIX, "quadrotor", 2), "3 or more"),
-        (([MIX[0], seeing],), "paper-flight and lossy.*sensing.nearby"),
+        (([MIX[0], seeing], Counted), "paper-flight and lossy.*sensing.nearby"),
         ((MIX, Hardware), "real time"),
     ]:
         with pytest.raises(InputError, match=cause):
             BatchEnv(*arguments)
-    assert Hardware.closed == 1
+    assert Counted.closed == 2
     assert BatchEnv([MIX[0], seeing], normalized=True).reset()[0].shape == (2, 5, 23)
     assert not hasattr(BatchEnv(MIX), "scenario")

@@ -8,8 +8,8 @@ from scipy.interpolate import CubicHermiteSpline
 
 from swarm_env import BatchEnv, Scenario, evaluate, make_policy
 from swarm_env.backends import Status
-from swarm_env.task.ground_truth import Swarm
-from swarm_env.task.metrics import MetricsTracker
+from swarm_env.task import replay
+from swarm_env.task.state import Swarm
 
 CIRCLE = Scenario.from_data({"drones": 4, "curve": {"shape": "circle", "radius": 30.0, "center": [0, 0, 0]}})
 
@@ -17,10 +17,8 @@ CIRCLE = Scenario.from_data({"drones": 4, "curve": {"shape": "circle", "radius":
 def measure(scenario, positions, velocities=None, statuses=None):
     velocities = np.zeros_like(positions) if velocities is None else velocities
     statuses = np.ones(positions.shape[:2], np.int8) if statuses is None else statuses
-    tracker = MetricsTracker(scenario)
-    for state in zip(positions, velocities, statuses, strict=True):
-        tracker.update(Swarm(*(np.array([part]) for part in state)), np.zeros((1, positions.shape[1])))
-    return tracker.results()[0]
+    swarms = map(Swarm, positions, velocities, statuses)
+    return replay.measure(scenario, [replay.Sample(swarm, np.zeros(positions.shape[1])) for swarm in swarms])
 
 
 def on_circle(phases, radius=30.0):

@@ -60,10 +60,13 @@ def test_training_improves_return(algo, tmp_path, no_picture):
 
 
 def test_labs_are_new_in_each_iteration_and_are_training_labs():
-    setup = make_setup(Options(**TINY, labs=2))
-    seeds = [int(lab.name[4:]) for k in (1, 2, 3) for lab in setup.for_iteration(k).scenarios]
+    learner, flown = learner_for(labs=2, backend="quadrotor"), []
+    for iteration in (1, 2, 3):
+        learner.improve(iteration, 0)
+        flown += learner.env.batch.scenarios
+    seeds = [int(lab.name[4:]) for lab in flown]
     assert len(set(seeds)) == 6 and all(seed in labs.TRAINING for seed in seeds)
-    assert setup.for_iteration(1).scenarios == setup.scenarios
+    assert tuple(flown[:2]) == make_setup(Options(**TINY, labs=2)).scenarios
 
 
 def test_a_run_on_labs_resumes_to_the_same_weights(tmp_path, no_picture, monkeypatch):

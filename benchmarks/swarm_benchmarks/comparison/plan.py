@@ -15,7 +15,8 @@ from swarm_env.errors import InputError
 from swarm_env.policies import is_checkpoint, split_checkpoint
 from swarm_env.support import plugins
 from swarm_env.support.names import unknown_name
-from swarm_env.task.core import MAX_SEED, Task
+from swarm_env.task.core import Task
+from swarm_env.task.seeds import MAX_SEED
 from swarm_env.task.view import view_factory
 
 TUNED_PAPER = "paper-tuned"

@@ -12,8 +12,7 @@ from swarm_env import Metrics, Scenario, evaluate, make_policy
 from swarm_env.episodes import play
 from swarm_env.support.arrays import Floats
 from swarm_env.task.core import Outcome, Task
-from swarm_env.task.infos import INFO_KEYS
-from swarm_env.task.metrics import MetricsTracker
+from swarm_env.task.layout import INFO_KEYS
 
 # The paper does not say what it counts as converged, so a tighter band stands beside our metric's 20%.
 TIGHT_SHARE = 0.05
@@ -55,16 +54,13 @@ class _Flights:
 
     def __init__(self, scenario: Scenario, backend: str, seeds: Sequence[int]) -> None:
         self._scenario = scenario
-        self._tracker = MetricsTracker(scenario, len(seeds))
         self._samples: list[Floats] = []
         with closing(Task(scenario, backend, len(seeds))) as task:
-            play(task, make_policy("paper", scenario, backend), seeds, [self._watch])
-        self.metrics = self._tracker.results()
+            self.metrics = play(task, make_policy("paper", scenario, backend), seeds, [self._watch])
         self._series = np.array(self._samples)
         self._steady = self._series[math.ceil(2 * scenario.steps / 3) :]
 
     def _watch(self, task: Task, outcome: Outcome) -> None:
-        self._tracker.update(task.swarm, outcome.rewards)
         sample = np.full((5, task.shape[0]), math.nan)
         gap_error = outcome.infos[INFO_KEYS.index("gap_error_deg")].max(axis=1)
         for world, active in enumerate(task.active):

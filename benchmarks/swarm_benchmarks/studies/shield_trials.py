@@ -12,7 +12,7 @@ from swarm_benchmarks.studies.attacks import ATTACKS, make_attack
 from swarm_benchmarks.studies.controller_suite import HardCase
 from swarm_env import BatchEnv, Scenario, evaluate, labs, make_policy
 from swarm_env.task.core import Task
-from swarm_env.task.infos import INFO_KEYS
+from swarm_env.task.layout import INFO_KEYS
 from swarm_env.task.metrics import LEAST_CORRECTION
 
 POLICIES = ("random", *ATTACKS, "paper", "robust", "ippo", "mappo")

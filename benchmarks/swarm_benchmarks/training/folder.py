@@ -68,7 +68,8 @@ def read_state(folder: Path, setup: Setup) -> tuple[Setup, Checkpoint | None]:
     setup = _on_stored_vehicle(setup, metadata.get("scenario_data"))
     wanted = _identity(setup)
     was = [metadata.get("scenario_data"), metadata.get("more_scenario_data", [])]
-    if not _agrees(was, [wanted["scenario_data"], wanted["more_scenario_data"]]):
+    # Labs follow from the options alone.
+    if not setup.options.labs and not _agrees(was, [wanted["scenario_data"], wanted["more_scenario_data"]]):
         raise InputError(f"the scenario has changed since the run in {folder} began. Choose another --out.")
     raised = [stored["steps"]] * (setup.options.steps > stored["steps"])
     return setup, Checkpoint(arrays, curve, budgets + raised)

@@ -1,9 +1,9 @@
 """The scenarios, the backend, the view and the sizes that a set of options comes to."""
 
-import dataclasses
 import functools
 import math
 import warnings
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
@@ -18,8 +18,10 @@ from swarm_env import BatchEnv, LearnerView, PolicyContext, Scenario, labs
 from swarm_env.adapters.training_seeds import iteration_seeds
 from swarm_env.backends.registry import backend_class
 from swarm_env.cli.options import parse_assignments
+from swarm_env.envs.sources import Source
 from swarm_env.errors import InputError, ScenarioWarning
 from swarm_env.policies import CHECKPOINT, is_checkpoint, make_policy
+from swarm_env.scenarios.lab_generator import LARGEST_ROSTER, MOST_DRONES
 from swarm_env.scenarios.roster import steps_in
 from swarm_env.support import plugins
 from swarm_env.task.view import ViewLike
@@ -36,7 +38,7 @@ _MAX_ROLLOUT = 20_000_000
 class Setup:
     options: Options
     scenarios: tuple[Scenario, ...]
-    """World k flies scenario k modulo their number. With --labs, these are one iteration's."""
+    """World k flies scenario k modulo their number. With --labs, these are the first iteration's."""
     scenario_data: tuple[dict[str, Any], ...]
     """The same, as the run's folder stores them."""
     backend_options: dict[str, Any]
@@ -63,11 +65,20 @@ class Setup:
         """The run ends once it has taken this many drone-steps."""
         return self.options.steps if self.options.labs else self.iterations * self.rollout_steps
 
-    def for_iteration(self, iteration: int) -> "Setup":
-        """What an iteration flies: new labs, or else the same scenarios again."""
-        if self.options.labs is None:
-            return self
-        return dataclasses.replace(self, scenarios=_scenarios(self.options, iteration))
+    @property
+    def sources(self) -> Sequence[Source]:
+        """For the environment: functions that draw new labs at each reset, or else the scenarios."""
+        draw = functools.partial(_training_lab, self.options.settings)
+        return [draw] * self.options.labs if self.options.labs else self.scenarios
+
+    @property
+    def max_drones(self) -> int | None:
+        """--set may give all labs more drones, or more joins, than any is drawn with."""
+        drones = max(MOST_DRONES, *(each.drones for each in self.scenarios))
+        joins = max(
+            LARGEST_ROSTER - MOST_DRONES, *(each.roster_size - each.drones for each in self.scenarios)
+        )
+        return drones + joins if self.options.labs else None
 
     @property
     def residual_parameters(self) -> dict[str, Any]:
@@ -86,17 +97,20 @@ def _correcting(make_base: Any, context: PolicyContext) -> ResidualView:
     return ResidualView(context, make_base(context))
 
 
-def _scenarios(options: Options, iteration: int) -> tuple[Scenario, ...]:
-    names = options.scenarios
-    if options.labs is not None:
-        dice = np.random.default_rng(iteration_seeds(options.seed, iteration))
-        names = tuple(f"lab-{labs.TRAINING[k]}" for k in dice.integers(len(labs.TRAINING), size=options.labs))
-    return tuple(load_variant(name, options.settings) for name in names)
+def _training_lab(settings: Sequence[str], seed: int) -> Scenario:
+    return load_variant(f"lab-{labs.TRAINING[seed % len(labs.TRAINING)]}", settings)
+
+
+def _first_scenarios(options: Options) -> tuple[Scenario, ...]:
+    if options.labs is None:
+        return tuple(load_variant(name, options.settings) for name in options.scenarios)
+    first_seed = iteration_seeds(options.seed, 1)[0]
+    return tuple(_training_lab(options.settings, first_seed + world) for world in range(options.labs))
 
 
 def make_setup(options: Options) -> Setup:
     """Check all that can be checked before torch is imported."""
-    scenarios = _scenarios(options, 1)
+    scenarios = _first_scenarios(options)
     if backend_class(options.backend).real_time:
         raise InputError(
             f"{options.backend} flies in real time, and an untrained policy crashes. Train on quadrotor."
@@ -117,9 +131,10 @@ def make_setup(options: Options) -> Setup:
         worlds=options.worlds or len(scenarios) * max(1, _ROWS // drones),
         episode_steps=max(_episode_steps(scenario, seconds) for scenario in scenarios),
     )
-    if setup.rollout_steps > _MAX_ROLLOUT:
+    kept = max(setup.rollout_steps, setup.worlds * (setup.max_drones or 0) * setup.episode_steps)
+    if kept > _MAX_ROLLOUT:
         raise InputError(
-            f"one episode in every world comes to {setup.rollout_steps:,} drone-steps, and at most "
+            f"one episode in every world comes to {kept:,} drone-steps, and at most "
             f"{_MAX_ROLLOUT:,} are kept in memory. Lower --worlds or --episode-seconds."
         )
     with warnings.catch_warnings(action="ignore", category=ScenarioWarning):  # training gives them

@@ -21,16 +21,18 @@ _ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 def _make_env(setup: Setup) -> ShapedVecEnv:
     options = setup.options
     drones = DroneVecEnv(
-        setup.scenarios,
+        setup.sources,
         options.backend,
         setup.worlds,
         max_cycles=setup.episode_steps,
         backend_options=setup.backend_options,
         view=setup.view,
         reward=options.reward,
+        max_drones=setup.max_drones,
     )
-    # The critic's input has one size, whatever labs come.
-    others = _CRITIC_OTHERS if options.labs else min(drones.batch.num_drones - 1, _CRITIC_OTHERS)
+    # Each iteration begins with a reset of its own.
+    drones.batch.autoreset = False
+    others = min(drones.batch.num_drones - 1, _CRITIC_OTHERS)
     seen = others if options.algo == "mappo" else 0
     return ShapedVecEnv(drones, len(setup.scenarios), seen, options.collision_penalty)
 
@@ -50,7 +52,7 @@ class Learner:
             self.env,
             learning_rate=lambda _: self._learning_rate,
             n_steps=setup.episode_steps,
-            batch_size=setup.rollout_steps,
+            batch_size=setup.episode_steps * self.env.num_envs,
             n_epochs=options.epochs,
             gamma=options.discount,
             gae_lambda=options.gae_lambda,
@@ -73,23 +75,17 @@ class Learner:
 
     def improve(self, iteration: int, done: int) -> dict[str, float]:
         """Fly one episode in every world and learn from it. Iterations count from 1; `done` is in steps."""
-        setup, options = self._setup.for_iteration(iteration), self._setup.options
-        if options.labs:
-            self.env.close()
-            self.env = _make_env(setup)
-            # `SkipInactive` makes a rollout buffer of the new size.
-            self.model.n_envs = self.env.num_envs
-            self.model.set_env(self.env)
+        options = self._setup.options
         first_seed, optimiser_seed = iteration_seeds(options.seed, iteration)
         self.env.seed(first_seed)
         set_random_seed(optimiser_seed)
         self._learning_rate = options.learning_rate * (1.0 - done / self._setup.budget)
         callbacks = [SkipInactive(), Bootstrap(self.env, options.discount)]
-        self.model.learn(setup.rollout_steps, callbacks, log_interval=2)
+        self.model.learn(self.model.n_steps * self.env.num_envs, callbacks, log_interval=2)
         logged = self.model.logger.name_to_value
         return {
             **self.env.tally(),
-            "steps": done + setup.rollout_steps,
+            "steps": done + self.model.n_steps * int(self.env.batch.in_roster.sum()),
             "action_std": float(logged["train/std"]),
             "approx_kl": float(logged["train/approx_kl"]),
             "value_loss": float(logged["train/value_loss"]),

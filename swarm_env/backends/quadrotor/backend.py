@@ -21,6 +21,8 @@ class QuadrotorBackend(Backend):
     A drone that touches the floor or another drone, or tumbles, is `CRASHED`: its motors stop and it falls.
     """
 
+    copyable = True
+
     def __init__(self, setup: BackendSetup) -> None:
         super().__init__(setup)
         self._simulation = Simulation(setup, mishaps_stop_motors=True)

@@ -16,12 +16,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swarm_env.kernels.compiling import kernel
+from swarm_env.kernels.compiling import SameTypes, kernel
 from swarm_env.kernels.maths import dot
 from swarm_env.kernels.simd import flat, scratch, without_simd
-from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Floats, Floats32
-from swarm_env.task.ground_truth import GroundTruth, Swarm
+from swarm_env.task.stages.base import Plan, WorldStage
+from swarm_env.task.state import Ring, State
 
 TERMS = ("rate", "separation", "path", "spacing", "smoothness")
 CLEAR_RADII = 2.5
@@ -41,25 +41,40 @@ class Scoring(NamedTuple):
     """(2, worlds, drones, 3) The last one, and the one before it."""
 
 
-def make_scoring(scenario: Scenario, worlds: int) -> Scoring:
-    reward = scenario.reward
-    total = reward.path + reward.spacing + reward.smoothness
-    return Scoring(
-        path=reward.path / total,
-        spacing=reward.spacing / total,
-        smoothness=reward.smoothness / total,
-        scale=reward.tolerance * scenario.curve.radius,
-        safety_radius=scenario.safety_radius,
-        past_setpoints=np.zeros((2, worlds, scenario.roster_size, 3)),
-    )
+class Reward(WorldStage[Scoring]):
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        self._score = SameTypes(_score)
+
+    def begin(self, state: State) -> Scoring:
+        scenario, shape = self.plan.scenario, self.plan.shape
+        state.terms = np.zeros((0 if self.plan.reward is None else len(TERMS), *shape))
+        reward = scenario.reward
+        total = reward.path + reward.spacing + reward.smoothness
+        return Scoring(
+            path=reward.path / total,
+            spacing=reward.spacing / total,
+            smoothness=reward.smoothness / total,
+            scale=reward.tolerance * scenario.curve.radius,
+            safety_radius=scenario.safety_radius,
+            past_setpoints=np.zeros((2, *shape, 3)),
+        )
+
+    def run(self, first: int, stop: int, state: State, memory: Scoring) -> None:
+        setpoints = state.setpoints if state.lead is None else state.setpoints - state.lead
+        position, nearest = state.swarm.position, state.contacts.nearest
+        self._score.run(
+            first, stop, position, state.truth, nearest, memory, setpoints, state.rewards, state.terms
+        )
 
 
 @kernel
-def score(
+def _score(
     first: int,
     stop: int,
-    swarm: Swarm,
-    truth: GroundTruth,
+    positions: Floats,
+    truth: Ring,
+    distances: Floats,
     scoring: Scoring,
     setpoints: Floats,
     rewards: Floats32,
@@ -69,10 +84,10 @@ def score(
     per_square = 1.0 / scoring.scale**2
     contact, clear = 2.0 * scoring.safety_radius, CLEAR_RADII * scoring.safety_radius
     flying, flew = flat(truth.flying, first, stop), flat(truth.flew_before, first, stop)
-    sent, position = flat(setpoints, first, stop), flat(swarm.position, first, stop)
+    sent, position = flat(setpoints, first, stop), flat(positions, first, stop)
     last, older = flat(scoring.past_setpoints[0], first, stop), flat(scoring.past_setpoints[1], first, stop)
     above, below = flat(truth.gap_above, first, stop), flat(truth.gap_below, first, stop)
-    nearest, path_error = flat(truth.nearest, first, stop), flat(truth.path_error, first, stop)
+    nearest, path_error = flat(distances, first, stop), flat(truth.path_error, first, stop)
     rate, earned, chunk = flat(truth.rate, first, stop), flat(rewards, first, stop), scratch(_SCRATCH)
     term, jolts = chunk.terms, chunk.jolts
     for start in range(0, len(earned), _CHUNK):

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from swarm_env.backends.registry import BackendLike
-from swarm_env.envs.arguments import Rebuilt, ScenarioLike, chosen_view, read_options
+from swarm_env.envs.arguments import Rebuilt, ScenarioLike, chosen_view, keep_scenario, read_options
+from swarm_env.envs.restorable import Restorable
 from swarm_env.errors import InputError
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Floats32
@@ -23,9 +24,10 @@ if TYPE_CHECKING:
 RENDER_MODES = ("human", "rgb_array")
 
 
-class WorldEnv(Rebuilt):
+class WorldEnv(Restorable, Rebuilt):
     metadata: dict[str, Any]
     _SETTINGS = ("max_cycles", "render_mode")
+    _WRAPPED = "_task"
 
     def __init__(
         self,
@@ -40,18 +42,31 @@ class WorldEnv(Rebuilt):
     ) -> None:
         if render_mode is not None and render_mode not in RENDER_MODES:
             raise InputError(unknown_name("render mode", render_mode, RENDER_MODES))
+        if callable(scenario):
+            raise InputError(
+                "this form flies one scenario, such as labs.lab(7). A function of a seed is for BatchEnv "
+                "and the adapters."
+            )
         scenario = Scenario.load(scenario)
         self._pin(scenario)
-        self.scenario = scenario
-        """What is flown."""
         self.render_mode = render_mode
         """`"rgb_array"`, `"human"` or None. It may be set."""
         self.metadata = {**self.metadata, "render_fps": round(1.0 / scenario.dt, 6)}
         self._task = Task(scenario, backend, 1, backend_options, chosen_view(normalized, view), reward)
         if max_cycles is not None:
             self._task.max_steps = max_cycles
+        self._info_keys = self._task.context.layout.infos
         self._backend_name = backend if isinstance(backend, str) else backend.__name__
         self._live: LiveView | None = None
+
+    @property
+    def scenario(self) -> Scenario:
+        """What is flown."""
+        return self._task.scenario
+
+    @scenario.setter
+    def scenario(self, value: object) -> None:
+        keep_scenario(self, "scenario", value)
 
     @property
     def max_cycles(self) -> int:
@@ -100,6 +115,10 @@ class WorldEnv(Rebuilt):
         if self.render_mode == "human":
             self.render()
         return outcome
+
+    def _restored(self) -> None:
+        if self._live is not None:
+            self._live.forget()
 
     def _step_world(self, actions: ArrayLike) -> Outcome:
         outcome = self._task.step(actions)

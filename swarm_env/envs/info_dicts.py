@@ -1,0 +1,21 @@
+"""Infos as one dict for each drone, which is much of the cost of a step in the forms that need them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from swarm_env.task.layout import INFO_KEYS
+
+
+def info_dicts(keys: Sequence[str], columns: Sequence[Sequence[Any]]) -> list[dict[str, Any]]:
+    """`keys` begin with `INFO_KEYS`. A list for each key, not each drone, spares the garbage collector."""
+    a, b, c, d, e, f, g = INFO_KEYS
+    usual = len(INFO_KEYS)
+    # Spelled out, this takes a third of the time of dict(zip(...)).
+    infos = [
+        {a: t, b: u, c: v, d: w, e: x, f: y, g: z}
+        for t, u, v, w, x, y, z in zip(*columns[:usual])  # noqa: B905 - a keyword would cost a microsecond
+    ]
+    for index in range(usual, len(keys)):
+        for info, value in zip(infos, columns[index], strict=True):
+            info[keys[index]] = value
+    return infos

@@ -1,0 +1,169 @@
+"""The metrics, summed up as an episode goes, from what the other stages found."""
+
+import math
+
+import numpy as np
+
+from swarm_env.backends.base import CRASHED, LOST
+from swarm_env.kernels.compiling import SameTypes, kernel
+from swarm_env.kernels.simd import without_simd
+from swarm_env.scenarios.roster import participants
+from swarm_env.support.arrays import Floats, Floats32, Records, Statuses
+from swarm_env.task.metrics import (
+    LEAST_CORRECTION,
+    PATH_FLOOR,
+    PATH_SHARE,
+    RATE_TOLERANCE,
+    SETTLED_SHARE,
+    Metrics,
+)
+from swarm_env.task.stages.base import Plan, WorldStage
+from swarm_env.task.stages.reward import CLEAR_RADII
+from swarm_env.task.state import Ring, State
+
+_SUMS = np.dtype(
+    [
+        ("rewards", "f8"),
+        ("least", "f8"),  # separation
+        ("crashes", "i8"),
+        ("wrecked", "i8"),  # whether mishaps have left fewer than two drones
+        ("settled_at", "i8"),  # the step after the last one with uneven gaps
+        # Of the steady part:
+        ("gap_error", "f8"),  # the largest
+        ("flown", "i8"),  # drone-steps, with the sum of their path errors
+        ("path_error", "f8"),
+        ("moved", "i8"),  # those of them that began in the air, with the sum of their rates
+        ("rate", "f8"),
+        # The setpoints that passed the shield, those that it moved, and the metres by which it did.
+        ("sent", "i8"),
+        ("corrected", "i8"),
+        ("correction", "f8"),
+    ]
+)
+_NO_SHIELD = np.zeros((0, 0))
+
+
+def steady_from(steps: int) -> int:
+    """The first step of the last third."""
+    return (2 * steps + 2) // 3
+
+
+class Tally(WorldStage[Records]):
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        self._add, self._clear = SameTypes(_add), CLEAR_RADII * plan.scenario.safety_radius
+
+    @classmethod
+    def needed(cls, plan: Plan) -> bool:
+        return plan.keeps_metrics
+
+    def begin(self, state: State) -> Records:
+        sums = np.zeros(self.plan.shape[0], _SUMS)
+        sums["least"] = math.inf
+        return sums
+
+    def run(self, first: int, stop: int, state: State, memory: Records) -> None:
+        self._add.run(
+            first,
+            stop,
+            state.steps,
+            state.steps >= steady_from(state.limit),
+            state.swarm.status,
+            state.truth,
+            state.contacts.nearest,
+            state.contacts.reach,
+            self._clear,
+            state.rewards,
+            _NO_SHIELD if state.corrections is None else state.corrections,
+            memory,
+        )
+
+
+def metrics_of(plan: Plan, state: State) -> list[Metrics]:
+    """Those of each world of an episode that has reached its limit."""
+    scenario, last = plan.scenario, state.steps
+    changes = scenario.changes
+    earners = participants(scenario.drones, changes, last)
+    since = max((change.step for change in changes if change.step <= last), default=0)
+    path_limit = max(PATH_SHARE * scenario.curve.radius, PATH_FLOOR)
+    results = []
+    for row, collisions in zip(state.memory[Tally].tolist(), state.contacts.collisions.tolist(), strict=True):
+        sums = dict(zip(_SUMS.names or (), row, strict=True))
+        flown, sent, has_gaps = sums["flown"], sums["sent"], not sums["wrecked"]
+        settled_at = max(since, sums["settled_at"])
+        path_error = sums["path_error"] / flown if flown else None
+        rate = sums["rate"] / sums["moved"] if sums["moved"] else None
+        unharmed = not (collisions or sums["crashes"])
+        spread = has_gaps and sums["settled_at"] <= steady_from(last)
+        on_path = path_error is not None and path_error < path_limit
+        on_pace = rate is not None and abs(rate - 1.0) <= RATE_TOLERANCE
+        settling_time = round((settled_at - since) * scenario.dt, 9)
+        results.append(
+            Metrics(
+                gap_error_deg=math.degrees(sums["gap_error"]) if flown and has_gaps else None,
+                settling_time_s=settling_time if settled_at <= last and has_gaps else None,
+                path_error_m=path_error,
+                rate=rate,
+                least_separation_m=sums["least"] if math.isfinite(sums["least"]) else None,
+                collisions=collisions,
+                crashes=sums["crashes"],
+                episode_return=sums["rewards"] / earners,
+                success=unharmed and spread and on_path and on_pace,
+                intervention_share=sums["corrected"] / sent if sent else None,
+                correction_m=sums["correction"] / sent if sent else None,
+            )
+        )
+    return results
+
+
+@kernel
+def _add(
+    first: int,
+    stop: int,
+    step: int,
+    steady: bool,
+    status: Statuses,
+    truth: Ring,
+    nearest: Floats,
+    reach: Floats,
+    clear: float,
+    rewards: Floats32,
+    corrections: Floats,
+    all_sums: Records,
+) -> None:
+    for world in range(first, stop):
+        sums, count = all_sums[world], truth.in_air[world]
+        even_gap, gap_error, least, earned, crashes, lost = (
+            math.tau / max(count, 1),
+            0.0,
+            sums.least,
+            0.0,
+            0,
+            0,
+        )
+        for drone in range(status.shape[1]):
+            without_simd()
+            earned += rewards[world, drone]
+            least = min(least, nearest[world, drone])
+            crashes += status[world, drone] == CRASHED
+            lost += status[world, drone] == LOST
+            if truth.flying[world, drone]:
+                gap_error = max(gap_error, abs(truth.gap_above[world, drone] - even_gap))
+                if steady:
+                    sums.path_error += truth.path_error[world, drone]
+                    sums.rate += truth.rate[world, drone]
+                    sums.moved += truth.flew_before[world, drone]
+            if len(corrections) > 0 and truth.flew_before[world, drone]:
+                sums.sent += 1
+                sums.corrected += corrections[world, drone] > LEAST_CORRECTION
+                sums.correction += corrections[world, drone]
+        sums.rewards += earned
+        sums.least, sums.crashes = least, crashes
+        # The last drone left has no gap to get wrong, which must not read as a perfect ring.
+        sums.wrecked = count < 2 and crashes + lost > 0
+        if count == 0 or gap_error * count >= SETTLED_SHARE * math.tau:
+            sums.settled_at = step + 1
+        if steady:
+            sums.gap_error, sums.flown = max(sums.gap_error, gap_error), sums.flown + count
+        # Beyond what the reward needs, only a distance under the least so far is news.
+        reach[world] = max(clear, least)
