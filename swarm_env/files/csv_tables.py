@@ -23,18 +23,20 @@ def read_columns(
 ) -> dict[str, Floats]:
     """The columns of the first of `layouts` that the file's header has in full, by lower-case name.
 
+    This is for the tables that we write ourselves. Those of others go through `point_files`.
+
     An empty cell in one of them is an error. With `others`, further columns of numbers come too, with NaN
     for an empty cell. `drop_cut_row` is for a file whose writer may have been killed: a last row that may
     have been cut is left out.
     """
     lines = read_text(path).split("\n")
-    if drop_cut_row and not _ends_whole(lines):
+    if drop_cut_row and not ends_whole(lines):
         lines.pop()
         if not lines:
             raise FormatError(f"{path} was cut off before its first row")
     start, delimiter, header, layout = _find_header(path, lines, layouts)
     wanted = {name: index for index, name in enumerate(header) if name in layout or (others and name)}
-    table = _plain_table(lines[start + 1 :], delimiter, len(header))
+    table = plain_table(lines[start + 1 :], delimiter, len(header))
     if table is not None and all(np.isfinite(table[:, wanted[name]]).all() for name in layout):
         return {name: table[:, index].copy() for name, index in wanted.items()}
     rows = [
@@ -61,20 +63,22 @@ def read_columns(
     return columns
 
 
-def _ends_whole(lines: list[str]) -> bool:
+def ends_whole(lines: list[str]) -> bool:
     """A cut number looks like any other, so a row with no line end needs the decimals of the row before."""
-    if len(lines) < 2 or any(lines[-1].count(each) != lines[-2].count(each) for each in _DELIMITERS):
+    if len(lines) < 2 or len(lines[-1].split()) < len(lines[-2].split()):
+        return False
+    if any(lines[-1].count(each) != lines[-2].count(each) for each in _DELIMITERS):
         return False
     before, last = (re.search(r"\.\d+$", line) for line in lines[-2:])
     return before is not None and last is not None and len(last[0]) >= len(before[0])
 
 
-def _plain_table(lines: list[str], delimiter: str, width: int) -> Floats | None:
+def plain_table(lines: list[str], delimiter: str, width: int) -> Floats | None:
     """The usual case, in a fraction of the time and memory: nothing but numbers, in whole rows."""
     if not any(lines):
         return None
     try:
-        table = np.loadtxt(lines, delimiter=delimiter, comments=None, ndmin=2)
+        table = np.loadtxt(lines, delimiter=None if delimiter == " " else delimiter, comments=None, ndmin=2)
     except ValueError:
         return None
     return table if table.shape[1] == width else None

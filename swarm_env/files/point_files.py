@@ -1,151 +1,97 @@
-"""Reading a short table of coordinates, as people type it: with or without a header, and with units."""
+"""Reading waypoints, travel and flight logs: tables of lengths and times that others wrote."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from swarm_env.errors import FormatError
-from swarm_env.files.csv_tables import BadCell, numbers_in, rows_of
+from swarm_env.files.csv_tables import BadCell, ends_whole, numbers_in, plain_table, rows_of
+from swarm_env.files.other_formats import check_table, too_many_rows
+from swarm_env.files.table_layouts import Form, Layout, find_layout, is_numbers, is_remark, split
 from swarm_env.files.text import read_text
 from swarm_env.support.arrays import Floats
 
-METRES = {"m": 1.0, "metres": 1.0, "meters": 1.0, "cm": 0.01, "mm": 0.001}
-SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 0.001}
-
-# A comma may be a decimal sign and a space mere padding, so they are tried last.
-_DELIMITERS = ";\t|, "
-_HEADER_WITHIN = 20
-_HEADING = re.compile(r"([a-z]+)(?:\s*[(\[](.*)[)\]]|[\s_/]+([a-z]+))?")
+_TOTALS = re.compile(r"(grand |sub)?(totals?|sums?|summe|mean|average|avg|median|min|max|count|std)\W*")
+# A spreadsheet puts its totals within this many rows of the end.
+_FOOTER = 6
 
 
-class Column(NamedTuple):
-    """The names that a header may give a column, the usual one first, and the size of each of its units."""
+def read_points(
+    path: Path, forms: Sequence[Form], most_rows: int, *, drop_cut_row: bool = False
+) -> tuple[Form, Floats]:
+    """The first of `forms` that the file has, and its (rows, columns) in metres and seconds.
 
-    names: tuple[str, ...]
-    units: Mapping[str, float]
-
-
-class _Layout(NamedTuple):
-    first_row: int
-    delimiter: str
-    width: int
-    places: list[int]
-    scales: list[float]
-
-
-def read_points(path: Path, columns: Sequence[Column]) -> Floats:
-    """(rows, columns) in metres and seconds. A file with no header must hold just these columns, in order."""
-    lines = [line.replace("\xa0", " ").strip(" ") for line in read_text(path).split("\n")]
-    layout = _by_header(path, lines, columns) or _by_position(path, lines, columns)
+    `drop_cut_row` is for a file whose writer may have been killed: a last row that may be cut is left out.
+    """
+    check_table(path, most_rows)
+    lines = [_tidy(line) for line in read_text(path).split("\n")]
+    layout = find_layout(path, lines, forms)
+    if drop_cut_row and not ends_whole(lines):
+        lines.pop()
     # Where another column comes first, a "#" may begin a row's label.
-    data = ["" if _is_remark(line) and not _is_row(line, layout) else line for line in lines]
+    lines = ["" if is_remark(line) and not _is_row(line, layout) else line for line in lines]
+    table = plain_table(lines[layout.first_row :], layout.delimiter, layout.width)
+    values = None if table is None else table[:, list(layout.places.values())]
+    if values is None or not np.isfinite(values).all():
+        values = _cell_by_cell(path, lines, layout, drop_cut_row)
+    if len(values) > most_rows:
+        raise too_many_rows(path, most_rows)
+    _check_sums(path, values)
+    points = np.zeros((len(values), len(layout.form.columns)))
+    points[:, list(layout.places)] = values * list(layout.scales.values())
+    return layout.form, points
+
+
+def _tidy(line: str) -> str:
+    """Without padding, or a remark after its numbers."""
+    line = line.replace("\xa0", " ").strip(" ")
+    numbers, mark, _ = line.partition(" #")
+    return numbers.rstrip() if mark and is_numbers(numbers) and numbers.rstrip()[-1].isdigit() else line
+
+
+def _is_row(line: str, layout: Layout) -> bool:
+    cells, places = split(line, layout.delimiter), layout.places.values()
+    labelled = 0 not in places and max(places) < len(cells) <= layout.width
+    return labelled and any(re.search(r"\d", cells[place]) for place in places)
+
+
+def _cell_by_cell(path: Path, lines: list[str], layout: Layout, drop_cut_row: bool) -> Floats:
     rows = [
         (line, row)
-        for line, row in rows_of(path, data, layout.first_row, layout.delimiter)
+        for line, row in rows_of(path, lines, layout.first_row, layout.delimiter)
         if any(map(str.strip, row))
     ]
+    for line, row in rows[-_FOOTER:]:
+        if label := next((cell for cell in row if _TOTALS.fullmatch(cell.strip().lower())), None):
+            raise FormatError(
+                f"{path}, line {line}: the row {label!r} holds totals, and no point. Delete it."
+            )
+    places = list(layout.places.values())
+    # A spreadsheet pads a cut row with empty cells, and ends its line.
+    if drop_cut_row and rows and not "".join(rows[-1][1][max(places) :]).strip():
+        rows.pop()
     # Spaces leave no mark where a cell is missing, so the next would take its place.
-    fewest = layout.width if layout.delimiter == " " else max(layout.places) + 1
+    fewest = layout.width if layout.delimiter == " " else max(places) + 1
     for line, row in rows:
         if len(row) < fewest or any(map(str.strip, row[layout.width :])):
             raise FormatError(f"{path}, line {line}: {len(row)} cells, where there should be {layout.width}")
-    cells = [row[place] for _, row in rows for place in layout.places]
+    cells = [row[place] for _, row in rows for place in places]
     try:
-        values = numbers_in(cells, required=True)
+        return numbers_in(cells, required=True).reshape(-1, len(places))
     except BadCell as bad:
-        row_number, column = divmod(bad.row, len(columns))
-        where = f"{path}, line {rows[row_number][0]}, column {columns[column].names[0]}"
+        row_number, index = divmod(bad.row, len(places))
+        name = layout.form.columns[list(layout.places)[index]].names[0]
+        where = f"{path}, line {rows[row_number][0]}, column {name}"
         raise FormatError(f"{where}: {cells[bad.row]!r} {bad.reason}") from None
-    return np.asarray(values.reshape(-1, len(columns)) * layout.scales)
 
 
-def _is_remark(line: str) -> bool:
-    # A spreadsheet's errors, such as #N/A and #REF!, are spoilt cells and no remarks.
-    return line.startswith("#") and not re.match(r"#(N/A|[A-Z/0]+[!?]|##+[,;\t|]\s*[-\d#])", line)
-
-
-def _is_row(line: str, layout: _Layout) -> bool:
-    return 0 not in layout.places and len(_split(line, layout.delimiter)) > max(layout.places)
-
-
-def _split(line: str, delimiter: str) -> list[str]:
-    cells = re.split(r"\s+(?![(\[])", line.strip()) if delimiter == " " else line.split(delimiter)
-    return [cell.strip().strip("\"'").strip() for cell in cells]
-
-
-def _by_header(path: Path, lines: list[str], columns: Sequence[Column]) -> _Layout | None:
-    for number, line in enumerate(lines[:_HEADER_WITHIN]):
-        if _is_numbers(line):
-            break
-        for delimiter in _DELIMITERS:
-            cells = _split(line.lstrip("# ").lower(), delimiter)
-            headings = [_HEADING.fullmatch(cell) for cell in cells]
-            found = [_headings_of(column, headings) for column in columns]
-            if not all(found):
-                continue
-            where = f"{path}, line {number + 1}"
-            for column, matches in zip(columns, found, strict=True):
-                (place, unit), *others = matches
-                if others:
-                    raise FormatError(f"{where}: the column {column.names[0]} is there twice")
-                if unit and unit not in column.units:
-                    units = ", ".join(column.units)
-                    raise FormatError(f"{where}: the unit of {cells[place]!r} must be one of {units}")
-            places = [matches[0][0] for matches in found]
-            scales = [
-                each.units.get(matches[0][1], 1.0) for each, matches in zip(columns, found, strict=True)
-            ]
-            if line.startswith("#"):
-                # NumPy writes a header as a remark, whatever it puts between the numbers.
-                delimiter = _delimiter_of(next(filter(_is_numbers, lines), line))
-            return _Layout(number + 1, delimiter, len(cells), places, scales)
-    return None
-
-
-def _headings_of(column: Column, headings: list[re.Match[str] | None]) -> list[tuple[int, str]]:
-    """The place and unit of each heading with the column's best name. `x_error` is not x in some unit."""
-    for name in column.names:
-        matches = [
-            (place, (heading[2] or heading[3] or "").strip())
-            for place, heading in enumerate(headings)
-            if heading and heading[1] == name and (heading[3] is None or heading[3] in column.units)
-        ]
-        if matches:
-            return matches
-    return []
-
-
-def _delimiter_of(line: str) -> str:
-    return next((each for each in _DELIMITERS if each in line), ",")
-
-
-def _is_numbers(line: str) -> bool:
-    cells = [cell for cell in _split(line, _delimiter_of(line)) if cell]
-    return len(cells) > 1 and all(re.fullmatch(r"[-+−]?[\d.,]+([eE][-+]?\d+)?", cell) for cell in cells)
-
-
-def _by_position(path: Path, lines: list[str], columns: Sequence[Column]) -> _Layout:
-    names = ", ".join(column.names[0] for column in columns)
-    for number, line in enumerate(lines):
-        # A remark with a word for each column is a header, and these are not the names that were looked for.
-        words = re.split(r"\s*[,;\t|]\s*", line.lstrip("# "))
-        names_columns = len(words) == len(columns) and all(map(_HEADING.fullmatch, map(str.lower, words)))
-        if (_is_remark(line) and not names_columns) or not line.strip(_DELIMITERS):
-            continue
-        if not _is_numbers(line):
-            raise FormatError(
-                f"{path}, line {number + 1}: {line[:60]!r} is neither a header that names the columns "
-                f"{names}, nor a row of numbers"
-            )
-        count = len(columns)
-        cells = _split(line.rstrip(_DELIMITERS), _delimiter_of(line))
-        if len(cells) != count:
-            raise FormatError(
-                f"{path}, line {number + 1}: {len(cells)} cells, where {names} are {count}. "
-                "A file with other columns needs a header that names these."
-            )
-        return _Layout(number, _delimiter_of(line), count, list(range(count)), [1.0] * count)
-    raise FormatError(f"{path} holds no rows of {names}")
+def _check_sums(path: Path, values: Floats) -> None:
+    """A last row of totals may have no label. By chance, a point does not lie so far out as well."""
+    above, last = values[:-1], values[-1:]
+    if len(above) < 4:
+        return
+    sizes = np.abs(above).max(axis=0)
+    if (np.abs(above.sum(axis=0) - last) <= 0.01 * sizes).all() and (np.abs(last) > 2.5 * sizes).any():
+        raise FormatError(f"{path}: the last row holds the totals of those above, and no point. Delete it.")

@@ -4,11 +4,11 @@ Each phase has a plane that holds the curve's point and every position of that p
 vectors: `forward` is at right angles to the plane, and `outward` and `normal` lie in it. So a position has
 three curve coordinates: its phase, and how far out and up it is from the curve's point.
 
-`table` is `Curve.embedding.table`. Positions count from the curve's centre, except in `locate`.
+`table` is `Curve.embedding.table`. Positions count from the curve's centre, except in `follow` and `locate`.
 """
 
 from swarm_env.geometry.lookup import FORWARD, OUTWARD, POINT, locate_on_sphere, slope_at, vector_at
-from swarm_env.geometry.loop_lookup import locate_on_loop
+from swarm_env.geometry.loop_lookup import follow_on_loop, locate_on_loop
 from swarm_env.kernels.compiling import inlined, kernel
 from swarm_env.kernels.maths import cross, dot
 from swarm_env.support.arrays import Floats, Floats32, Vector
@@ -36,7 +36,7 @@ def tangent_at(table: Floats, radius: float, phase: float) -> Vector:
 
 @kernel
 def frame_at(table: Floats, phase: float) -> tuple[Vector, Vector, Vector]:
-    """Forward, outward and normal. A loop's normal is its axis, and points up whichever way the loop runs."""
+    """Forward, outward and normal. A loop's normal points up, whichever way the loop runs."""
     forward, outward = vector_at(table, FORWARD, phase), vector_at(table, OUTWARD, phase)
     if is_loop(table) and _runs_clockwise(table):
         return forward, outward, cross(forward, outward)
@@ -73,6 +73,38 @@ def position_at(table: Floats, radius: float, phase: float, out: float, up: floa
 
 
 @inlined
+def is_followed(guesses: Floats32) -> bool:
+    """Whether a phase depends on the last one. Such a loop has no guesses, since it has no axis to go by."""
+    return len(guesses) == 0
+
+
+@inlined
+def follow(
+    table: Floats,
+    guesses: Floats32,
+    center: Vector,
+    radius: float,
+    rate: float,
+    positions: Floats,
+    last: Floats,
+    phases: Floats,
+    distances: Floats,
+) -> None:
+    """Write the phase of each of `positions` (n, 3) and, unless `distances` is empty, its path error.
+
+    `last` holds their last phases, with NaN for none. It may be `phases` itself, or empty. A curve that winds
+    around an axis reads neither that nor the curve's `rate`.
+    """
+    # Numba settles a test of `ndim` before it compiles, and leaves out the other branch.
+    if guesses.ndim != 2:
+        locate_on_sphere(table, guesses, center, radius, positions, phases, distances)
+    elif is_followed(guesses):
+        follow_on_loop(table, center, radius, rate, positions, last, phases, distances)
+    else:
+        locate_on_loop(table, guesses, center, radius, positions, phases, distances)
+
+
+@inlined
 def locate(
     table: Floats,
     guesses: Floats32,
@@ -82,9 +114,5 @@ def locate(
     phases: Floats,
     distances: Floats,
 ) -> None:
-    """Write the phase of each of `positions` (n, 3) and, unless `distances` is empty, its path error."""
-    # Numba settles a test of `ndim` before it compiles, and leaves out the other branch.
-    if guesses.ndim == 2:
-        locate_on_loop(table, guesses, center, radius, positions, phases, distances)
-    else:
-        locate_on_sphere(table, guesses, center, radius, positions, phases, distances)
+    """`follow`, for positions with no past."""
+    follow(table, guesses, center, radius, 1.0, positions, phases[:0], phases, distances)

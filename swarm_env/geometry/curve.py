@@ -9,22 +9,25 @@ from numpy.typing import ArrayLike
 from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer, model_validator
 
 from swarm_env.errors import CurveError, InputError
-from swarm_env.geometry.coordinates import frame_at, locate, point_at, tangent_at
+from swarm_env.geometry.advice import with_advice
+from swarm_env.geometry.coordinates import follow, frame_at, point_at, tangent_at
 from swarm_env.geometry.embedding import Embedding, embed
 from swarm_env.geometry.fields import MAX_ROWS, DeformationField, TravelField, WaypointsField
-from swarm_env.geometry.loop import Loop, make_loop
+from swarm_env.geometry.loop import Loop, Recipe, make_loop
 from swarm_env.geometry.phases import phase_grid
 from swarm_env.geometry.shapes import SHAPES, as_formula
 from swarm_env.geometry.travel import as_motion
 from swarm_env.kernels.compiling import kernel
 from swarm_env.support.arrays import Floats
 from swarm_env.support.names import unknown_name
-from swarm_env.support.validation import Number, Point, Table
+from swarm_env.support.validation import Coordinate, Number, Point, Table
 
 MIN_RADIUS, MAX_RADIUS = 0.01, 100_000.0
 MIN_RATE, MAX_RATE = 1e-6, 100.0
 SHAPE_KEYS = ("shape", "omega_x", "omega_y", "distortion", "radius", "center")
 """The keys that `waypoints` replaces."""
+WAYPOINT_KEYS = ("waypoints", "height", "smoothing", "corner_radius")
+"""The keys that a shape replaces."""
 
 _STORED_SAMPLES = 2048
 _LENGTH_SAMPLES = 4096
@@ -43,7 +46,7 @@ class Curve(Table):
     - `omega_x` and `omega_y` (one left out is 0), with `radius` and `center`, for the paper's
       c(φ) = center + exp([ωx(φ), ωy(φ), 0]^) [r cos φ, r sin φ, 0]. `distortion` is the `s` of the
       expressions; it defaults to the named shape's own, or else to 1.
-    - `waypoints`, for a periodic spline whose phase grows evenly with distance from the first point.
+    - `waypoints`, for any closed loop, whose phase grows evenly with distance from the first point.
       `center` is then found, and `radius` is the curve's mean distance from it.
 
     With `travel` the whole curve moves. Every method but `displacement` and `journey` describes it in the
@@ -79,6 +82,10 @@ class Curve(Table):
     """Nominal phase speed in rad/s. Negative flies a shape clockwise from above, and waypoints backwards."""
     waypoints: WaypointsField = None
     """In place of the keys above: rows of `[x, y, z]` in metres, or a CSV file, which is read at once."""
+    height: Coordinate | None = None
+    """Metres that are added to the z of every waypoint. Waypoints with only x and y have z = 0."""
+    corner_radius: Number | None = Field(default=None, ge=MIN_RADIUS, le=MAX_RADIUS)
+    """Metres. It joins the waypoints by straight legs with rounded corners, in place of a spline."""
     smoothing: Number | None = Field(default=None, gt=0.0)
     """Metres by which the curve may miss noisy waypoints, as a root mean square."""
     speed: Number | None = None
@@ -100,9 +107,12 @@ class Curve(Table):
         if "waypoints" in given:
             for key in filter(given.__contains__, SHAPE_KEYS):
                 raise CurveError(f"{key} does not go with waypoints, which fix the shape, size and place")
+            if {"smoothing", "corner_radius"} <= given:
+                raise CurveError("give either smoothing, for logged points, or corner_radius, not both")
             return data
-        if "smoothing" in given:
-            raise CurveError("smoothing goes with waypoints only")
+        for key in filter(given.__contains__, WAYPOINT_KEYS):
+            advice = ". Raise a shape with center." * (key == "height")
+            raise CurveError(f"{key} goes with waypoints only{advice}")
         shape = data.get("shape")
         if given & {"omega_x", "omega_y"}:
             if shape is not None:
@@ -153,15 +163,13 @@ class Curve(Table):
     @property
     def loop(self) -> Loop | None:
         """What is worked out from `waypoints`, if there are any. Not part of the stable interface."""
-        return self._keep(
-            "_loop", lambda: make_loop(self.waypoints, self.smoothing) if self.waypoints else None
-        )
+        return self._keep("_loop", self._make_loop)
 
     @property
     def length(self) -> float:
         """Metres in one lap."""
         if self.loop is not None:
-            return self.loop.spline.length
+            return self.loop.outline.length
         around = phase_grid(_LENGTH_SAMPLES)
         return math.tau * float(np.linalg.norm(self.tangent(around), axis=-1).mean())
 
@@ -211,8 +219,8 @@ class Curve(Table):
         its axis, that can have several solutions or none. The phase is then a solution whose curve point is
         near, or else the phase of the nearest point of the curve; at the centre it is 0.
 
-        On a waypoint loop, it is the phase of the curve's point that lies in the same direction from the
-        loop's axis; on the axis it is 0.
+        On a waypoint loop that winds around an axis, it is the phase of the curve's point that lies in the
+        same direction from that axis; on the axis it is 0. On any other, it is that of the nearest point.
 
         Args:
             position: (..., 3) Metres.
@@ -221,6 +229,23 @@ class Curve(Table):
             (...) Radians in [0, 2π).
         """
         return self._invert(position, distance=False)
+
+    def follow(self, position: ArrayLike, last: ArrayLike) -> Floats:
+        """The phase of a moving position, as the environment finds it at each step.
+
+        On a loop that winds around no axis, it slides on from the last phase, and so keeps its branch at a
+        crossing. It jumps only to a part of the loop that is clearly nearer: by 0.5 m, or by a third of the
+        way there along the loop if that is less. It also goes on round a hairpin that the position cuts
+        short. On any other curve it is `phase`.
+
+        Args:
+            position: (..., 3) Metres.
+            last: (...) The phase a step before, in radians; NaN where there is none.
+
+        Returns:
+            (...) Radians in [0, 2π).
+        """
+        return self._invert(position, distance=False, last=last)
 
     def distance(self, position: ArrayLike) -> Floats:
         """The distance to the nearest point of the curve.
@@ -278,6 +303,13 @@ class Curve(Table):
             object.__setattr__(self, slot, known)
         return known
 
+    def _make_loop(self) -> Loop | None:
+        if not self.waypoints:
+            return None
+        recipe = Recipe(self.waypoints, self.height or 0.0, self.smoothing, self.corner_radius)
+        with with_advice(recipe, self.speed, self.rate):
+            return make_loop(recipe)
+
     def _embed(self) -> Embedding:
         if self.loop is not None:
             return self.loop.embedding
@@ -292,13 +324,17 @@ class Curve(Table):
         _evaluate_all(self.embedding.table, self.radius, phases.reshape(-1), derivative, vectors)
         return vectors.reshape(*phases.shape, 3)
 
-    def _invert(self, position: ArrayLike, distance: bool) -> Floats:
+    def _invert(self, position: ArrayLike, distance: bool, last: ArrayLike = math.nan) -> Floats:
         positions = np.asarray(position, dtype=np.float64)
         if positions.shape[-1:] != (3,):
             raise InputError(f"positions must be shaped (..., 3), not {positions.shape}")
         rows = np.require(positions.reshape(-1, 3), requirements=["C", "W"])
         phases, distances = np.empty(len(rows)), np.empty(len(rows) if distance else 0)
-        locate(*self.embedding, self.center, self.radius, rows, phases, distances)
+        try:
+            phases.reshape(positions.shape[:-1])[...] = last
+        except (TypeError, ValueError):
+            raise InputError(f"the last phases must be numbers, shaped {positions.shape[:-1]}") from None
+        follow(*self.embedding, self.center, self.radius, self.rate, rows, phases, phases, distances)
         return (distances if distance else phases).reshape(positions.shape[:-1])
 
 

@@ -2,7 +2,6 @@
 
 import numbers
 import os
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,9 +9,13 @@ import numpy as np
 from pydantic import PlainSerializer, PlainValidator
 
 from swarm_env.errors import CurveError, FormatError
-from swarm_env.files.point_files import METRES, SECONDS, Column, read_points
+from swarm_env.files.headings import SECONDS
+from swarm_env.files.other_formats import MAP_ADVICE
+from swarm_env.files.point_files import read_points
+from swarm_env.files.table_layouts import Column, Form
+from swarm_env.files.trajectories import TRAJECTORY, path_of
 from swarm_env.geometry.shapes import Deformation
-from swarm_env.geometry.travel import FURTHEST, Travel, check_times
+from swarm_env.geometry.travel import FURTHEST, Travel, in_episode_time
 from swarm_env.support.arrays import Floats
 
 MAX_ROWS = 200_000
@@ -20,8 +23,13 @@ FILE_KEYS = ("waypoints", "travel")
 """The keys whose value may be the path of a CSV file."""
 
 _FEWEST_SAMPLES = 8
-_WAYPOINT = tuple(Column((axis,), METRES) for axis in "xyz")
-_TRAVEL = (Column(("t", "time"), SECONDS), *(Column((f"d{axis}", axis), METRES) for axis in "xyz"))
+_WAYPOINTS = Form(tuple(Column((axis,), optional=axis == "z") for axis in "xyz"), headless=(2, 3))
+_TRAVEL = Form(
+    (Column(("t",), SECONDS), *(Column((f"d{axis}", axis), optional=axis == "z") for axis in "xyz")),
+    headless=(4,),
+)
+# As degrees this is 2 km, and as metres too small to fly.
+_WIDEST_IN_DEGREES = 0.02
 
 Rows = tuple[tuple[float, ...], ...]
 
@@ -39,46 +47,67 @@ def _read_deformation(value: object) -> Deformation | None:
 
 
 def _read_waypoints(value: object) -> Rows | None:
-    return None if value is None else _frozen(_read_rows(value, _WAYPOINT, fewest=3))
+    return None if value is None else _frozen(_read_rows(value, _WAYPOINTS, fewest=3))
 
 
 def _read_travel(value: object) -> Travel | None:
     if value is None or callable(value):
         return value
-    rows = _read_rows(value, _TRAVEL, fewest=2)
-    check_times(rows[:, 0])
-    return _frozen(rows)
+    return _frozen(in_episode_time(_read_rows(value, _TRAVEL, fewest=2)))
 
 
-def _read_rows(value: object, columns: Sequence[Column], fewest: int) -> Floats:
-    form = f"[{', '.join(column.names[0] for column in columns)}]"
-    if isinstance(value, str | os.PathLike):
-        try:
-            rows = read_points(Path(value).expanduser(), columns)
-        except FormatError as error:
-            raise CurveError(str(error)) from None
-    else:
-        rows = _from_list(value, len(columns), form)
+def _read_rows(value: object, form: Form, fewest: int) -> Floats:
+    path = Path(value).expanduser() if isinstance(value, str | os.PathLike) else None
+    rows = _from_list(value, form) if path is None else _from_file(path, form)
     if not fewest <= len(rows) <= MAX_ROWS:
-        raise CurveError(f"needs {fewest} to {MAX_ROWS:,} rows of {form}, and has {len(rows):,}")
+        raise CurveError(f"needs {fewest} to {MAX_ROWS:,} rows of [{form}], and has {len(rows):,}")
+    for wrong in np.flatnonzero(~np.isfinite(rows).all(axis=1)):
+        raise CurveError(f"row {wrong + 1} is {rows[wrong].tolist()}, but its numbers must be finite")
     # A row's last three columns are metres.
-    wrong = np.flatnonzero(~(np.isfinite(rows).all(axis=1) & (np.abs(rows[:, -3:]) <= FURTHEST).all(axis=1)))
-    if len(wrong):
+    for wrong in np.flatnonzero((np.abs(rows[:, -3:]) > FURTHEST).any(axis=1)):
         raise CurveError(
-            f"row {wrong[0] + 1} is {rows[wrong[0]].tolist()}, but its numbers must be finite, and its "
-            f"lengths within {FURTHEST:,.0f} m"
+            f"row {wrong + 1} is {rows[wrong].tolist()}, and lengths must be within {FURTHEST:,.0f} m. If "
+            "these are map coordinates, such as UTM, subtract those of a place near the flight from every "
+            "row."
         )
+    if path is not None or form is _WAYPOINTS:
+        _refuse_degrees(rows[:, -3:-1])
     return rows
 
 
-def _from_list(value: Any, width: int, form: str) -> Floats:
+def _refuse_degrees(places: Floats) -> None:
+    spans, sizes = np.ptp(places, axis=0), np.abs(places[0])
+    if (
+        spans.min() > 0.0
+        and spans.max() < _WIDEST_IN_DEGREES
+        and sizes.min() <= 90.0
+        and 5.0 < sizes.max() <= 180.0
+    ):
+        raise CurveError(
+            f"all rows lie within {spans.max():.2g} of {places[0].tolist()}, so they look like map "
+            f"coordinates in degrees. {MAP_ADVICE}"
+        )
+
+
+def _from_file(path: Path, form: Form) -> Floats:
+    try:
+        found, rows = read_points(path, (TRAJECTORY, form) if form is _WAYPOINTS else (form,), MAX_ROWS)
+        return path_of(path, rows) if found is TRAJECTORY else rows
+    except FormatError as error:
+        raise CurveError(str(error)) from None
+
+
+def _from_list(value: Any, form: Form) -> Floats:
     rows = np.asarray(value).tolist() if hasattr(value, "__array__") else value
     if not isinstance(rows, list | tuple):
-        raise CurveError(f"must be a list of rows of {form}, or the path of a CSV file, not {value!r}")
+        raise CurveError(f"must be a list of rows of [{form}], or the path of a CSV file, not {value!r}")
+    rows = [row.tolist() if isinstance(row, np.ndarray) else row for row in rows]
+    width = len(form.columns)
+    if all(isinstance(row, list | tuple) and len(row) == min(form.headless) for row in rows):
+        rows = [[*row, 0.0][:width] for row in rows]
     for number, row in enumerate(rows, start=1):
-        cells = row.tolist() if isinstance(row, np.ndarray) else row
-        if not (isinstance(cells, list | tuple) and len(cells) == width and all(map(_is_number, cells))):
-            raise CurveError(f"row {number} must be {width} numbers, {form}, not {cells!r:.80}")
+        if not (isinstance(row, list | tuple) and len(row) == width and all(map(_is_number, row))):
+            raise CurveError(f"row {number} must be {width} numbers, [{form}], not {row!r:.80}")
     try:
         return np.array(rows, dtype=np.float64).reshape(-1, width)
     except OverflowError:

@@ -1,16 +1,18 @@
-"""Tabulating the loop through waypoints for the kernels, and refusing one that has no phase."""
+"""Tabulating the loop through waypoints for the kernels, and refusing one that cannot be followed."""
 
 import functools
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from swarm_env.geometry.approach import closest_approach
+from swarm_env.geometry import unwound
 from swarm_env.geometry.embedding import Embedding, fit_table
+from swarm_env.geometry.laps import first_lap
+from swarm_env.geometry.legs import Legs
+from swarm_env.geometry.outline import LoopError, Outline, RoughLoopError
 from swarm_env.geometry.phases import phase_grid
-from swarm_env.geometry.spline import LoopError, Spline, scatter_of
-from swarm_env.geometry.winding import Winding, find_winding
+from swarm_env.geometry.spline import Spline
+from swarm_env.geometry.winding import find_winding
 from swarm_env.support.arrays import Floats, Floats32, Vector
 
 _SEARCH_SAMPLES = 720
@@ -19,12 +21,24 @@ _AZIMUTH_CELLS = 1024
 # The least share of a step along the loop that must go round the axis. Under it, a centimetre of error across
 # the curve would read as more than half a metre along it.
 _LEAST_ADVANCE = 0.02
-# As a share of the loop's length, the distance under which two of its parts count as crossing.
-_CROSSING = 1e-3
-# Likewise, how near a second lap keeps to the first.
-_RETRACING = 0.01
-# rad. Parts of a loop nearer in phase than this are one bend, and not two branches.
-_FAR_APART = math.tau / 8.0
+# Metres, and on a loop under a metre across a share of its radius. A tighter bend is a cusp, or noise.
+_TIGHTEST_BEND = 0.009
+
+
+class Recipe(NamedTuple):
+    """The keys of a curve that make a loop."""
+
+    waypoints: tuple[tuple[float, ...], ...]
+    height: float
+    smoothing: float | None
+    corner_radius: float | None
+
+    def points(self) -> Floats:
+        return np.add(self.waypoints, [0.0, 0.0, self.height])
+
+    def outline(self) -> Outline:
+        points = self.points()
+        return Legs(points, self.corner_radius) if self.corner_radius else Spline(points, self.smoothing)
 
 
 class Loop(NamedTuple):
@@ -33,105 +47,67 @@ class Loop(NamedTuple):
     embedding: Embedding
     center: Vector
     radius: float
-    spline: Spline
+    outline: Outline
+    recipe: Recipe
+
+    @property
+    def spline(self) -> Outline:
+        return self.outline
 
 
 @functools.lru_cache(maxsize=32)
-def make_loop(waypoints: tuple[tuple[float, ...], ...], smoothing: float | None) -> Loop:
-    """The loop through `waypoints`, with the centre and axis that suit it best."""
-    given = np.array(waypoints)
-    spline = Spline(given, smoothing)
+def make_loop(recipe: Recipe) -> Loop:
+    """The loop, with the centre and axis that suit it best if it winds around any."""
+    outline = recipe.outline()
+    return _wound(outline, recipe) or _unwound(outline, recipe)
+
+
+def _wound(outline: Outline, recipe: Recipe) -> Loop | None:
     coarse = phase_grid(_SEARCH_SAMPLES)
-    winding = find_winding(spline.point(coarse), spline.heading(coarse))
+    winding = find_winding(outline.point(coarse), outline.heading(coarse))
+    if winding is None:
+        return None
     phases = phase_grid(_CHECK_SAMPLES, closed=True)
-    points = spline.point(phases)
+    points = outline.point(phases)
+    if winding.advances(points, outline.heading(phases)).min() < _LEAST_ADVANCE or winding.turns(points) != 1:
+        return None
     radius = float(np.linalg.norm(points[:-1] - winding.center, axis=1).mean())
 
     def vectors(phase: Floats) -> Floats:
-        point = spline.point(phase)
+        point = outline.point(phase)
         outward = winding.radial(point)
         return np.stack(
             [outward, np.cross(winding.axis, outward), (point - winding.center) / radius], axis=-2
         )
 
-    _check_winding(spline, winding, phases, smoothing)
     table, sharp = fit_table(vectors)
     if sharp is not None:
-        problem = f"the loop turns too sharply to follow near {spline.place(sharp)}."
-        raise LoopError(f"{problem} {smoothing_advice(given, smoothing)}".rstrip(), spline, sharp)
+        return None
     embedding = Embedding(table, _brackets(winding.azimuths(points), phases))
-    return Loop(embedding, tuple(winding.center.tolist()), radius, spline)
+    return Loop(embedding, tuple(winding.center.tolist()), radius, outline, recipe)
 
 
-def check_room(spline: Spline, drones: int, clearance: float) -> None:
-    """Refuse a loop on which any two of an even swarm, neighbours or not, could come within `clearance`."""
-    gap = math.tau / drones
-    nearest = closest_approach(spline.point, gap)
-    if nearest.distance >= clearance:
-        return
-    phases = nearest.phase, nearest.phase + nearest.apart
-    here, there = map(spline.place, phases)
-    if drones > 2 and math.isclose(min(nearest.apart, math.tau - nearest.apart), gap):
-        problem = (
-            f"{drones} drones do not fit on the curve: evenly spread, neighbours come too close, within "
-            f"{nearest.distance:.3g} m at {here}, and they collide under {clearance:.3g} m. Fly fewer, or "
-            "widen the loop."
-        )
-    else:
-        problem = (
-            f"the loop passes too close to itself: {here}, is {nearest.distance:.3g} m from {there}, and "
-            f"drones collide under {clearance:.3g} m. Move those parts apart."
-        )
-    raise LoopError(problem, spline, *phases)
+def _unwound(outline: Outline, recipe: Recipe) -> Loop:
+    check_outline(outline)
+    center, radius = _middle(outline)
+    return Loop(unwound.tabulate(outline, center, radius), tuple(center.tolist()), radius, outline, recipe)
 
 
-def smoothing_advice(waypoints: Floats, smoothing: float | None) -> str:
-    """A sentence that suggests `smoothing` for points that look noisy; otherwise nothing."""
-    scatter = scatter_of(waypoints)
-    if scatter is None or (smoothing or 0.0) >= scatter:
-        return ""
-    return f"The waypoints look noisy: curve.smoothing = {2.0 * scatter:.1g} lets the curve pass beside them."
+def check_outline(outline: Outline) -> None:
+    """Refuse one along which no phase can be followed. One that passes always makes a loop."""
+    if (lap := first_lap(outline)) < len(outline.waypoints):
+        problem = "the loop goes round more than once: its last waypoints run on past its start."
+        raise LoopError(f"{problem} Give one lap, which ends with waypoint {lap}.", outline, 0.0)
+    bend = outline.tightest
+    if bend.radius < max(_TIGHTEST_BEND * min(_middle(outline)[1], 1.0), unwound.finest_bend(outline)):
+        problem = f"the loop turns too sharply to follow near {outline.place(bend.phase)}."
+        raise RoughLoopError(problem, outline, bend.phase)
 
 
-def _check_winding(spline: Spline, winding: Winding, phases: Floats, smoothing: float | None) -> None:
-    points = spline.point(phases)
-    advances, turns = winding.advances(points, spline.heading(phases)), winding.turns(points)
-    if advances.min() >= _LEAST_ADVANCE and turns == 1:
-        return
-    nearest = closest_approach(spline.point, _FAR_APART)
-    if (lap := _first_lap(spline)) < len(spline.waypoints):
-        phase, problem = 0.0, "just once: its last waypoints run on past its start"
-        remedy = f"Give one lap, which ends with waypoint {lap}."
-    elif turns > 1:
-        phase, problem = nearest.phase, f"just once: it goes round {turns} times, and passes itself"
-        remedy = "Give the waypoints of one lap, with no knot in it."
-    elif nearest.distance < _CROSSING * spline.length:
-        phase, problem = nearest.phase, "at all: it crosses itself"
-        remedy = "Check the order of the waypoints, or let one branch pass well above the other."
-    else:
-        phase, problem = (
-            float(phases[advances.argmin()]),
-            "at all: seen from the best centre, it doubles back",
-        )
-        remedy = "Check the order of the waypoints, or make that bend shallower."
-    remedy = f"{remedy} {smoothing_advice(spline.waypoints, smoothing)}".rstrip()
-    raise LoopError(
-        f"the loop winds around no axis {problem} at {spline.place(phase)}. {remedy}", spline, phase
-    )
-
-
-def _first_lap(spline: Spline) -> int:
-    """How many waypoints there are before the first is passed again, if the rest retrace the start."""
-    points, near = spline.waypoints, _RETRACING * spline.length
-    from_start = np.linalg.norm(points - points[0], axis=1)
-    away = int((from_start > 0.5 * from_start.max()).argmax())
-    # Noise alone puts the last point a little beside the first, which is no overrun.
-    near = min(near, 0.5 * from_start[-1] - 2.0 * (scatter_of(points) or 0.0))
-    back = away + np.flatnonzero(from_start[away:] < near)
-    if len(back) == 0 or np.linalg.norm(points[: back[0]] - points[-1], axis=1).min() >= near:
-        return len(points)
-    first_pass = back[back - back[0] == np.arange(len(back))]
-    return int(first_pass[from_start[first_pass].argmin()])
+def _middle(outline: Outline) -> tuple[Floats, float]:
+    points = outline.point(phase_grid(_SEARCH_SAMPLES))
+    center = points.mean(axis=0)
+    return center, float(np.linalg.norm(points - center, axis=1).mean())
 
 
 def _brackets(azimuths: Floats, phases: Floats) -> Floats32:

@@ -1,4 +1,4 @@
-"""The periodic spline through a user's waypoints, as a function of a phase that grows with arc length."""
+"""The periodic spline through a user's waypoints."""
 
 import math
 from typing import Any
@@ -7,6 +7,7 @@ import numpy as np
 
 from swarm_env.errors import CurveError
 from swarm_env.geometry.cubics import Cubics
+from swarm_env.geometry.outline import Outline, RoughLoopError, chords_of, turn_between
 from swarm_env.support.arrays import Bools, Floats, Ints
 
 # Arc length is integrated on this many pieces, which leaves an error far under that of the tables.
@@ -17,17 +18,11 @@ _SAME, _NEARLY_SAME = 1e-9, 5e-4
 # Logged points are averaged over stretches this many times `smoothing` long, so noise cannot reorder them.
 _STRETCH = 6.0
 _FEWEST_STRETCHES = 8
+# FITPACK's time grows with the square of its knots. This many take about a second.
+_MOST_KNOTS = 1500
 
 
-class LoopError(CurveError):
-    """A loop that cannot be flown. It holds the spline and the phases to blame, so that it can be drawn."""
-
-    def __init__(self, message: str, spline: "Spline | None" = None, *phases: float) -> None:
-        super().__init__(message)
-        self.spline, self.phases = spline, phases
-
-
-class Spline:
+class Spline(Outline):
     """A closed cubic spline, parametrised by chord length. Phase 0 is at the first waypoint.
 
     With `smoothing`, in metres, it passes about that near the points, and not through them.
@@ -37,10 +32,10 @@ class Spline:
         from scipy.interpolate import CubicHermiteSpline, CubicSpline  # slow to import
 
         self.waypoints = waypoints
-        points, self._numbers = _averaged(waypoints, smoothing) if smoothing else _distinct(waypoints)
-        _check_spread(points)
+        points, self._numbers = _averaged(waypoints, smoothing) if smoothing else distinct(waypoints)
+        check_spread(points)
         closed = np.vstack([points, points[:1]])
-        knots = np.append(0.0, np.cumsum(_chords(points)))
+        knots = np.append(0.0, np.cumsum(chords_of(points)))
         self._spline = (
             _approximate(knots, closed, smoothing)
             if smoothing
@@ -59,21 +54,11 @@ class Spline:
         self._knot_phases = phases[at_knots]
 
     def point(self, phase: Floats) -> Floats:
-        """Phases (...) to positions (..., 3)."""
         return np.asarray(self._spline(self._parameter(phase)))
 
     def heading(self, phase: Floats) -> Floats:
-        """Phases (...) to unit tangents (..., 3)."""
         slope = self._spline(self._parameter(phase), 1)
         return np.asarray(slope / np.maximum(_lengths(slope)[..., None], 1e-300))
-
-    def place(self, phase: float) -> str:
-        """Where a phase is, in the user's own terms. Waypoints count from 1."""
-        phase %= math.tau
-        before = min(int(np.searchsorted(self._knot_phases, phase, side="right")), len(self._numbers)) - 1
-        first, second = (self._numbers[each % len(self._numbers)] + 1 for each in (before, before + 1))
-        x, y, z = np.round(self.point(np.array(phase)), 2) + 0.0
-        return f"[{x:g}, {y:g}, {z:g}], between waypoints {first} and {second}"
 
     def _speed(self, parameter: Floats) -> Floats:
         return _lengths(self._spline(parameter, 1))
@@ -93,20 +78,17 @@ def scatter_of(waypoints: Floats) -> float | None:
     return float(fourth / math.sqrt(70.0)) if fourth > second > 0.0 else None
 
 
-def _chords(points: Floats) -> Floats:
-    return np.asarray(np.linalg.norm(np.roll(points, -1, axis=0) - points, axis=1))
-
-
-def _distinct(waypoints: Floats) -> tuple[Floats, Ints]:
+def distinct(waypoints: Floats) -> tuple[Floats, Ints]:
     """The points without repeats, and their places in the list."""
-    chords = _chords(waypoints)
+    chords = chords_of(waypoints)
     numbers = _without(np.arange(len(waypoints)), chords <= _SAME * chords.sum())
     if len(numbers) > 3:
         # A tiny step sideways would turn the whole spline its way.
-        points, chords = waypoints[numbers], _chords(waypoints[numbers])
+        points, chords = waypoints[numbers], chords_of(waypoints[numbers])
         step = (np.roll(points, -1, axis=0) - points) / chords[:, None]
         before, after = np.roll(step, 1, axis=0), np.roll(step, -1, axis=0)
-        detour = _angle(before, step) + _angle(step, after) > 1.25 * _angle(before, after) + 0.1
+        turns = turn_between(before, step) + turn_between(step, after)
+        detour = turns > 1.25 * turn_between(before, after) + 0.1
         tiny = chords < np.minimum(_NEARLY_SAME * chords.sum(), 0.02 * chords.mean())
         numbers = _without(numbers, tiny & detour)
     return waypoints[numbers], numbers
@@ -118,10 +100,6 @@ def _without(numbers: Ints, repeated: Bools) -> Ints:
     if repeated[-1] and (~dropped).sum() > 1:
         dropped[np.flatnonzero(~dropped)[-1]] = True
     return np.asarray(numbers[~dropped])
-
-
-def _angle(a: Floats, b: Floats) -> Floats:
-    return np.asarray(np.arccos(np.clip((a * b).sum(axis=1), -1.0, 1.0)))
 
 
 def _averaged(waypoints: Floats, smoothing: float) -> tuple[Floats, Ints]:
@@ -145,13 +123,18 @@ def _averaged(waypoints: Floats, smoothing: float) -> tuple[Floats, Ints]:
 def _approximate(knots: Floats, closed: Floats, smoothing: float) -> Any:
     from scipy.interpolate import BSpline, splprep
 
+    misses, room = (len(closed) - 1) * smoothing**2, min(len(closed) + 6, _MOST_KNOTS)
     # With full output FITPACK returns its nearest fit, where it would otherwise warn that it is not exact.
-    fit: Any = splprep(closed.T.copy(), u=knots, s=(len(closed) - 1) * smoothing**2, per=1, full_output=1)
+    fit: Any = splprep(closed.T.copy(), u=knots, s=misses, per=1, nest=room, full_output=1)
+    if fit[2] == 1:
+        raise RoughLoopError(
+            f"smoothing = {smoothing:g} m is too small: the curve would follow the points' noise."
+        )
     breaks, coefficients, degree = fit[0][0]
     return BSpline(breaks, np.transpose(coefficients), degree, extrapolate="periodic")
 
 
-def _check_spread(points: Floats) -> None:
+def check_spread(points: Floats) -> None:
     if len(points) < 3:
         raise CurveError(f"a loop needs at least 3 different waypoints, and these are {len(points)}")
     widths = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)

@@ -1,13 +1,14 @@
 """How a whole curve moves: its displacement as a function of time."""
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from swarm_env.errors import CurveError
+from swarm_env.errors import CurveError, ScenarioWarning
 from swarm_env.support.arrays import Floats
 
 Travel: TypeAlias = tuple[tuple[float, ...], ...] | Callable[[float], ArrayLike]
@@ -17,6 +18,8 @@ Motion: TypeAlias = Callable[[Floats], Floats]
 
 FURTHEST = 1e6
 """The limit on a displacement in metres, and on a time in seconds."""
+# m. A logger with a coarse clock repeats times, and rows this near say the same.
+_LARGEST_REPEAT = 0.05
 
 
 def as_motion(travel: Travel | None) -> Motion:
@@ -26,17 +29,28 @@ def as_motion(travel: Travel | None) -> Motion:
     return _from_callable(travel) if callable(travel) else _through_rows(np.array(travel))
 
 
-def check_times(times: Floats) -> None:
-    """Refuse times that cannot be those of an episode."""
-    if times.min() < 0.0 or times.max() > FURTHEST:
+def in_episode_time(rows: Floats) -> Floats:
+    """Rows of (t, dx, dy, dz) with each time once. Times of a calendar's clock count from the first."""
+    times = rows[:, 0] - (rows[0, 0] if rows[0, 0] > FURTHEST else 0.0)
+    if times.min() < 0.0 <= np.diff(times).min() or times.max() > FURTHEST:
         wrong = times.min() if times.min() < 0.0 else times.max()
-        raise CurveError(f"times are seconds from the start of the episode, so none can be {wrong:g}")
-    stalled = np.flatnonzero(np.diff(times) <= 0.0)
-    if len(stalled):
-        row = int(stalled[0]) + 1
+        advice = ". Name another unit in the file's header, as in t_ms or t_ns." * bool(wrong > 0.0)
+        raise CurveError(f"times are seconds from the start of the episode, so none can be {wrong:g}{advice}")
+    for row in np.flatnonzero(np.diff(times) < 0.0) + 1:
         raise CurveError(
-            f"times must rise, but row {row + 1} has t = {times[row]:g} after {times[row - 1]:g}"
+            f"times must rise, but row {row + 1} has t = {rows[row, 0]:.15g} after {rows[row - 1, 0]:.15g}"
         )
+    new = np.append(True, np.diff(times) > 0.0)
+    if new.sum() < 2:
+        raise CurveError(f"times must rise, but all rows have t = {rows[0, 0]:.15g}")
+    jumps = np.append(0.0, np.linalg.norm(np.diff(rows[:, 1:], axis=0), axis=1)) * ~new
+    if jumps.max() > _LARGEST_REPEAT:
+        message = (
+            f"curve.travel: row {jumps.argmax() + 1} repeats the time before it, {jumps.max():.2g} m away. "
+            "Of rows with one time, only the first counts."
+        )
+        warnings.warn(message, ScenarioWarning, stacklevel=2)
+    return np.column_stack([times[new], rows[new, 1:]])
 
 
 def _through_rows(rows: Floats) -> Motion:

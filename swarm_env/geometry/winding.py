@@ -62,30 +62,39 @@ class Winding(NamedTuple):
         return round(float(self.azimuths(np.vstack([points, points[:1]]))[-1]) / math.tau)
 
 
-def find_winding(points: Floats, headings: Floats) -> Winding:
-    """The best axis that evenly spaced `points` (n, 3) wind around once; failing that, the nearest miss."""
+def find_winding(points: Floats, headings: Floats) -> Winding | None:
+    """The best axis that evenly spaced `points` (n, 3) wind around once, if they do around any."""
     middle = points.mean(axis=0)
     size = float(np.linalg.norm(points - middle, axis=1).mean())
     scaled = (points - middle) / size
-    best, best_rank = Winding(np.zeros(3), np.array([0.0, 0.0, 1.0])), (False, False, -math.inf)
+    best, best_moment = None, 1e-6
     for axes in _first_guesses(scaled, headings):
         for axis in axes:
             found = _improve(Winding(np.zeros(3), axis), scaled, headings)
-            moments = found.moments(scaled, headings)
-            winds = bool(moments.min() > 1e-6)
-            # Misses rank by their mean: a flat loop's least is best, 0, about a useless axis in its plane.
-            score = float(moments.min() if winds else moments.mean())
-            rank = (winds and found.turns(scaled) == 1, winds, score)
-            if rank > best_rank:
-                best, best_rank = found, rank
-            if best_rank > (True, True, _AMPLE):
+            least = float(found.moments(scaled, headings).min())
+            if least > best_moment and found.turns(scaled) == 1:
+                best, best_moment = found, least
+            elif best is None and _is_hopeless(scaled, headings):
+                return None
+            if best_moment > _AMPLE:
                 break
-        if best_rank[0]:
+        if best is not None:
             best = _square_up(best, scaled, headings)
-            break
-    # Of all points on the axis, the centre is the one level with the middle of the loop.
-    center = best.center - best.center.dot(best.axis) * best.axis
-    return Winding(middle + size * center, best.axis)
+            # Of all points on the axis, the centre is the one level with the middle of the loop.
+            center = best.center - best.center.dot(best.axis) * best.axis
+            return Winding(middle + size * center, best.axis)
+    return None
+
+
+def _is_hopeless(points: Floats, headings: Floats) -> bool:
+    """Whether some weighted mean of the moments is 0 about every line, so that none makes all positive."""
+    from scipy.optimize import nnls
+
+    terms = np.vstack([np.cross(points, headings).T, headings.T, np.ones(len(points))])
+    try:
+        return bool(nnls(terms, np.eye(len(terms))[-1])[1] < 1e-9)
+    except RuntimeError:
+        return False
 
 
 def _first_guesses(points: Floats, headings: Floats) -> list[Floats]:
@@ -93,10 +102,14 @@ def _first_guesses(points: Floats, headings: Floats) -> list[Floats]:
     area = np.cross(points, headings).mean(axis=0)
     principal = np.linalg.svd(points, full_matrices=False)[2][::-1]
     likely = np.vstack([area, principal, -principal]) if np.linalg.norm(area) > 1e-9 else principal
-    height = 1.0 - (2.0 * np.arange(_FURTHER_AXES) + 1.0) / _FURTHER_AXES
-    bearing, width = math.pi * (3.0 - math.sqrt(5.0)) * np.arange(_FURTHER_AXES), np.sqrt(1.0 - height**2)
-    spread = np.column_stack([width * np.cos(bearing), width * np.sin(bearing), height])
-    return [likely / np.linalg.norm(likely, axis=1, keepdims=True), spread]
+    return [likely / np.linalg.norm(likely, axis=1, keepdims=True), spread_directions(_FURTHER_AXES)]
+
+
+def spread_directions(count: int) -> Floats:
+    """(count, 3) Unit vectors that cover the sphere evenly."""
+    height = 1.0 - (2.0 * np.arange(count) + 1.0) / count
+    bearing, width = math.pi * (3.0 - math.sqrt(5.0)) * np.arange(count), np.sqrt(1.0 - height**2)
+    return np.column_stack([width * np.cos(bearing), width * np.sin(bearing), height])
 
 
 def _improve(winding: Winding, points: Floats, headings: Floats) -> Winding:

@@ -48,11 +48,16 @@ def schedule(drones: int, events: Sequence[Event], dt: float) -> tuple[Change, .
 
 def most_flying(drones: int, changes: Sequence[Change]) -> int:
     """The largest number of drones in the air at once."""
+    return max(swarm_sizes(drones, changes))
+
+
+def swarm_sizes(drones: int, changes: Sequence[Change]) -> set[int]:
+    """Each number of drones that is in the air at some step."""
     counts = {0: drones}
     for change in changes:
         drones += 1 if change.joins else -1
         counts[change.step] = drones
-    return max(counts.values())
+    return set(counts.values())
 
 
 def participants(drones: int, changes: Sequence[Change], steps: int) -> int:

@@ -12,9 +12,10 @@ from pydantic import Field, PlainSerializer, PlainValidator, ValidationError, mo
 from swarm_env.errors import CurveError, FormatError, ScenarioError
 from swarm_env.files.text import check_version
 from swarm_env.geometry.curve import Curve
-from swarm_env.geometry.loop import check_room
+from swarm_env.geometry.describing import waypoints_of
+from swarm_env.geometry.outline import LoopError
 from swarm_env.geometry.phases import phase_grid
-from swarm_env.geometry.spline import LoopError
+from swarm_env.geometry.room import check_room
 from swarm_env.scenarios import sources
 from swarm_env.scenarios.key_places import unknown_key
 from swarm_env.scenarios.policy_tables import check_tables
@@ -105,8 +106,8 @@ class Scenario(Table):
             **overrides: Keys of a scenario file. Tables merge, so `curve={"rate": 0.4}` keeps the curve's
                 other keys, and lists are replaced. Expressions replace a named shape, and a new shape brings
                 its own distortion. `waypoints` replace the shape, radius and centre, and a shape replaces
-                them. `speed` and `rate` replace each other. `start.phases`, `arc` or `offset` replace a
-                `region` or `positions`.
+                them. `speed` and `rate` replace each other, as do `smoothing` and `corner_radius`.
+                `start.phases`, `arc` or `offset` replace a `region` or `positions`.
 
         Raises:
             ScenarioError: If it cannot be read or flown. The message names the key.
@@ -188,7 +189,7 @@ class Scenario(Table):
 
         It is `arena`, if that is given. Otherwise it reaches 1.5 radii, the larger start offset and 1 m out
         from the centre. It is widened to hold a waypoint loop, the travel and the starts, and is cut at z = 0
-        if the curve is above that.
+        if the curve, or all of its waypoints, are above that.
         """
         if self.arena is not None:
             return self.arena
@@ -207,8 +208,10 @@ class Scenario(Table):
         ]
         corners = np.array([*around, *given])
         low, high = corners.min(axis=0), corners.max(axis=0)
-        # A curve that dips below z = 0 is not meant to have a floor there.
-        if swept[0, 2] > 0.0 and all(point[2] >= 0.0 for point in given):
+        # A curve that is drawn below z = 0 is not meant to have a floor there. One that only sags below is.
+        heights = waypoints_of(self.curve)[:, 2] + self.journey[:, 3].min()
+        above = swept[0, 2] > 0.0 or (len(heights) > 0 and heights.min() >= 0.0 and heights.max() > 0.0)
+        if above and all(point[2] >= 0.0 for point in given):
             low[2] = max(low[2], 0.0)
         return Box.model_construct(low=tuple(low.tolist()), high=tuple(high.tolist()))
 
@@ -257,18 +260,5 @@ class Scenario(Table):
 
     @model_validator(mode="after")
     def _check_fit(self) -> Self:
-        drones, needed = most_flying(self.drones, self.changes), 2.0 * self.safety_radius
-        if drones < 2:
-            return self
-        if self.curve.loop is not None:
-            check_room(self.curve.loop.spline, drones, needed)
-            return self
-        chords = self.curve.point(_AROUND + math.tau / drones) - self.curve.point(_AROUND)
-        spacing = float(np.linalg.norm(chords, axis=-1).min())
-        if spacing < needed:
-            raise ValueError(
-                f"{drones} drones do not fit on the curve: evenly spread, neighbours come within "
-                f"{spacing:.3g} m, and they collide under {needed:.3g} m. Fly fewer, or raise curve.radius "
-                f"above {math.ceil(100 * self.curve.radius * needed / spacing) / 100:g} m."
-            )
+        check_room(self.curve, most_flying(self.drones, self.changes), 2.0 * self.safety_radius)
         return self

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from swarm_env.errors import FormatError, ScenarioError
 from swarm_env.files.text import read_text
 from swarm_env.files.typed_toml import read_document
-from swarm_env.geometry.curve import SHAPE_KEYS
+from swarm_env.geometry.curve import SHAPE_KEYS, WAYPOINT_KEYS
 from swarm_env.geometry.fields import FILE_KEYS
 from swarm_env.scenarios import lab_generator
 from swarm_env.support.names import unknown_name
@@ -19,7 +19,7 @@ from swarm_env.support.plugins import TypedName
 
 _BUILTIN = Path(__file__).parent / "builtin"
 _EXPRESSIONS = ("omega_x", "omega_y")
-_WAYPOINT_KEYS = ("waypoints", "smoothing")
+_RIVALS = (("rate", "speed"), ("smoothing", "corner_radius"))
 
 
 def builtin_names() -> list[str]:
@@ -95,13 +95,13 @@ def _as_typed(value: Any) -> Any:
 
 def _outdated_in_curve(old: Mapping[str, Any], new: Mapping[str, Any]) -> tuple[str, ...]:
     given = {key for key, value in new.items() if value is not None}
-    pace = ("rate", "speed") if given & {"rate", "speed"} else ()
+    rivals = tuple(key for pair in _RIVALS if given.intersection(pair) for key in pair)
     if "waypoints" in given:
-        return (*pace, *SHAPE_KEYS)
+        return (*rivals, *SHAPE_KEYS)
     if new.get("shape") not in (None, old.get("shape")):
         # Each named shape brings its own distortion.
-        return (*pace, *_WAYPOINT_KEYS, *_EXPRESSIONS, "distortion")
-    return (*pace, *_WAYPOINT_KEYS, "shape") if given & set(_EXPRESSIONS) else pace
+        return (*rivals, *WAYPOINT_KEYS, *_EXPRESSIONS, "distortion")
+    return (*rivals, *WAYPOINT_KEYS, "shape") if given & set(_EXPRESSIONS) else rivals
 
 
 def _outdated_in_start(old: Mapping[str, Any], new: Mapping[str, Any]) -> tuple[str, ...]:

@@ -7,8 +7,9 @@ import numpy as np
 
 from swarm_env.backends.base import VehicleProfile
 from swarm_env.geometry.curve import Curve
-from swarm_env.geometry.loop import smoothing_advice
+from swarm_env.geometry.describing import bend_advice
 from swarm_env.geometry.phases import phase_grid
+from swarm_env.scenarios.curve_doubts import curve_doubts
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.scenarios.vehicle import Vehicle
 from swarm_env.support.arrays import Floats
@@ -100,11 +101,9 @@ def remedy(curve: Curve, vehicle: VehicleProfile, needed: Demand) -> str:
     share = _HEADROOM * needed.top_rate / abs(curve.rate)
     key, value = ("rate", curve.rate) if curve.speed is None else ("speed", curve.speed)
     advice = f"curve.{key} = {share * value:.2g} would work."
-    if curve.loop is None or needed.acceleration <= (vehicle.max_acceleration or math.inf):
+    if vehicle.max_acceleration is None or needed.acceleration <= vehicle.max_acceleration:
         return advice
-    sharpest = curve.loop.spline.place(_AROUND[np.linalg.norm(_bends(curve), axis=1).argmax()])
-    noise = smoothing_advice(curve.loop.spline.waypoints, curve.smoothing)
-    return f"{advice} The sharpest bend is at {sharpest}. {noise}".rstrip()
+    return f"{advice} {bend_advice(curve, vehicle.max_acceleration)}".rstrip()
 
 
 def outside_arena(scenario: Scenario, margin: float = 0.0) -> str | None:
@@ -137,7 +136,8 @@ def too_far(curve: Curve) -> str | None:
         return None
     return (
         f"observations and actions are float32, which rounds positions near {list(curve.center)} to "
-        f"{rounding:.2g} m and spoils the results. Use a local frame, with its origin near the curve."
+        f"{rounding:.2g} m and spoils the results. In place of map coordinates, use a local frame, with its "
+        "origin near the curve."
     )
 
 
@@ -171,4 +171,4 @@ def scenario_warnings(scenario: Scenario, vehicle: VehicleProfile, shielded: boo
         if unshielded
         else None,
     )
-    return [problem for problem in problems if problem is not None]
+    return curve_doubts(scenario) + [problem for problem in problems if problem is not None]

@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +12,12 @@ from mpl_toolkits.mplot3d import Axes3D
 
 from swarm_env.backends.base import VehicleProfile
 from swarm_env.geometry.curve import Curve
+from swarm_env.geometry.describing import axis_of, form_of, has_even_pace, waypoints_of
+from swarm_env.geometry.outline import Outline
 from swarm_env.geometry.phases import phase_grid
+from swarm_env.geometry.room import crossings
 from swarm_env.geometry.shapes import SHAPES
-from swarm_env.geometry.spline import Spline
+from swarm_env.scenarios.curve_doubts import curve_doubts
 from swarm_env.scenarios.roster import most_flying
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Floats
@@ -27,6 +30,7 @@ _GALLERY_COLUMNS = 3
 _MOST_WAYPOINTS, _MOST_NUMBERS = 5_000, 24
 # Enough to show the kink that a loop was refused for.
 _REFUSAL_SAMPLES = 8_000
+_LINE_HEIGHT = 0.2  # inches
 
 
 def save_preview(scenario: Scenario, path: Path) -> None:
@@ -44,27 +48,32 @@ def save_preview(scenario: Scenario, path: Path) -> None:
         "height": f"{lowest:,.2f} to {highest:,.2f} m",
         "least spacing": f"{spacing.min():,.2f} m" if drones > 1 else "n/a",
     }
-    with style.figure(11.5, 6.6 if curve.travel is None else 7.6) as figure:
-        body = add_heading(figure, scenario.name, f"{charts.count_drones(drones)} on {_form(curve)}", facts)
+    problems = _wrapped(filter(None, [*curve_doubts(scenario), outside_arena(scenario)]), 165)
+    height, footer = 6.6 if curve.travel is None else 7.6, _LINE_HEIGHT * len(problems)
+    form = ",  ".join(map(style.one_line, form_of(curve)))
+    with style.figure(11.5, height + footer) as figure:
+        body = add_heading(figure, scenario.name, f"{charts.count_drones(drones)} on {form}", facts)
+        if problems:
+            body, below = body.subfigures(2, 1, squeeze=False, height_ratios=(height - 1.0, footer)).flat
+            _write_problems(below, problems)
         left, right = body.subfigures(1, 2, squeeze=False, width_ratios=(1.35, 1.0)).flat
         _draw_stage(left, scenario, drones)
         _draw_charts(right, scenario, spacing if drones > 1 else None)
         style.save(figure, path)
 
 
-def save_refusal(name: str, problem: str, spline: Spline, phases: Sequence[float], path: Path) -> None:
+def save_refusal(name: str, problem: str, loop: Outline, phases: Sequence[float], path: Path) -> None:
     """A loop that cannot be flown, with its waypoints and the places to blame."""
-    outline = spline.point(phase_grid(_REFUSAL_SAMPLES - 1, closed=True))
+    outline = loop.point(phase_grid(_REFUSAL_SAMPLES - 1, closed=True))
     margin = 0.08 * np.ptp(outline, axis=0).max()
     extent = stage.Extent(outline.min(axis=0) - np.multiply(margin, [1, 1, 3]), outline.max(axis=0) + margin)
     with style.figure(8.5, 6.6) as figure:
         body = add_heading(figure, name, "This loop cannot be flown", {})
         axes = stage.add_stage(body, (0.05, 0.17, 0.85, 0.8), extent)
         _draw_outline(axes, outline, style.MUTED)
-        _draw_waypoints(axes, spline.waypoints)
-        ring = {"facecolors": "none", "edgecolors": style.ALARM, "linewidths": 2.0, "s": 260.0}
-        axes.scatter(*spline.point(np.array(phases)).T, depthshade=False, zorder=5, clip_on=False, **ring)
-        _write_problem(body, problem, 110)
+        _draw_waypoints(axes, loop.waypoints)
+        _ring(axes, loop.point(np.array(phases)))
+        _write_problems(body, _wrapped([problem], 110))
         style.save(figure, path)
 
 
@@ -73,10 +82,12 @@ def _draw_stage(figure: SubFigure, scenario: Scenario, drones: int) -> None:
     moves = journey[:, 1:]
     axes = stage.add_stage(figure, (0.05, 0.1, 0.83, 0.84), stage.extent_of(curve, moves=moves))
     _draw_outline(axes, curve.point(AROUND) + moves[0], style.MUTED)
-    if curve.loop is not None:
-        _draw_waypoints(axes, curve.loop.spline.waypoints + moves[0])
-        normal, center = curve.frame(0.0)[2], curve.center + moves[0]
-        axis = center + np.linspace(-0.5, 0.5, 50)[:, None] * curve.radius * normal
+    if len(waypoints := waypoints_of(curve)):
+        _draw_waypoints(axes, waypoints + moves[0])
+    if close := crossings(curve, 2.0 * scenario.safety_radius):
+        _ring(axes, curve.point([each.phase for each in close]) + moves[0])
+    if (direction := axis_of(curve)) is not None:
+        axis = curve.center + moves[0] + np.linspace(-0.5, 0.5, 50)[:, None] * curve.radius * direction
         stage.add_path(axes, axis, color=style.MUTED, linestyle="--", linewidth=0.9, label="axis")
     if curve.travel is not None:
         stage.add_route(axes, stage.route_of(curve, journey[-1, 0]))
@@ -86,9 +97,6 @@ def _draw_stage(figure: SubFigure, scenario: Scenario, drones: int) -> None:
     _draw_swarm(axes, curve, drones, moves[0])
     if axes.get_legend_handles_labels()[0]:
         figure.legend(loc="upper left", ncols=4)
-    problem = outside_arena(scenario)
-    if problem is not None:
-        _write_problem(figure, problem, 95)
 
 
 def _draw_charts(figure: SubFigure, scenario: Scenario, spacing: Floats | None) -> None:
@@ -97,7 +105,7 @@ def _draw_charts(figure: SubFigure, scenario: Scenario, spacing: Floats | None) 
     if curve.travel is not None:
         _draw_travel(rows.pop(), curve, max(scenario.duration, scenario.journey[-1, 0]))
     _along_curve(rows[0], "Height", "metres", curve.point(AROUND)[:, 2] + curve.displacement(0.0)[2])
-    if curve.loop is None:
+    if not has_even_pace(curve):
         _along_curve(
             rows[1], "Speed", "m/s", abs(curve.rate) * np.linalg.norm(curve.tangent(AROUND), axis=-1)
         )
@@ -122,8 +130,18 @@ def _draw_travel(axes: Axes, curve: Curve, end: float) -> None:
     style.add_legend(axes)
 
 
-def _write_problem(figure: SubFigure, problem: str, columns: int) -> None:
-    figure.text(0.02, 0.015, textwrap.fill(problem[0].upper() + problem[1:], columns), color=style.ALARM)
+def _wrapped(problems: Iterable[str], columns: int) -> list[str]:
+    sentences = (each if each.startswith("curve.") else each[0].upper() + each[1:] for each in problems)
+    return [line for each in sentences for line in textwrap.wrap(each, columns)]
+
+
+def _write_problems(figure: SubFigure, lines: list[str]) -> None:
+    figure.text(0.02, 0.015, "\n".join(lines), color=style.ALARM, va="bottom")
+
+
+def _ring(axes: Axes3D, places: Floats) -> None:
+    look = {"facecolors": "none", "edgecolors": style.ALARM, "linewidths": 2.0, "s": 260.0}
+    axes.scatter(*places.T, depthshade=False, zorder=5, clip_on=False, **look)
 
 
 def save_gallery(path: Path) -> None:
@@ -137,23 +155,17 @@ def save_gallery(path: Path) -> None:
             cell.set_facecolor("none")
             cell.text(0.05, 0.93, str(curve.shape), size=12.0, weight="bold")
             cell.text(0.88, 0.93, f"s = {curve.distortion:g}", color=style.MUTED, ha="right")
-            cell.text(0.05, 0.905, _formulas(curve, "\n"), size=8.5, color=style.MUTED, va="top")
+            cell.text(
+                0.05,
+                0.905,
+                "\n".join(map(style.one_line, form_of(curve)[:2])),
+                size=8.5,
+                color=style.MUTED,
+                va="top",
+            )
             axes = stage.add_stage(cell, (0.08, 0.06, 0.8, 0.74), extent, labelled=False)
             _draw_outline(axes, curve.point(AROUND), color)
         style.save(figure, path)
-
-
-def _form(curve: Curve) -> str:
-    if curve.waypoints is None:
-        return f"{_formulas(curve, ',  ')},  s = {curve.distortion:g}"
-    passes = "through" if curve.smoothing is None else f"about {curve.smoothing:g} m from"
-    return f"a spline {passes} {len(curve.waypoints):,} waypoints"
-
-
-def _formulas(curve: Curve, between: str) -> str:
-    given = (curve.omega_x, curve.omega_y) if curve.shape is None else SHAPES[curve.shape][:2]
-    x, y = (style.one_line(each or "0") if isinstance(each, str | None) else "sampled" for each in given)
-    return f"ωx = {x}{between}ωy = {y}"
 
 
 def _draw_outline(axes: Axes3D, outline: Floats, color: str) -> None:

@@ -128,7 +128,7 @@ def test_too_sharp_a_bend_is_named():
     [
         ([[0, 0, 0, 0]], "needs 2 to"),
         ([[0, 0, 0], [1, 1, 1]], r"row 1 must be 4 numbers, \[t, dx, dy, dz\]"),
-        ([[0, 0, 0, 0], [5, 1, 0, 0], [5, 2, 0, 0]], "row 3 has t = 5 after 5"),
+        ([[0, 0, 0, 0], [5, 1, 0, 0], [4, 2, 0, 0]], "row 3 has t = 4 after 5"),
         ([[1.7e9, 0, 0, 0], [1.8e9, 1, 0, 0]], "seconds from the start"),
         (lambda t: (t, 0), "three finite numbers"),
         (lambda t: (math.sqrt(25 - t), 0, 0), "failed at t = 25.1 s"),

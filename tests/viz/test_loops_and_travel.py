@@ -44,8 +44,16 @@ def test_a_preview_shows_the_waypoints_and_the_travel(cli):
 
 
 def test_a_refused_loop_is_drawn_with_its_reason(cli):
-    crossed = "curve.waypoints=[[2, 1, 1], [-2, -1, 1], [-2, 1, 1], [2, -1, 1]]"
-    result = cli("swarm-env", "plot", "patrol", "--set", crossed, "--as", "svg")
+    twice = f"curve.waypoints={2 * [[2, 1, 1], [-2, 1, 1], [-2, -1, 1], [2, -1, 1]]}"
+    result = cli("swarm-env", "plot", "patrol", "--set", twice, "--as", "svg")
     assert (result.returncode, result.stdout) == (2, "Wrote patrol-curve.svg\n")
-    assert "crosses itself" in " ".join(result.stderr.split())
-    assert "crosses itself" in Path("patrol-curve.svg").read_text()
+    assert "more than once" in " ".join(result.stderr.split())
+    assert "more than once" in Path("patrol-curve.svg").read_text()
+
+
+def test_a_waypoint_file_is_previewed_with_its_warnings(cli):
+    Path("bow.txt").write_text("# x y\n2 1\n-2 -1\n-2 1\n2 -1\n")
+    settings = ("--set", "curve.corner_radius=0.4", "--set", "drones=2")
+    assert cli("swarm-env", "plot", "bow.txt", *settings, "--as", "svg").returncode == 0
+    picture = Path("bow-curve.svg").read_text()
+    assert all(words in picture for words in ("straight legs", "crosses itself", "on the floor"))

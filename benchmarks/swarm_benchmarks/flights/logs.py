@@ -8,19 +8,29 @@ import numpy as np
 from scipy.interpolate import Akima1DInterpolator
 
 from swarm_env.errors import FormatError, InputError
-from swarm_env.files.csv_tables import read_columns
+from swarm_env.files.headings import SECONDS
+from swarm_env.files.point_files import read_points
+from swarm_env.files.table_layouts import Column, Form
 from swarm_env.records import schema
 from swarm_env.records.reading import Run, load_run
 from swarm_env.scenarios.vehicle import Vehicle
 from swarm_env.support.arrays import Bools, Floats
 
-# Time, the onboard setpoint and the measured position: our own names, then NanoBench's.
-_OURS = ("t", "setpoint_x", "setpoint_y", "setpoint_z", "x", "y", "z")
-_NANOBENCH = ("t", "sp_ctrltarget_x", "sp_ctrltarget_y", "sp_ctrltarget_z", "px", "py", "pz")
+
+def _vector(prefix: str) -> list[Column]:
+    return [Column((prefix + axis,)) for axis in "xyz"]
+
+
+# Time, the onboard setpoint and the measured position: by our own names, and by NanoBench's.
+_TIME = Column(("t",), SECONDS)
+_OURS = Form((_TIME, *_vector("setpoint_"), *_vector("")))
+_NANOBENCH = Form((_TIME, *_vector("sp_ctrltarget_"), *_vector("p")))
 # NanoBench's whole logs also show whether the flight was sound.
-_PID_THRUST = "pid_controller_cmd_thrust"
-_ESTIMATE = ("est_stateestimate_x", "est_stateestimate_y", "est_stateestimate_z")
-_LAYOUTS = (_OURS, (*_NANOBENCH, _PID_THRUST, *_ESTIMATE), _NANOBENCH)
+_WHOLE_NANOBENCH = Form(
+    (*_NANOBENCH.columns, Column(("pid_controller_cmd_thrust",), {}), *_vector("est_stateestimate_"))
+)
+# Over two hours at 100 rows a second.
+_MOST_ROWS = 1_000_000
 # Past these, a log is in other units than seconds and metres.
 _LONGEST_TYPICAL_GAP = 0.5
 _FARTHEST = 200.0
@@ -95,8 +105,8 @@ def _is_run(path: Path) -> bool:
 
 
 def _read_csv(path: Path) -> FlightLog:
-    columns = read_columns(path, _LAYOUTS, drop_cut_row=True)
-    table = np.stack([columns[name] for name in (_OURS if "x" in columns else _NANOBENCH)], axis=-1)
+    form, rows = read_points(path, (_WHOLE_NANOBENCH, _NANOBENCH, _OURS), _MOST_ROWS, drop_cut_row=True)
+    table = rows[:, : len(_OURS.columns)]
     if len(table) < 2:
         raise FormatError(f"{path} has fewer than two rows of data")
     time, gaps = table[:, 0], np.diff(table[:, 0])
@@ -104,18 +114,20 @@ def _read_csv(path: Path) -> FlightLog:
         row = int(np.argmax(gaps < 0.0))
         raise FormatError(f"{path}: t goes back from {time[row]} to {time[row + 1]}. Sort the rows by t.")
     if np.median(gaps) > _LONGEST_TYPICAL_GAP:
-        raise FormatError(f"{path}: t rises by {np.median(gaps):g} from row to row. It must be in seconds.")
+        raise FormatError(
+            f"{path}: t rises by {np.median(gaps):g} from row to row. It must be in seconds, unless the "
+            "header names its unit, as in t_ms."
+        )
     if np.abs(table[:, 1:]).max() > _FARTHEST:
         raise FormatError(
-            f"{path}: a coordinate reaches {np.abs(table[:, 1:]).max():g}. They must be in metres."
+            f"{path}: a coordinate reaches {np.abs(table[:, 1:]).max():g}. They must be in metres, unless "
+            "the header names their unit, as in x_mm."
         )
-    if "px" in columns:
+    if form is not _OURS:
         # NanoBench's rows are interpolated. Holding each until the next would delay them by half a row.
         table[:-1, 1:4] = 0.5 * (table[:-1, 1:4] + table[1:, 1:4])
-    estimate = np.stack([columns[name] for name in _ESTIMATE], axis=-1) if _PID_THRUST in columns else None
-    return FlightLog(
-        path.stem, time - time[0], table[:, 1:4], table[:, 4:], columns.get(_PID_THRUST), estimate
-    )
+    soundness = (rows[:, 7], rows[:, 8:]) if form is _WHOLE_NANOBENCH else (None, None)
+    return FlightLog(path.stem, time - time[0], table[:, 1:4], table[:, 4:], *soundness)
 
 
 def _located_by(run: Run) -> str:

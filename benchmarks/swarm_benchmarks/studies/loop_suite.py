@@ -8,15 +8,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from swarm_env import Scenario, evaluate
+from swarm_env import Curve, Scenario, evaluate
 from swarm_env.errors import ScenarioWarning
+from swarm_env.geometry.describing import has_followed_phase
 from swarm_env.geometry.phases import phase_grid as around
+from swarm_env.geometry.room import crossings
+from swarm_env.geometry.spline import Spline
 from swarm_env.support.arrays import Floats
 
 BACKEND = "quadrotor"
 FIRST_SEED = 1000
 SWARM_SIZES = (4, 5, 6)
 _SPEED = 0.5  # m/s
+_TIGHTEST_BEND = 0.3  # m
 _SEEDS_FOR_A_RANDOM_LOOP = 5
 # Metres: the starts' box reaches this far beyond the loop, between these heights; their least distance.
 _MARGIN, _LOWEST, _HIGHEST, _SEPARATION = 1.0, 0.5, 1.5, 0.7
@@ -55,6 +59,30 @@ def random_loop(rng: np.random.Generator) -> Floats:
     reach = rng.uniform(1.3, 2) * rng.uniform(0.82, 1.18, count)
     loop = points(rng.uniform(1, 1.4) * reach * np.cos(t), reach * np.sin(t), rng.uniform(1, 1.6, count))
     return loop[:: rng.choice([-1, 1])]
+
+
+def letter_u() -> Floats:
+    """Corners, 1.4 m apart across each arm."""
+    x, y = [-2.1, 2.1, 2.1, 0.7, 0.7, -0.7, -0.7, -2.1], [-2, -2, 2, 2, -0.6, -0.6, 2, 2]
+    return points(x, y, 1.2)
+
+
+def trefoil() -> Floats:
+    t = around(30)
+    return points(np.sin(t) + 2 * np.sin(2 * t), np.cos(t) - 2 * np.cos(2 * t), 2 - np.sin(3 * t))
+
+
+def race_track(rng: np.random.Generator) -> Floats:
+    """A lobed ring, swirled until it winds around no axis. Its parts stay 1 m apart."""
+    t = around(48)
+    while True:
+        lobes = sum(rng.uniform(0, 0.9 / n) * np.sin(n * t + rng.uniform(0, math.tau)) for n in (2, 3, 4))
+        reach, turned = 3.0 * (1.0 + lobes), t + rng.uniform(-1.3, 1.3) * lobes
+        track = points(reach * np.cos(turned), reach * np.sin(turned), 1.2)[:: rng.choice([-1, 1])]
+        if Spline(track).tightest.radius >= _TIGHTEST_BEND:
+            curve = Curve(waypoints=tuple(map(tuple, track)))
+            if has_followed_phase(curve) and not crossings(curve, 1.0):
+                return track
 
 
 def cases(seeds: int) -> dict[str, list[tuple[Scenario, range]]]:

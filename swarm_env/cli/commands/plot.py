@@ -1,3 +1,4 @@
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,16 +8,18 @@ import typer
 from swarm_env.cli import options
 from swarm_env.cli.output import progress
 from swarm_env.errors import CurveError, InputError
-from swarm_env.geometry.spline import LoopError
+from swarm_env.geometry.outline import LoopError
 from swarm_env.records import schema
 from swarm_env.records.reading import Run, load_run
-from swarm_env.scenarios.sources import builtin_names
+from swarm_env.scenarios.scenario import Scenario
+from swarm_env.scenarios.sources import builtin_names, override
 from swarm_env.support.names import unknown_name
 
 _STILLS, _FILMS = ("png", "svg", "pdf"), ("gif", "mp4")
 _FORMATS = (*_STILLS, *_FILMS, "html")
 _ALL = "all"
 _FILM_HELP = "GIF and MP4"
+_PREVIEW_SPEED = 0.5  # m/s
 
 
 def command(
@@ -24,7 +27,7 @@ def command(
         list[str] | None,
         typer.Argument(
             metavar="[RUN [RUN] | SCENARIO]",
-            help="A run's folder; two, to compare them; or a scenario's name or file, to preview its curve.",
+            help="A run's folder; two, to compare them; or a scenario or waypoint file, to preview it.",
         ),
     ] = None,
     kind: Annotated[
@@ -79,12 +82,12 @@ def _draw_curves(sources: list[str], kind: str, out: Path | None, given: dict[st
         _allow(given, "a scenario's preview", "set")
         name = Path(sources[0]).stem
         try:
-            scenario = options.load_scenario(sources[0], given.get("set"))
+            scenario = _load(sources[0], given.get("set"))
         except CurveError as error:
             # A picture of a refused loop shows what a message can only name.
-            if isinstance(cause := error.__cause__, LoopError) and cause.spline is not None:
+            if isinstance(cause := error.__cause__, LoopError) and cause.outline is not None:
                 path = _place(out, Path(), f"{name}-curve.{kind}")
-                save_refusal(name, str(cause), cause.spline, cause.phases, path)
+                save_refusal(name, str(cause), cause.outline, cause.phases, path)
                 yield path
             raise
         path = _place(out, Path(), f"{name}-curve.{kind}")
@@ -94,6 +97,23 @@ def _draw_curves(sources: list[str], kind: str, out: Path | None, given: dict[st
         path = _place(out, Path(), f"shapes.{kind}")
         save_gallery(path)
     yield path
+
+
+def _load(source: str, settings: list[str] | None) -> Scenario:
+    """A scenario, or one drone on the loop of a waypoint file."""
+    if not _is_table(Path(source)):
+        return options.load_scenario(source, settings)
+    data = {"name": Path(source).stem, "drones": 1, "curve": {"waypoints": source, "speed": _PREVIEW_SPEED}}
+    return Scenario.from_data(override(data, options.parse_assignments(settings)), source)
+
+
+def _is_table(path: Path) -> bool:
+    """A file with an unusual ending is a scenario if it has a line that sets a key."""
+    if path.suffix.lower() == ".toml" or not path.is_file():
+        return False
+    with path.open("rb") as file:
+        head = file.read(65536).replace(b"\0", b"")
+    return path.suffix.lower() == ".csv" or not re.search(rb"(?m)^[^\w#<%\n]*[\w.]+\s*=", head)
 
 
 def _draw_runs(runs: list[Run], kind: str, out: Path | None, given: dict[str, Any]) -> Iterator[Path]:
