@@ -60,7 +60,7 @@ def store_run(cli, vehicle, *settings):
 def test_real_flights_that_were_not_fitted_are_replayed_within_65_mm(stock_backend):
     if not SHARED.is_dir():
         pytest.skip("the NanoBench flights are not beside the repository")
-    stretches = [cut(flight) for path in find_logs(SHARED) for flight in read_flights(path)]
+    stretches = [cut(flight, end=34.0) for path in find_logs(SHARED) for flight in read_flights(path)]
     assert len({each.name for each in stretches} - set(fitting.NANOBENCH_FITTED_ON)) == 6
     assert np.mean(errors(stretches, stock_backend, Vehicle(model="nanobench"))) <= 0.065
 
@@ -219,6 +219,45 @@ def test_the_command_reads_both_layouts_and_writes_table_data_and_picture(cli, t
     assert Path("flights.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.parametrize(
+    ("header", "clock", "scale"),
+    [
+        (OURS.replace("t,", "time,", 1), 1, 1),
+        (f"# {OURS}", 1, 1),
+        (f"# Units: mm, ms\n{OURS}", 1000, 1000),
+        (
+            "Timestamp "
+            "[ms],ctrltarget.x,ctrltarget.y,ctrltarget.z,stateEstimate.x,stateEstimate.y,stateEstimate.z",
+            1000,
+            1,
+        ),
+        ("time_us,x_ref_cm,y_ref_cm,z_ref_cm,x_cm,y_cm,z_cm", 1e6, 100),
+    ],
+)
+def test_logs_follow_the_header_rules_of_waypoints(tmp_path, header, clock, scale):
+    (plain,) = read_flights(write_log(tmp_path / "plain.csv", seconds=1.0))
+    (other,) = read_flights(write_log(tmp_path / "other.csv", header, 1.0, lambda t: clock * t, scale))
+    for name in ("time", "setpoint", "position"):
+        assert getattr(other, name) == pytest.approx(getattr(plain, name), abs=1e-5)
+
+
+def test_a_flight_under_another_controller_gets_no_table(cli, tmp_path):
+    time = np.arange(0.0, 11.0, 0.02)
+    table = np.column_stack([time, circle(time), circle(time - 0.03)])
+    np.savetxt(tmp_path / "exact.csv", table, "%.5f", ",", header=OURS)
+    held = [f"--set=vehicle.{key}={getattr(Vehicle(), key)}" for key in ("drag", "drag_lever", "latency")]
+    ran = cli("swarm-bench", "flights", "exact.csv", "--fit", "all", *held)
+    assert (ran.returncode, ran.stdout) == (2, "")
+    assert "another controller" in " ".join(ran.stderr.split())
+
+
+def test_a_long_log_is_replayed_whole_and_a_second_flight_is_noticed(tmp_path):
+    (flight,) = read_flights(write_log(tmp_path / "long.csv", seconds=70.0))
+    assert (cut(flight).time[-1], cut(flight).up_again) == (pytest.approx(70.0, abs=0.1), None)
+    flight.setpoint[1500:2000, 2] = flight.position[1500:2000, 2] = 0.0
+    assert (cut(flight).time[-1], cut(flight).up_again) == pytest.approx((30.0, 40.0), abs=0.1)
+
+
 @pytest.mark.parametrize("seconds", [0.001, 2.0])
 def test_a_replay_ends_where_the_landing_begins(seconds):
     time = np.arange(0.0, 30.0, 0.01)
@@ -233,7 +272,7 @@ def test_a_replay_ends_where_the_landing_begins(seconds):
     ("log", "arguments", "message"),
     [
         (None, [], "holds no .csv file"),
-        ({"header": OURS.replace(",z", ",height")}, [], "no column named z"),
+        ({"header": OURS.replace(",z", ",yaw")}, [], "no column named z"),
         ({"clock": lambda time: -time}, [], "Sort the rows"),
         ({"clock": lambda time: 1000.0 * time}, [], "must be in seconds"),
         ({"scale": 1000.0}, [], "must be in metres"),

@@ -59,9 +59,7 @@ def command(
     ] = None,
     end: Annotated[
         float | None,
-        typer.Option(
-            min=0, help="Stop here, or earlier if the drone lands.", show_default="34; in a run, its end"
-        ),
+        typer.Option(min=0, help="Stop here, or earlier if the drone lands.", show_default="its end"),
     ] = None,
     plot: Annotated[Path, typer.Option(dir_okay=False, help="The picture: PNG, SVG or PDF.")] = Path(
         "flights.png"
@@ -97,6 +95,13 @@ def command(
         raise InputError(f"there is no flight to replay: {skipped[0]}. See --start and --end.")
     for reason in skipped:
         say(f"warning: left out, since {reason}", style="yellow")
+    for each in stretches:
+        if each.up_again is not None:
+            say(
+                f"warning: {each.name} is replayed until it lands at {each.time[-1]:.0f} s. It flies again "
+                f"from {each.up_again:.0f} s: see --start.",
+                style="yellow",
+            )
 
     if vehicle == Vehicle() and any(flight.pid_thrust is not None for flight in flights):
         say("These look like NanoBench's logs. For its drone, add --set vehicle.model=nanobench.")
@@ -116,6 +121,8 @@ def command(
                 replays = {name: each[row] for name, each in flown.items()}
                 results.append(report.ReplayScore(stretch, stretch.name in fitted_on, replays))
                 advance()
+    if problem := report.unlike_the_model(results):
+        say(f"warning: {problem}", style="yellow")
     print_table("RMS distance from the real drone, in metres", *report.table(results))
     if out is not None:
         data = {
@@ -154,7 +161,8 @@ def _matching(patterns: Sequence[str], names: Sequence[str]) -> set[str]:
 
 def _fit(stretches: "Sequence[Stretch]", vehicle: Vehicle, held: set[str]) -> Vehicle:
     """Fit, and print the table to paste into a scenario."""
-    from swarm_benchmarks.flights import fitting
+    from swarm_benchmarks.flights import fitting, report
+    from swarm_benchmarks.flights.replay import replay
 
     if "mass" not in held and not fitting.shows_mass(stretches):
         say("warning: level flight does not show the mass. Weigh the drone, and --set it.", style="yellow")
@@ -164,6 +172,10 @@ def _fit(stretches: "Sequence[Stretch]", vehicle: Vehicle, held: set[str]) -> Ve
     say(f"Fitting to {len(stretches)} flight{'s' * (len(stretches) > 1)}...")
     fitted = fitting.fit(stretches, vehicle, held)
     vehicle = fitting.with_values(vehicle, {key: each.value for key, each in fitted.items()})
+    flown = zip(stretches, replay(stretches, "quadrotor", vehicle), strict=True)
+    scores = [report.ReplayScore(stretch, True, {"quadrotor": each}) for stretch, each in flown]
+    if problem := report.unlike_the_model(scores):
+        raise InputError(f"no vehicle fits: at best, {problem}")
     print("[vehicle]")
     for key, value in vehicle.model_dump(exclude_unset=True, exclude_none=True).items():
         note = ""

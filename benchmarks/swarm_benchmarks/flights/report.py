@@ -17,6 +17,8 @@ NO_MODEL = "at its setpoint"
 """The error of assuming that the drone is where its setpoint is."""
 
 _MOST_PANELS = 6
+# A replay has failed if it is this many times worse than no model, and by more metres than a hover wanders.
+_WORSE, _WANDERING = 1.5, 0.03
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,25 @@ class ReplayScore:
     @property
     def crashed(self) -> list[str]:
         return [backend for backend, replay in self.replays.items() if replay.crashed]
+
+
+def unlike_the_model(results: Sequence[ReplayScore]) -> str | None:
+    """Which flights every backend repeats clearly worse than no model does, and the likely cause."""
+    failed = []
+    for result in results:
+        errors = result.errors
+        plain, best = errors.pop(NO_MODEL), min(errors.values())
+        if best > max(_WORSE * plain, plain + _WANDERING):
+            failed.append((result.stretch.name, best, plain))
+    if not failed:
+        return None
+    name, best, plain = failed[0]
+    others = f" The same goes for {', '.join(each[0] for each in failed[1:])}." * (len(failed) > 1)
+    return (
+        f"the replay of {name} is {best:.3f} m from the real drone, which stayed within {plain:.3f} m of "
+        f"its setpoints.{others} The likely cause is another controller than the stock PID on positions "
+        "alone: one that was also sent velocities, as by the high-level commander, or Mellinger's."
+    )
 
 
 def _averages(results: Sequence[ReplayScore]) -> Iterator[tuple[str, dict[str, float]]]:

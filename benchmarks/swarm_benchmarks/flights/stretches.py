@@ -10,8 +10,8 @@ from swarm_env.errors import InputError
 from swarm_env.support.arrays import Bools, Floats
 
 DT = 0.02
-# Seconds into a CSV log. NanoBench's drones are up by the first, and their landings come after the second.
-START, END = 5.0, 34.0
+# Seconds into a CSV log, by which a drone that began on the floor is up.
+START = 5.0
 # The replay does not know all of the real drone's past, so the first seconds do not count.
 SETTLING = 3.0
 _LEAST_COUNTED = 2.0
@@ -51,6 +51,8 @@ class Stretch:
     take_off: TakeOff | None = None
     self_reported: bool = False
     """Whether `position` is the drone's own estimate."""
+    up_again: float | None = None
+    """When the drone flew on after the landing that ends this stretch, if it did."""
 
     def error(self, positions: Floats) -> float:
         """The RMS distance in metres between `positions` (steps, 3) and the real drone's."""
@@ -74,9 +76,10 @@ def cut_usable(
 
 
 def cut(flight: FlightLog, start: float | None = None, end: float | None = None) -> Stretch:
-    """From `start` to `end`, or to where the log ends or a landing begins. By default, all of a run."""
-    usual = (START, END) if flight.vehicle is None else (0.0, np.inf)
-    start, end = usual[0] if start is None else start, usual[1] if end is None else end
+    """From `start` to `end`, or to where the log ends or a landing begins."""
+    if start is None:
+        start = START if flight.vehicle is None else 0.0
+    end = np.inf if end is None else end
     time = np.arange(start, max(start, min(end, flight.time[-1])) - 1e-9, DT)
     setpoint = flight.mean_setpoints(start + DT * np.arange(len(time) + 1))
     position = flight.position_at(time)
@@ -88,6 +91,7 @@ def cut(flight: FlightLog, start: float | None = None, end: float | None = None)
             f"{SETTLING + _LEAST_COUNTED:g} s"
         )
     _check_soundness(flight, (flight.time >= start) & (flight.time <= time[steps - 1]))
+    later = time[steps:][~low[steps:]]
     if low.any():
         steps = max(_landing_start(setpoint[:steps, 2]), round((SETTLING + _LEAST_COUNTED) / DT))
     time = time[:steps]
@@ -99,6 +103,7 @@ def cut(flight: FlightLog, start: float | None = None, end: float | None = None)
         _counted(flight, time),
         _take_off(flight, start),
         flight.self_reported,
+        float(later[0]) if len(later) * DT >= SETTLING + _LEAST_COUNTED else None,
     )
 
 
