@@ -16,6 +16,7 @@ except ModuleNotFoundError as error:
     raise MissingExtraError(f"{error.name} is not installed. Run: pip install benchmarl") from error
 
 from torchrl.data import Categorical, Composite
+from torchrl.data.utils import CloudpickleWrapper
 from torchrl.envs import EnvBase, Transform
 
 from swarm_env.adapters.torchrl import GROUP, EncircleTorchEnv
@@ -55,13 +56,17 @@ class EncircleTask(TaskClass):  # type: ignore[misc]
                 raise InputError(f"{key} is not the task's to set: BenchMARL's experiment does that")
             raise InputError(unknown_name("argument", key, known))
         sources = load_sources(scenario)
+        names = dict.fromkeys(map(name_of, sources))
+        # BenchMARL pickles its task, which a lambda would not survive.
+        wrapped = {id(each): CloudpickleWrapper(each) for each in sources if callable(each)}
+        sources = [wrapped.get(id(each), each) for each in sources]
         config = {
-            "scenario": scenario if callable(scenario) else sources,
+            "scenario": sources[0] if callable(scenario) else sources,
             "normalized": arguments.get("view") is None,
             **arguments,
         }
         # It becomes part of a folder's name, which may not be long.
-        super().__init__(name or "+".join(dict.fromkeys(map(name_of, sources)))[:80], config)
+        super().__init__(name or "+".join(names)[:80], config)
         env = EncircleTorchEnv(**config)
         actions = env.full_action_spec[GROUP, "action"]
         self._continuous, self._discrete = actions.dtype.is_floating_point, type(actions) is Categorical

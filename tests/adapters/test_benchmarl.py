@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from swarm_env import BatchEnv
+from swarm_env import BatchEnv, labs
 from swarm_env.errors import InputError
 
 pytest.importorskip(
@@ -55,6 +55,24 @@ def test_the_examples_mappo_learns(run):
     first, last = (batch["next", "drone", "reward"].mean() for batch in (batches[0], batches[-1]))
     assert last > 1.2 * first
     assert batches[0]["next", "done"].sum() == 60 and not batches[0]["next", "terminated"].any()
+
+
+def test_it_trains_on_fresh_labs_at_every_reset(run):
+    asked = []
+
+    def lab(seed):
+        asked.append(seed)
+        return labs.lab(seed)
+
+    sizes = {
+        "on_policy_collected_frames_per_batch": 40,
+        "on_policy_n_envs_per_worker": 4,
+        "max_n_frames": 120,
+    }
+    task = EncircleTask([lab] * 2, backend="quadrotor", max_drones=17, max_cycles=10)
+    batches = run(task, evaluation=False, on_policy_minibatch_size=20, **sizes).batches
+    assert len({int(batch["drone", "mask"].sum()) for batch in batches}) > 1
+    assert len(set(asked)) >= 7 and not any(seed in labs.VALIDATION or seed in labs.TEST for seed in asked)
 
 
 def test_training_and_evaluation_and_other_seeds_share_no_start(run, unlike):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from swarm_env import encircle_v0
+from swarm_env import encircle_v0, labs
 from swarm_env.errors import ActionError, InputError
 
 pytest.importorskip("stable_baselines3")
@@ -77,3 +77,19 @@ def test_options_reach_the_reset_and_mistakes_are_named(unlike):
         env.set_options([{}] * 6)
     with pytest.raises(ActionError, match=r"\(6, 3\)"):
         env.step(np.zeros(3))
+
+
+def test_fresh_labs_keep_their_rows_and_a_snapshot_goes_back_to_the_last_ones():
+    env = DroneVecEnv(labs.lab, "quadrotor", 2, normalized=True, max_cycles=3, max_drones=17)
+    env.seed(0)
+    actions, saved = np.full((34, 3), 0.2), (env.reset(), env.snapshot())[1]
+
+    def fly():
+        steps = [(*env.step(actions)[:3], env.acted, env.batch.scenarios) for _ in range(5)]
+        return [[np.asarray(part).tolist() for part in step[:4]] + [step[4]] for step in steps]
+
+    first = fly()
+    assert first[0][4] == (labs.lab(0), labs.lab(1)) != first[-1][4]
+    assert sum(first[-1][3]) == sum(lab.drones for lab in first[-1][4])
+    env.restore(saved)
+    assert not env.acted.any() and fly() == first

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from swarm_env import BatchEnv, encircle_v0
+from swarm_env import BatchEnv, encircle_v0, labs
 
 pytest.importorskip("torchrl")
 
@@ -65,3 +65,20 @@ def test_torchrls_pettingzoo_wrapper_has_the_same_keys_and_ends(unlike):
         assert ours[key].shape == theirs[key].shape
     for flag in ("done", "truncated", "terminated"):
         assert torch.equal(ours["next", flag], theirs["next", flag])
+
+
+def test_a_snapshot_repeats_a_rollout_through_fresh_labs_in_another_environment():
+    def make():
+        return EncircleTorchEnv(labs.lab, "quadrotor", 2, True, max_cycles=3, max_drones=17, seed=0)
+
+    def hold(data):
+        return data.set(("drone", "action"), torch.full((2, 17, 3), 0.2))
+
+    env, other = make(), make()
+    start, saved = env.reset(), env.snapshot()
+    other.restore(saved)
+    first, again = (
+        each.rollout(7, hold, auto_reset=False, break_when_any_done=False, tensordict=start.clone())
+        for each in (env, other)
+    )
+    assert (first == again).all() and env.scenarios == other.scenarios != (labs.lab(0), labs.lab(1))
