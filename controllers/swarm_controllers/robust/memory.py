@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from swarm_controllers.tracking.steering import TRACKING
+
 AHEAD, BEHIND = 0, 1
 # Rows of the curve's table. A vector's derivative by phase is `SLOPE` rows further on.
 POINT, OUTWARD, NORMAL, SLOPE = 0, 1, 2, 3
-HARMONICS = 4
 
 MEMORY = np.dtype(
     [
         ("clock", "f8"),  # s since the episode began
-        ("age", "f8"),  # s since it became active
         # The link, by AHEAD and BEHIND.
         ("message", "f8", 2),  # the last phases received
         ("stale", "f8", 2),  # s since each came
@@ -38,23 +38,7 @@ MEMORY = np.dtype(
         ("lever", "f8"),  # m that the plane advances here per radian
         ("room", "f8"),  # 0 to 1, smoothed: how freely it may move within its plane
         ("haste", "f8"),  # 0 to 1: how much of its margin it has given up
-        # The vehicle's model.
-        ("position", "f8", 3),
-        ("velocity", "f8", 3),
-        ("command", "f8", 3),  # its last setpoint
-        ("climb", "f8"),  # m, its integrator in z
-        ("trail", "f8", 3),  # how far the vehicle is behind it, through latency
-        ("target", "f8", 3),  # where the reference is
-        ("aim", "f8", 3),  # target + horizon × its velocity
-        # Feedback.
-        ("residual", "f8", 3),  # the measured position less the model's
-        ("change", "f8", 3),  # of the residual, over the last step
-        ("noise", "f8"),  # m, the deviation of a measured position on one axis
-        ("miss", "f8"),  # m², the residual's recent mean square without the noise
-        ("integral", "f8", 3),
-        ("notch", "f8", (3, 2)),  # the filter's state
-        ("wave", "c16"),  # exp(i × phase)
-        ("ripple", "c16", (3, HARMONICS)),  # m, the learned correction by axis and harmonic
+        *TRACKING,
     ],
     align=True,
 )

@@ -1,4 +1,4 @@
-"""The policy, and the order of one step: observe → listen → steer → advance → track."""
+"""The policy, and the order of one step: observe → listen → steer → advance → follow."""
 
 import math
 
@@ -7,10 +7,10 @@ import numpy as np
 from swarm_controllers.robust.memory import MEMORY
 from swarm_controllers.robust.neighbour_gaps import listen
 from swarm_controllers.robust.plan import make_plan, tabulate
-from swarm_controllers.robust.reference import advance, place
+from swarm_controllers.robust.reference import advance, follow, place
 from swarm_controllers.robust.spacing import base_speed, steer
-from swarm_controllers.robust.tracking import observe, restart_model, track
 from swarm_controllers.robust.tuning import Tuning
+from swarm_controllers.tracking.steering import observe, restart_model
 from swarm_env import Policy, PolicyContext
 from swarm_env.columns import ACTIVE, PHASE, PHASE_AHEAD, PHASE_BEHIND, SIZE
 from swarm_env.kernels.compiling import kernel
@@ -78,7 +78,7 @@ def _act(
             listen(me, plan, phases, base, base - base_speed(plan, clock - plan.dt))
             speed, room = steer(me, plan, base)
             target, velocity = advance(me, plan, table, speed, room)
-            track(me, plan, target, velocity, setpoints[row])
+            follow(me, plan, target, velocity, setpoints[row])
             me.age += plan.dt
         elif me.age > 0.0:
             me.age += plan.dt

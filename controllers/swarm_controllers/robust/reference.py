@@ -7,9 +7,10 @@ the planes nearby.
 import math
 
 from swarm_controllers.robust.memory import NORMAL, OUTWARD, POINT, SLOPE
+from swarm_controllers.tracking.steering import Lap, ripple, track
 from swarm_env.kernels.compiling import inlined, kernel
 from swarm_env.kernels.maths import clip, cross, dot
-from swarm_env.support.arrays import Floats, Record, Vector
+from swarm_env.support.arrays import Floats, Floats32, Record, Vector
 
 _ZERO = (0.0, 0.0, 0.0)
 _ARRIVED, _MERGED = 0.2, 2e-3  # how near the curve, in clearances and in metres
@@ -52,6 +53,22 @@ def advance(me: Record, plan: Record, table: Floats, speed: float, room: float) 
         return _approach(me, plan, table, turn, room)
     velocity = _plus(_ZERO, plan.direction * speed, _at(table, SLOPE + POINT, me.phase))
     return _at(table, POINT, me.phase), velocity
+
+
+@inlined
+def follow(me: Record, plan: Record, position: Vector, velocity: Vector, setpoint: Floats32) -> None:
+    """Write the setpoint for what `advance` returned. A drone that is still joining keeps off the walls."""
+    shift = _ZERO
+    if me.merged:
+        steady = me.speed > 0.5 * plan.rate and me.clock > plan.hold + plan.spin_up
+        # To trail the reference steadily is no error, and to make it up would only cost speed.
+        trailing = plan.direction * me.slip / me.speed if steady else 0.0
+        shift = ripple(me, plan, Lap(me.phase, plan.direction * me.speed, steady, trailing), velocity)
+    else:
+        low, high, (x, y, z), (u, v, w) = plan.inner_low, plan.inner_high, position, velocity
+        position = clip(x, low[0], high[0]), clip(y, low[1], high[1]), clip(z, low[2], high[2])
+        velocity = u * (position[0] == x), v * (position[1] == y), w * (position[2] == z)
+    track(me, plan, position, velocity, shift, setpoint)
 
 
 @inlined

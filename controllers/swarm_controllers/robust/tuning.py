@@ -1,4 +1,4 @@
-"""Every number of `robust` that was chosen by trial. All else follows from the curve and the vehicle.
+"""The numbers of `robust` that were chosen by trial, beside those of the tracking.
 
 Each part of the controller is there because a case is worse without it. These are single trials on 4 to 300
 tuning episodes:
@@ -14,16 +14,15 @@ tuning episodes:
 | Coming in from far outside | 4 of 60 crowded labs collide, not 1 |
 | Going outward first | A figure of eight has collisions in 3 of 300 episodes, not 0 |
 | The turn while waiting | Drones without any news collide in 2 of 4 episodes, not 0 |
-| The integral | `gusty` has 16° of gap error, not 2.7°. In still air it changes nothing |
-| The ripple | `lossy` has 0.015 m of path error, not 0.005 m |
-| The feedback with its notch | `gusty` has 5.7° of gap error, not 2.7° |
 """
 
 from dataclasses import dataclass
 
+from swarm_controllers.tracking.tuning import TrackingTuning
+
 
 @dataclass(frozen=True, kw_only=True)
-class Tuning:
+class Tuning(TrackingTuning):
     """The defaults were chosen on training labs and the built-in scenarios.
 
     k is the spacing gain in 1/s, σ the deviation of the position noise, and a clearance two safety radii.
@@ -31,20 +30,18 @@ class Tuning:
 
     # Spacing.
     spacing_gain: float = 0.22  #: k × the reaction time. Under 1/4, the ring is stable at any delay.
-    lag_share: float = 0.4  #: Of the vehicle's lag: it counts as reaction time, and smooths imbalances.
     momentum_gap: float = 0.6  #: rad. Rings with wider gaps are small enough to settle without momentum.
     momentum_damping: float = 1.8  #: Momentum's leak in k × the mean gap, about critical for a long wave.
     momentum_delay: float = 0.25  #: The k × delay above which momentum would make the ring swing.
     calming: float = 0.55  #: The share of k that a formed ring drops for small imbalances: mostly noise.
     calm_band: float = 5.0  #: What is small there, in deviations of the noise and the tracking error.
     patience: float = 1.5  #: s without news after which trust in a phase fades. At twice that it is gone.
-    outlier: float = 6.0  #: σ beyond which a jump is real.
+    slip_time: float = 1.5  #: s over which the measured phase's distance from the reference is smoothed.
 
     # The ring's speed.
     longest_hold: float = 6.0  #: s for which a crowd may loosen before the ring turns.
     creep: float = 0.02  #: The share of the rate meanwhile. It makes each fresh phase differ from the last.
     spin_up: float = 5.0  #: The least seconds over which the ring then gathers speed.
-    cruise_share: float = 0.93  #: The most of the vehicle's top rate that the ring cruises at.
     sprint_share: float = 0.98  #: The same for a drone that catches up.
     thrust_share: float = 0.3  #: Of the vehicle's acceleration, for manoeuvres. The curve needs the rest.
     braking: float = 0.7  #: Closing speed² over that acceleration × the spare gap. Up to 1, both can stop.
@@ -75,18 +72,3 @@ class Tuning:
     queue_slack: float = 0.015  #: The share of the rate by which a leader must be slow to be queued behind.
     queue_noise: float = 8.0  #: σ per second that are added to that.
     queue_limit: float = 2.3  #: Least gaps flown in 1 / k, above which braking would grow into a pile-up.
-
-    # Tracking.
-    integral_gain: float = 0.2  #: 1/s at which a steady push, such as wind, is taken out.
-    ripple_gain: float = 0.15  #: How much of the error that repeats on each lap is learned per radian.
-    most_ripple_gain: float = 0.1  #: 1/s, the most of that.
-    ripple_band: float = 1.1  #: Radians of a harmonic per reaction time that the vehicle can follow.
-    ripple_floor: float = 1.5  #: The mean square error, in σ², that is learned at half speed.
-    ripple_forgetting: float = 0.03  #: Of the learning. It bounds what a stubborn error builds up.
-    stiffness: float = 2.1  #: Setpoint per metre that a Crazyflie is off its model: gusts against latency.
-    notch: tuple[float, float] = (4.4, 0.27)  #: Its notch (rad/s, damping), under the firmware's resonance.
-    roll_off: tuple[float, float] = (10.0, 0.6)  #: Its low-pass (rad/s, damping).
-    softening_noise: float = 0.005  #: m of noise at which the stiffness is halved.
-    softening_miss: float = 0.1  #: m of lasting error at which it is halved.
-    slip_time: float = 1.5  #: s over which the measured phase's distance from the reference is smoothed.
-    astray: float = 0.4  #: m from its model at which a drone counts as held or pushed, and joins anew.

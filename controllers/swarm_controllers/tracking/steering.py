@@ -5,14 +5,49 @@ noise grows.
 """
 
 import math
+from typing import Any, NamedTuple
 
-from swarm_controllers.robust.memory import HARMONICS
 from swarm_env.kernels.compiling import inlined, kernel
 from swarm_env.kernels.maths import clip, within
 from swarm_env.support.arrays import Floats32, Record, Vector
 
 _WINDUP = 1.0  # m
 _NOISE_TIME, _MISS_TIME = 3.0, 1.0  # s over which they are averaged
+HARMONICS = 4
+
+TRACKING: list[Any] = [
+    ("age", "f8"),  # s since the drone became active
+    # The vehicle's model.
+    ("position", "f8", 3),
+    ("velocity", "f8", 3),
+    ("command", "f8", 3),  # its last setpoint
+    ("climb", "f8"),  # m, its integrator in z
+    ("trail", "f8", 3),  # how far the vehicle is behind it, through latency
+    ("target", "f8", 3),  # where the reference is
+    ("aim", "f8", 3),  # target + horizon × its velocity
+    # Feedback.
+    ("residual", "f8", 3),  # the measured position less the model's
+    ("change", "f8", 3),  # of the residual, over the last step
+    ("noise", "f8"),  # m, the deviation of a measured position on one axis
+    ("miss", "f8"),  # m², the residual's recent mean square without the noise
+    ("integral", "f8", 3),
+    ("notch", "f8", (3, 2)),  # the filter's state
+    ("wave", "c16"),  # exp(i × phase)
+    ("ripple", "c16", (3, HARMONICS)),  # m, the learned correction by axis and harmonic
+]
+"""The fields that these kernels need in a drone's memory. Their `plan` holds what `constants_for` gives."""
+
+
+class Lap(NamedTuple):
+    """How a reference that has reached the curve goes round it."""
+
+    phase: float
+    speed: float
+    """rad/s"""
+    steady: bool
+    """Whether this lap is like the next, so that its errors are worth learning."""
+    trailing: float
+    """Seconds by which the drone may trail the reference, without that counting as an error."""
 
 
 @inlined
@@ -56,24 +91,22 @@ def _stiffen(me: Record, plan: Record, axis: int) -> float:
 
 
 @inlined
-def _ripple(me: Record, plan: Record, velocity: Vector) -> Vector:
+def ripple(me: Record, plan: Record, lap: Lap, velocity: Vector) -> Vector:
     """Learn the error that repeats on each lap as harmonics of the phase, and return the shift against it."""
-    share = trailing = 0.0
+    share = 0.0
     # A vehicle that is on its model, as far as the noise lets one see, has nothing to teach.
-    if me.speed > 0.5 * plan.rate and me.clock > plan.hold + plan.spin_up and me.miss > 0.0:
+    if lap.steady and me.miss > 0.0:
         share = plan.dt * me.miss**2 / (me.miss**2 + (plan.ripple_floor * me.noise**2) ** 2)
-        # To trail the reference steadily is no error, and to make it up would only cost speed.
-        trailing = plan.direction * me.slip / me.speed
-    first = complex(math.cos(me.phase), math.sin(me.phase))
+    first = complex(math.cos(lap.phase), math.sin(lap.phase))
     wave = last = 1.0 + 0.0j
     x = y = z = 0.0
     for harmonic in range(HARMONICS):
         wave, last = wave * first, last * me.wave.conjugate()
         for axis in range(3):
-            error = me.residual[axis] + me.position[axis] - me.target[axis] - trailing * velocity[axis]
+            error = me.residual[axis] + me.position[axis] - me.target[axis] - lap.trailing * velocity[axis]
             change = 2.0 * error * last + plan.ripple_forgetting * me.ripple[axis, harmonic]
             me.ripple[axis, harmonic] -= share * plan.learning[harmonic] * change
-        led = wave * complex(1.0, (harmonic + 1) * plan.direction * me.speed * plan.horizon)
+        led = wave * complex(1.0, (harmonic + 1) * lap.speed * plan.horizon)
         x += (me.ripple[0, harmonic] * led).real
         y += (me.ripple[1, harmonic] * led).real
         z += (me.ripple[2, harmonic] * led).real
@@ -84,9 +117,6 @@ def _ripple(me: Record, plan: Record, velocity: Vector) -> Vector:
 @inlined
 def _wanted_change(me: Record, plan: Record, axis: int, goal: float, speed: float, shift: float) -> float:
     """The change of velocity over the step that shrinks the error of x + horizon × v by `decay`."""
-    if not me.merged:
-        inside = clip(goal, plan.inner_low[axis], plan.inner_high[axis])
-        goal, speed = inside, speed if inside == goal else 0.0
     x, v = me.position[axis], me.velocity[axis]
     error = x + plan.horizon * v - me.aim[axis]
     me.target[axis], me.aim[axis] = goal, goal + plan.horizon * speed + shift
@@ -104,9 +134,11 @@ def _limited(plan: Record, vector: Vector, limit: float) -> Vector:
 
 
 @inlined
-def track(me: Record, plan: Record, position: Vector, velocity: Vector, setpoint: Floats32) -> None:
-    """Write the setpoint for the reference's next position and velocity, and step the model."""
-    v, shift = me.velocity, _ripple(me, plan, velocity) if me.merged else (0.0, 0.0, 0.0)
+def track(
+    me: Record, plan: Record, position: Vector, velocity: Vector, shift: Vector, setpoint: Floats32
+) -> None:
+    """Write the setpoint for the reference's next state, and step the model. `shift` is `ripple`'s, or 0."""
+    v = me.velocity
     change = (
         _wanted_change(me, plan, 0, position[0], velocity[0], shift[0]),
         _wanted_change(me, plan, 1, position[1], velocity[1], shift[1]),

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swarm_controllers.robust.tuning import Tuning
+from swarm_controllers.tracking.tuning import TrackingTuning
 from swarm_env.backends import VehicleProfile
 from swarm_env.support.arrays import Floats
 
@@ -34,7 +34,7 @@ class Response(NamedTuple):
     """Metres of setpoint per metre between the model and the vehicle, in x and y."""
 
 
-def response_of(vehicle: VehicleProfile, dt: float, tuning: Tuning) -> Response:
+def response_of(vehicle: VehicleProfile, dt: float, tuning: TrackingTuning) -> Response:
     """The point mass's own law, a cascade if the profile gives its gains, or else a plain lag."""
     k_x, k_v = vehicle.position_gain, vehicle.velocity_gain
     if not (k_x and k_v):
@@ -69,7 +69,7 @@ def _cascade(k_x: float, k_v: float, dt: float) -> Floats:
     return np.column_stack([held[:2, 2], held[:2, 1], np.zeros(2)])
 
 
-def notch_filter(dt: float, tuning: Tuning) -> Floats:
+def notch_filter(dt: float, tuning: TrackingTuning) -> Floats:
     """The numerator and denominator, shaped (2, 3), of a second-order filter with unit gain at rest."""
     above, below = (
         np.poly(np.exp(dt * np.roots([1.0, 2.0 * damping * frequency, frequency**2]))).real

@@ -1,0 +1,1 @@
+"""Making a vehicle follow a moving reference point, for any policy."""
