@@ -9,6 +9,10 @@ from swarm_env.kernels.maths import clip
 from swarm_env.support.arrays import Record
 
 _JUMP = 0.4  # rad. A neighbour that seems to jump further than this is another drone.
+# rad. A neighbour further past than this has not slipped, but is a long way round. A ring in which one drone
+# mistakes the two flies backwards, and the slip grows to a third of a turn or more. This limit ends that.
+_FURTHEST_SLIP = math.tau / 4.0
+_BOUNDLESS = 1e6  # rad, the gaps of a drone that is alone
 _SPEED_TIME, _GAP_TIME = 0.3, 1.0  # s over which a neighbour's speed and the mean gap are smoothed
 
 
@@ -16,6 +20,12 @@ _SPEED_TIME, _GAP_TIME = 0.3, 1.0  # s over which a neighbour's speed and the me
 def _turn(angle: float) -> float:
     """The same angle in [0, 2π)."""
     return angle - math.tau * math.floor(angle / math.tau)
+
+
+@inlined
+def _slipped(gap: float) -> float:
+    """The gap to a neighbour that is taken to have slipped past, if it is near enough for that."""
+    return gap - math.tau if gap > math.tau - _FURTHEST_SLIP else gap
 
 
 @inlined
@@ -49,19 +59,21 @@ def listen(me: Record, plan: Record, phases: tuple[float, float, float], base: f
     own += me.slip
     moved = 0.5 * (me.neighbor_speed[AHEAD] + me.neighbor_speed[BEHIND]) * delay_of(me, plan)
     ahead, behind = _turn(direction * (leader - own) + moved), _turn(direction * (own - follower) - moved)
+    alone = phases[1] == phases[2] == measured
     if phases[1] != phases[2]:
         # A neighbour that has just slipped past is a little way behind, not a whole turn ahead.
         if not first and abs(ahead - math.tau - me.gap[AHEAD]) < _JUMP:
-            ahead -= math.tau
+            ahead = _slipped(ahead)
         if not first and abs(behind - math.tau - me.gap[BEHIND]) < _JUMP:
-            behind -= math.tau
+            behind = _slipped(behind)
         if ahead + behind > math.tau + 0.1 * _JUMP:
-            ahead, behind = (ahead - math.tau, behind) if ahead > behind else (ahead, behind - math.tau)
-    elif phases[1] == measured:
-        # It is alone, or at the very phase of the only other drone. Their offsets then break the tie.
+            ahead, behind = (_slipped(ahead), behind) if ahead > behind else (ahead, _slipped(behind))
+    elif alone:
+        # Or it is at the very phase of the only other drone. Their offsets then break the tie.
         tie = 0.01 * (me.offset[0] + math.e * me.offset[1]) / plan.radius
         ahead, behind = math.pi + tie, math.pi - tie
-    me.gap[AHEAD], me.gap[BEHIND] = ahead, behind
+    # On a small curve even half a turn is no room, but a lone drone has nobody to wait for.
+    me.gap[AHEAD], me.gap[BEHIND] = (_BOUNDLESS, _BOUNDLESS) if alone else (ahead, behind)
     me.mean_gap += (0.5 * (ahead + behind) - me.mean_gap) * (
         1.0 if first else plan.dt / (plan.dt + _GAP_TIME)
     )
