@@ -81,6 +81,16 @@ def _follow_windup(drone: Record, elapsed: float, response: Record) -> None:
 
 
 @inlined
+def _winds_too_far(drone: Record, response: Record) -> bool:
+    """Whether the setpoint's height only adds to a windup that gives full speed by itself.
+
+    That must end there, for a setpoint within the leash could not stop a drone that is wound up much further.
+    """
+    excess = drone.setpoint[2] - drone.anchor[2] - drone.command[2] / response.gain
+    return bool(abs(drone.windup) * response.gain > response.axis_speed and excess * drone.windup > 0.0)
+
+
+@inlined
 def _must_pace(response: Record) -> bool:
     """Whether the setpoint, too, must slow down before a wall.
 
@@ -148,8 +158,9 @@ def _answer(drone: Record, wanted: Floats, response: Record) -> None:
             abs(response.gain * (drone.setpoint[axis] - drone.anchor[axis]) - drone.asked[axis]) > 1e-9
         )
         change += abs(drone.command[axis] - drone.asked[axis])
+    rewritten = change > 1e-9 or (saturated and _must_pace(response))
     for axis in range(3):
-        if change > 1e-9 or (saturated and _must_pace(response)):
+        if rewritten or (axis == 2 and _winds_too_far(drone, response)):
             drone.setpoint[axis] = drone.anchor[axis] + drone.command[axis] / response.gain
         if math.isfinite(wanted[axis]):
             square += within(drone.setpoint[axis] - wanted[axis], _FARTHEST) ** 2
