@@ -47,3 +47,43 @@ def test_improvement_is_the_mann_whitney_statistic_on_each_start(ours, theirs, s
 
 def test_no_collision_in_n_episodes_has_the_closed_form_bound():
     assert proportion(0, 100) == pytest.approx((0, 0, 1 - 0.025 ** (1 / 100)))
+
+
+@pytest.mark.parametrize("count", [3, 20, 39])
+def test_a_share_has_the_quantiles_of_beta_distributions(count):
+    low, high = stats.beta.ppf(0.025, count, 41 - count), stats.beta.ppf(0.975, count + 1, 40 - count)
+    assert proportion(count, 40) == pytest.approx((count / 40, low, high))
+
+
+def test_the_interquartile_mean_pools_unlike_cases_and_its_interval_is_about_it():
+    rng = np.random.default_rng(0)
+    cases = [rng.lognormal(0, 2, (1, 600)), rng.lognormal(2, 2, (1, 200))]
+
+    def middle_half(*scores, axis):
+        return np.sort(np.concatenate(scores, axis=-1))[..., 200:600].mean(axis=-1)
+
+    scores = [each[0] for each in cases]
+    expected = stats.bootstrap(scores, middle_half, n_resamples=2000, method="percentile", random_state=1)
+    estimate = interquartile_mean(cases)
+    assert estimate.value == pytest.approx(middle_half(*scores, axis=-1))
+    assert estimate[1:] == pytest.approx(expected.confidence_interval, rel=0.02)
+
+
+@pytest.mark.parametrize("axis", ["starts", "our runs", "their runs"])
+def test_the_interval_of_improvement_is_the_binomial_one_where_one_thing_varies(axis):
+    ours = np.repeat([1.0, -1.0], [60, 40])
+    ours, theirs = {
+        "starts": (ours[None], np.zeros((1, 100))),
+        "our runs": (ours[:, None], np.zeros((1, 1))),
+        "their runs": (np.zeros((1, 1)), -ours[:, None]),
+    }[axis]
+    low, high = np.divide(stats.binom.interval(0.95, 100, 0.6), 100)
+    assert probability_of_improvement([ours], [theirs]) == pytest.approx((0.6, low, high), abs=0.0101)
+
+
+def test_improvement_gives_each_case_the_same_weight_whatever_its_size():
+    ours = [np.repeat([[1.0, -1.0]], wins_and_losses, axis=1) for wins_and_losses in ([90, 10], [80, 320])]
+    estimate = probability_of_improvement(ours, [np.zeros_like(each) for each in ours])
+    deviation = np.sqrt(0.9 * 0.1 / 100 + 0.2 * 0.8 / 400) / 2
+    assert estimate.value == pytest.approx((0.9 + 0.2) / 2)
+    assert estimate[1:] == pytest.approx(stats.norm.interval(0.95, 0.55, deviation), abs=0.003)

@@ -170,3 +170,18 @@ def test_a_world_may_share_one_reward():
     env = BatchEnv(RING, num_worlds=2, reward=lambda step: step.position[..., 0].max(axis=1, keepdims=True))
     rewards = env.step(env.reset(seed=0)[0][..., :3])[1]
     assert np.array_equal(rewards.T, [env.state()[:, ::7].max(axis=1)] * 4)
+
+
+def test_a_drone_earns_nothing_on_the_step_that_it_joins_since_it_has_not_acted():
+    def places(step):
+        turned = EVEN + step * RATE * DT
+        return np.column_stack([RADIUS * np.cos(turned), RADIUS * np.sin(turned), np.ones(4)])
+
+    # It keeps its place in the ring while it waits, so all else about it is perfect.
+    scenario = Scenario.load(RING, drones=3, events=[{"time": 4 * DT, "join": 1}])
+    env = BatchEnv(scenario, Teleport)
+    env.reset(options={"positions": places(0)})
+    env_steps = [env.step(places(step)[None]) for step in range(1, 7)]
+    assert [each[4]["active"][0, 3] for each in env_steps] == [0, 0, 0, 1, 1, 1]
+    earned = np.array([each[1][0] for each in env_steps])
+    assert (earned[:4, 3] == 0.0).all() and (earned[3, :3] > 0.9).all() and earned[5, 3] > 0.9

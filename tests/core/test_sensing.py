@@ -77,3 +77,23 @@ def test_noise_is_white_gaussian_and_leaves_the_state_alone():
     assert np.abs(np.corrcoef(errors.reshape(-1, 15).T) - np.eye(15)).max() < 0.09
     assert abs(np.mean(errors[1:] * errors[:-1])) < 0.03
     assert abs(np.mean(errors[:, 1:] * errors[:, :-1])) < 0.03
+
+
+def test_the_first_message_arrives_though_all_others_are_lost():
+    scenario = ring(faults={"loss": 1.0}, events=[{"time": 0.3, "join": 1}])
+    history = watch(scenario, 6, worlds=3)
+    for world in range(3):
+        for drones, first_step, flying in ((slice(5), 0, 5), (slice(5, 6), 3, 6)):
+            phases = history[first_step, world, :flying, 3]
+            first = phases[np.transpose(neighbours(phases))][drones]
+            assert (history[first_step:, world, drones, 4:6] == first).all()
+
+
+def test_a_joiners_first_phase_stands_until_its_later_ones_have_crossed_the_link():
+    # The noise makes its phase differ from step to step, also while it waits.
+    faults, events = {"delay": 0.3, "position_noise": 0.05}, [{"time": 0.6, "join": 1}]
+    history = watch(ring(neighbors="fixed", faults=faults, events=events), 12)[:, 0]
+    lead, lag = neighbours(history[6, :, 3])
+    for step in range(6, 13):
+        sent = history[max(6, step - 3), 5, 3]
+        assert history[step, lag[5], 4] == history[step, lead[5], 5] == sent
