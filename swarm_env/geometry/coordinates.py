@@ -4,11 +4,11 @@ Each phase has a plane that holds the curve's point and every position of that p
 vectors: `forward` is at right angles to the plane, and `outward` and `normal` lie in it. So a position has
 three curve coordinates: its phase, and how far out and up it is from the curve's point.
 
-`table` is `Curve.embedding.table`. Positions count from the curve's centre, except in `follow` and `locate`.
+`table` is `Curve.embedding.table`. Positions count from the curve's centre, except in `follow`.
 """
 
 from swarm_env.geometry.lookup import FORWARD, OUTWARD, POINT, locate_on_sphere, slope_at, vector_at
-from swarm_env.geometry.loop_lookup import follow_on_loop, locate_on_loop
+from swarm_env.geometry.loop_lookup import follow_on_loop, is_nearest, locate_on_loop
 from swarm_env.kernels.compiling import inlined, kernel
 from swarm_env.kernels.maths import cross, dot
 from swarm_env.support.arrays import Floats, Floats32, Vector
@@ -62,7 +62,7 @@ def offset_at(table: Floats, radius: float, phase: float, x: Vector) -> tuple[fl
 
 @inlined
 def position_at(table: Floats, radius: float, phase: float, out: float, up: float) -> Vector:
-    """The position with these curve coordinates: the inverse of `locate` and `offset_at`."""
+    """The position with these curve coordinates: the inverse of `follow` and `offset_at`."""
     _, outward, normal = frame_at(table, phase)
     point = point_at(table, radius, phase)
     return (
@@ -86,33 +86,26 @@ def follow(
     radius: float,
     rate: float,
     positions: Floats,
-    last: Floats,
     phases: Floats,
     distances: Floats,
 ) -> None:
     """Write the phase of each of `positions` (n, 3) and, unless `distances` is empty, its path error.
 
-    `last` holds their last phases, with NaN for none. It may be `phases` itself, or empty. A curve that winds
-    around an axis reads neither that nor the curve's `rate`.
+    Beforehand `phases` holds their last ones, with NaN for none. A curve that winds around an axis reads
+    neither those nor the curve's `rate`.
     """
     # Numba settles a test of `ndim` before it compiles, and leaves out the other branch.
     if guesses.ndim != 2:
         locate_on_sphere(table, guesses, center, radius, positions, phases, distances)
     elif is_followed(guesses):
-        follow_on_loop(table, center, radius, rate, positions, last, phases, distances)
+        follow_on_loop(table, center, radius, rate, positions, phases, distances)
     else:
         locate_on_loop(table, guesses, center, radius, positions, phases, distances)
 
 
 @inlined
-def locate(
-    table: Floats,
-    guesses: Floats32,
-    center: Vector,
-    radius: float,
-    positions: Floats,
-    phases: Floats,
-    distances: Floats,
-) -> None:
-    """`follow`, for positions with no past."""
-    follow(table, guesses, center, radius, 1.0, positions, phases[:0], phases, distances)
+def keeps_phase(table: Floats, guesses: Floats32, radius: float, phase: float, x: Vector) -> bool:
+    """Whether x, which is a step across the curve from a phase, has that phase and no other branch's."""
+    if guesses.ndim != 2:
+        return True
+    return not is_followed(guesses) or is_nearest(table, (x[0] / radius, x[1] / radius, x[2] / radius), phase)

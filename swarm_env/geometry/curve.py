@@ -334,7 +334,7 @@ class Curve(Table):
             phases.reshape(positions.shape[:-1])[...] = last
         except (TypeError, ValueError):
             raise InputError(f"the last phases must be numbers, shaped {positions.shape[:-1]}") from None
-        follow(*self.embedding, self.center, self.radius, self.rate, rows, phases, phases, distances)
+        follow(*self.embedding, self.center, self.radius, self.rate, rows, phases, distances)
         return (distances if distance else phases).reshape(positions.shape[:-1])
 
 

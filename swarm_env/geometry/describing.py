@@ -1,11 +1,13 @@
 """What messages, pictures and policies need to know of a curve, whatever its kind."""
 
+import math
+
 import numpy as np
 
 from swarm_env.geometry.advice import rounding_advice
 from swarm_env.geometry.curve import Curve
 from swarm_env.geometry.shapes import SHAPES
-from swarm_env.support.arrays import Floats
+from swarm_env.support.arrays import Bools, Floats
 
 
 def waypoints_of(curve: Curve) -> Floats:
@@ -26,6 +28,16 @@ def has_even_pace(curve: Curve) -> bool:
 def axis_of(curve: Curve) -> Floats | None:
     """The direction of the line through the centre in which the planes of all phases meet, if they do."""
     return None if curve.loop is None or has_followed_phase(curve) else curve.frame(0.0)[2]
+
+
+def phases_along(curve: Curve, track: Floats, flying: Bools) -> Floats:
+    """The phases of a `track` (steps, ..., 3), followed from step to step; NaN where it is not `flying`."""
+    if not has_followed_phase(curve):
+        return np.where(flying, curve.phase(track), math.nan)
+    phases = np.full(flying.shape, math.nan)
+    for step, positions in enumerate(track):
+        phases[step] = np.where(flying[step], curve.follow(positions, phases[step - 1]), math.nan)
+    return phases
 
 
 def place_on(curve: Curve, phase: float) -> str:

@@ -344,7 +344,7 @@ def locate_on_sphere(
     phases: Floats,
     distances: Floats,
 ) -> None:
-    """`coordinates.locate` for a curve on a sphere.
+    """`coordinates.follow` for a curve on a sphere.
 
     Near the axis the paper's equation can have several solutions or none. Then the phase is the solution
     nearest to the position, or else that of the nearest point of the curve. At the centre it is 0.

@@ -51,7 +51,7 @@ def locate_on_loop(
     phases: Floats,
     distances: Floats,
 ) -> None:
-    """`coordinates.locate` for a waypoint loop. On the axis the phase is 0."""
+    """`coordinates.follow` for a loop that winds around an axis. On the axis the phase is 0."""
     outward, forward = vector_at(table, OUTWARD, 0.0), vector_at(table, FORWARD, 0.0)
     axis, scale = cross(outward, forward), 1.0 / radius
     for k in range(len(positions)):
@@ -78,7 +78,6 @@ def follow_on_loop(
     radius: float,
     rate: float,
     positions: Floats,
-    last: Floats,
     phases: Floats,
     distances: Floats,
 ) -> None:
@@ -92,8 +91,8 @@ def follow_on_loop(
             scale * (positions[k, 1] - center[1]),
             scale * (positions[k, 2] - center[2]),
         )
-        known = len(last) > 0 and math.isfinite(last[k])
-        phase, least = wrap_positive(last[k]) if known else 0.0, math.sqrt(dot(x, x))
+        known = math.isfinite(phases[k])
+        phase, least = wrap_positive(phases[k]) if known else 0.0, math.sqrt(dot(x, x))
         if least < math.inf:
             before = phase
             own, phase = _slide(table, x, phase, step)
@@ -109,6 +108,13 @@ def follow_on_loop(
         phases[k] = wrap_positive(phase)
         if len(distances) > 0:
             distances[k] = radius * least
+
+
+@kernel
+def is_nearest(table: Floats, x: Vector, phase: float) -> bool:
+    """Whether no point of a followed loop is nearer to x than that of this phase. x is in radii."""
+    least = _nearest(table, x, phase, SEGMENTS_IN_A_STEP * math.tau / len(table))[0]
+    return least > _distance(table, x, phase)[0] - 1e-6
 
 
 @inlined

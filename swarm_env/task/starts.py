@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from swarm_env.errors import InputError, ScenarioError
-from swarm_env.geometry.coordinates import position_at
+from swarm_env.geometry.coordinates import keeps_phase, position_at
 from swarm_env.kernels.compiling import kernel
 from swarm_env.kernels.streams import uniform
 from swarm_env.scenarios.roster import agent_name
@@ -96,7 +96,8 @@ def _check_positions(scenario: Scenario, worlds: int, given: ArrayLike) -> Float
 @kernel
 def _candidate(
     curve_table: CurveTable, rule: _Rule, streams: Keys, world: int, drone: int, turn: float
-) -> Vector:
+) -> tuple[Vector, bool]:
+    """A start, and whether it is beside the part of the curve that it was drawn for."""
     a, b, c = uniform(streams, world), uniform(streams, world), uniform(streams, world)
     if drone >= rule.drones:
         phase, out, up = math.tau * a, rule.join_offset, 0.0
@@ -106,14 +107,15 @@ def _candidate(
             low[0] + a * (high[0] - low[0]),
             low[1] + b * (high[1] - low[1]),
             low[2] + c * (high[2] - low[2]),
-        )
+        ), True
     else:
         phase = turn + rule.arc * (drone / rule.drones if rule.even else a)
         distance = rule.offset * math.sqrt(b)
         out, up = distance * math.cos(math.tau * c), distance * math.sin(math.tau * c)
-    x, y, z = position_at(curve_table.table, curve_table.radius, phase, out, up)
-    center, moved = curve_table.center, rule.displacements[drone]
-    return center[0] + x + moved[0], center[1] + y + moved[1], center[2] + z + moved[2]
+    table, guesses, center, radius = curve_table[:4]
+    x, y, z = position_at(table, radius, phase, out, up)
+    kept, moved = keeps_phase(table, guesses, radius, phase, (x, y, z)), rule.displacements[drone]
+    return (center[0] + x + moved[0], center[1] + y + moved[1], center[2] + z + moved[2]), kept
 
 
 @kernel
@@ -123,10 +125,10 @@ def _place(
     """Draw a start for a drone among `starts` (roster, 3), where those not yet placed are NaN."""
     low, high = rule.allowed[0], rule.allowed[1]
     for draw in range(_DRAWS_PER_DRONE):
-        x, y, z = _candidate(curve_table, rule, streams, world, drone, turn)
+        (x, y, z), kept = _candidate(curve_table, rule, streams, world, drone, turn)
         inside = low[0] <= x <= high[0] and low[1] <= y <= high[1] and low[2] <= z <= high[2]
         # Where the curve itself skims the floor or a wall, the nearest allowed place has to do.
-        if not inside and draw < _DRAWS_PER_DRONE // 2:
+        if not (inside and kept) and draw < _DRAWS_PER_DRONE // 2:
             continue
         x, y, z = min(max(x, low[0]), high[0]), min(max(y, low[1]), high[1]), min(max(z, low[2]), high[2])
         crowded = 0

@@ -19,6 +19,7 @@ from swarm_env.records.reading import Run
 from swarm_env.support.arrays import Ints
 from swarm_env.support.extras import require
 from swarm_env.viz import charts, dial, stage, style
+from swarm_env.viz.ring import phases_of
 from swarm_env.viz.scene import WIDTH, Scene
 from swarm_env.viz.style import Pixels
 from swarm_env.viz.track import Track
@@ -62,7 +63,7 @@ class Film:
         self._reels = [
             (
                 Scene(run.scenario, charts.caption(run) + pace, extent, width),
-                Track(run.time, run.position, run.velocity, run.status),
+                Track(run.time, run.position, run.velocity, run.status, phases_of(run)),
             )
             for run, extent in zip(runs, stage.extents_of_runs(runs, start, end), strict=True)
         ]

@@ -13,7 +13,7 @@ from swarm_env.records.reading import Run
 from swarm_env.scenarios.roster import agent_name
 from swarm_env.support.arrays import Floats
 from swarm_env.viz import style
-from swarm_env.viz.ring import ring_of
+from swarm_env.viz.ring import phases_of, ring_of
 
 MOST_LINES = 60
 """With more drones than this, a chart shows their range and median."""
@@ -52,12 +52,12 @@ class Happening(NamedTuple):
 def gap_chart(run: Run) -> Chart:
     flying = run.active.sum(axis=1)
     even = np.where(flying > 0, 360.0 / np.maximum(flying, 1), math.nan)
-    gaps = np.degrees(ring_of(run.scenario.curve, run.time, run.position, run.active).gap)
+    gaps = np.degrees(ring_of(run.scenario.curve, phases_of(run)).gap)
     return Chart("Phase gap to the drone ahead", "degrees", gaps, (Guide("even spacing", even),))
 
 
 def distance_chart(run: Run) -> Chart:
-    ahead = ring_of(run.scenario.curve, run.time, run.position, run.active).ahead
+    ahead = ring_of(run.scenario.curve, phases_of(run)).ahead
     apart = np.linalg.norm(np.take_along_axis(run.position, ahead[..., None], axis=1) - run.position, axis=-1)
     apart[~run.active | (ahead == np.arange(ahead.shape[1]))] = math.nan
     limit = np.full(len(run.time), 2.0 * run.scenario.safety_radius)

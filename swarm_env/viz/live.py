@@ -2,8 +2,10 @@
 
 import time
 from collections import deque
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from swarm_env.task.core import Task
 from swarm_env.viz import stage, style
@@ -70,7 +72,9 @@ class LiveView:
             self._seen.clear()
         if self._seen and self._seen[-1].time[0] == now:
             self._seen.pop()
-        position, velocity, status = self._task.swarm
-        self._seen.append(Track(np.array([now]), position[:1].copy(), velocity[:1].copy(), status[:1].copy()))
+        # A window may open before the first episode.
+        phase = np.zeros(self._task.shape) if self._task.keys is None else self._task.episode.truth.phase
+        columns: tuple[NDArray[Any], ...] = (*self._task.swarm, phase)
+        self._seen.append(Track(np.array([now]), *(each[:1].copy() for each in columns)))
         while len(self._seen) > 1 and self._seen[1].time[0] <= now - self._memory:
             self._seen.popleft()

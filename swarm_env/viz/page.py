@@ -21,7 +21,7 @@ from swarm_env.scenarios.roster import agent_name
 from swarm_env.support.arrays import Floats
 from swarm_env.task.metrics import SETTLED_SHARE
 from swarm_env.viz import charts, dial, stage, style
-from swarm_env.viz.ring import ring_of
+from swarm_env.viz.ring import phases_of, ring_of
 from swarm_env.viz.track import trail_seconds
 
 # These bound a page's size: larger runs are replayed at fewer samples, and their charts are thinned.
@@ -92,8 +92,8 @@ def _replay(run: Run, extent: stage.Extent) -> dict[str, Any]:
     samples, drones = run.status.shape
     stride = math.ceil(samples / max(_REPLAY_POINTS // drones, _FEWEST_REPLAY_SAMPLES))
     kept = np.union1d(np.arange(0, samples, stride), [samples - 1])
-    curve, active = run.scenario.curve, run.active[kept]
-    ring = ring_of(curve, run.time[kept], run.position[kept], active)
+    curve = run.scenario.curve
+    ring = ring_of(curve, phases_of(run)[kept])
     # A straight line between samples far apart on the curve would show a path that nobody flew.
     smooth = stride == 1 or stride * run.scenario.dt * abs(curve.rate) < 0.35
     return {

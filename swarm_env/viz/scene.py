@@ -66,7 +66,8 @@ class Scene:
         self._place_drones(path, statuses)
         if self._curve.travel is not None:
             self._place_curve(self._curve.displacement(time))
-        ring = ring_of(self._curve, np.array([time]), path[-1:], flying[None])
+        phase = self._curve.follow(path[-1] - self._curve.displacement(time), track.phase_before(time))
+        ring = ring_of(self._curve, np.where(flying, phase, math.nan)[None])
         self._dial.update(ring.phase[0], ring.gap[0], math.copysign(1.0, self._curve.rate))
         self._clock.set_text(f"{time:.1f} s")
         counts = {"crashed": (statuses[-1] == CRASHED).sum(), "lost": (statuses[-1] == LOST).sum()}

@@ -17,6 +17,11 @@ class Track(NamedTuple):
     position: Floats
     velocity: Floats
     status: Statuses
+    phase: Floats
+
+    def phase_before(self, time: float) -> Floats:
+        """(drones,) The phases at the last sample, from which those between samples are followed."""
+        return np.asarray(self.phase[self._sample_at(np.array(time))])
 
     def at(self, times: Floats) -> tuple[Floats, Statuses]:
         """Positions and statuses at any times, held at both ends.

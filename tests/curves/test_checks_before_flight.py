@@ -13,7 +13,7 @@ def troubles(cli, scenario, *settings):
     }
 
 
-@pytest.mark.parametrize("scenario", ["patrol", "escort"])
+@pytest.mark.parametrize("scenario", ["patrol", "escort", "survey"])
 def test_the_built_in_ones_can_be_flown(cli, scenario):
     assert troubles(cli, scenario) == {}
 

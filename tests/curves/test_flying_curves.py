@@ -1,4 +1,7 @@
+import json
 import math
+from dataclasses import asdict
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,8 +11,11 @@ from swarm_env.episodes import record
 from swarm_env.errors import CurveError, ScenarioWarning
 from swarm_env.records.writing import RunWriter
 from swarm_env.task.core import Task
+from swarm_env.task.starts import draw_starts
+from swarm_env.viz.charts import gap_chart
 
 from . import sample_loops as loops
+from .test_waypoint_curves import angle_between
 
 LOOPS = {
     "ellipse": loops.ellipse(),
@@ -153,3 +159,56 @@ def test_a_run_holds_its_points_and_a_callables_samples(tmp_path):
     assert np.array_equal(run.scenario.curve.waypoints, loops.ellipse())
     assert np.allclose(run.scenario.curve.displacement(run.time)[:, 1], np.sin(0.2 * run.time))
     assert run.metrics.path_error_m == pytest.approx(flown.path_error_m, abs=1e-5)
+
+
+def on_eight(drones, **keys):
+    curve = {"waypoints": loops.eight(crossing=0), "speed": 0.5}
+    return Scenario.from_data({"drones": drones, "duration": 30.0, "curve": curve, **keys})
+
+
+@pytest.mark.filterwarnings("ignore:.*crosses itself")
+@pytest.mark.parametrize("noise", [0.0, 0.03])
+def test_observed_phases_and_rewards_keep_their_branch_through_a_crossing(noise):
+    scenario = on_eight(3, faults={"position_noise": noise})
+    env, curve = BatchEnv(scenario), scenario.curve
+    own, aside = 0.5 + loops.around(3), np.array([0.15, 0.0, 0.0])
+    env.reset(seed=0, options={"positions": curve.point(own) + aside})
+    misled, rewards = 0, []
+    for step in range(250):
+        own = own + curve.rate * scenario.dt
+        if step == 100:
+            saved, setpoints = env.snapshot(), curve.point(own)[None] + aside
+            expected = env.step(setpoints)[0]
+            env.restore(saved)
+        seen, reward, *_ = env.step(curve.point(own)[None] + aside)
+        assert step != 100 or np.array_equal(seen, expected)
+        assert angle_between(seen[0, :, 3], own).max() < 0.4
+        misled += (angle_between(curve.phase(seen[0, :, :3]), own) > 2.0).sum()
+        rewards.append(reward)
+    assert misled > 10 and np.min(rewards[30:]) > 0.0
+
+
+@pytest.mark.filterwarnings("ignore:.*crosses itself")
+def test_a_stored_run_on_a_crossing_gives_the_same_metrics_and_gaps(cli):
+    Path("eight.toml").write_text(
+        f"drones = 3\nduration = 40.0\n[curve]\nwaypoints = {loops.eight(crossing=0).tolist()}\nspeed = 0.5\n"
+        "[policy.paper]\nanchor = 'integrated'\nphase_gain = 0.2\n"
+    )
+    assert cli("swarm-env", "run", "eight.toml", "--policy", "paper", "--out", "run").returncode == 0
+    stored = load_run("run").metrics
+    header = json.loads(Path("run/run.json").read_text())
+    Path("run/run.json").write_text(json.dumps({**header, "metrics": None}))
+    run = load_run("run")
+    assert stored.success and asdict(run.metrics) == pytest.approx(asdict(stored), abs=1e-3)
+    assert np.abs(gap_chart(run).values[267:] - 120.0).max() == pytest.approx(stored.gap_error_deg, abs=1e-3)
+
+
+def test_starts_and_newcomers_appear_beside_their_own_lane():
+    base = Scenario.load(
+        "survey", start={"offset": 0.9, "join_offset": 0.9}, events=[{"time": 0.1, "join": 1}]
+    )
+    scenario = Scenario.load(base, arena={"low": [-9, -9, -9], "high": [9, 9, 9]})
+    starts = draw_starts(scenario, np.arange(40, dtype=np.uint64))
+    gaps = np.diff(np.sort(scenario.curve.phase(starts[:, :6])), axis=1)
+    assert gaps == pytest.approx(math.tau / 6, abs=1e-3)
+    assert scenario.curve.distance(starts[:, 6]) == pytest.approx(0.9, abs=1e-3)

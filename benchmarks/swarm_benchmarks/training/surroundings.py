@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from swarm_env.geometry.curve import Curve
+from swarm_env.geometry.describing import has_even_pace
 from swarm_env.kernels.compiling import inlined, kernel
 from swarm_env.kernels.neighbour_search import rank_nearest
 from swarm_env.support.arrays import Floats, Floats32, Ints, Vector
@@ -26,7 +27,7 @@ def survey_others(state: Floats32, curve: Curve, others: int, time: float = 0.0)
     ranks = rank_nearest(drones, _ACTIVE, max(others, 1)).reshape(rows, -1)
     moved = curve.displacement(time)
     frames, offsets = np.zeros((0, 3, 3)), np.zeros((0, 2))
-    if curve.waypoints is not None and others:
+    if has_even_pace(curve) and others:
         frames, offsets = _on_loop(curve, drones[..., :3].reshape(rows, 3) - moved)
     center = tuple((curve.center + moved).tolist())
     _survey(drones, center, curve.radius, frames, offsets, ranks, views, nearest)

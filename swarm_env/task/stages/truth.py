@@ -1,9 +1,11 @@
 """The true phases, rates, gaps and path errors."""
 
+import math
+
 import numpy as np
 
 from swarm_env.backends.base import FLYING
-from swarm_env.geometry.coordinates import locate
+from swarm_env.geometry.coordinates import follow
 from swarm_env.geometry.lookup import wrap
 from swarm_env.kernels.compiling import SameTypes, kernel
 from swarm_env.kernels.simd import flat
@@ -54,8 +56,10 @@ def _measure(
     places, statuses = flat(position, first, stop, 3), flat(status, first, stop)
     for k in range(len(phase)):
         rate[k], flew[k], flying[k] = phase[k], flying[k], statuses[k] == FLYING
-    table, guesses, center, radius = curve_table[:4]
-    locate(table, guesses, center, radius, places, phase, flat(ring.path_error, first, stop))
+        # A drone that has just appeared has no branch to keep to.
+        phase[k] = phase[k] if flew[k] else math.nan
+    table, guesses, center, radius, nominal = curve_table[:5]
+    follow(table, guesses, center, radius, nominal, places, phase, flat(ring.path_error, first, stop))
     per_nominal_step = 1.0 / (curve_table.rate * curve_table.dt)
     for k in range(len(phase)):
         rate[k] = wrap(phase[k] - rate[k]) * per_nominal_step * flew[k]
