@@ -16,6 +16,8 @@ from swarm_env.support.arrays import Floats
 _TOTALS = re.compile(r"(grand |sub)?(totals?|sums?|summe|mean|average|avg|median|min|max|count|std)\W*")
 # A spreadsheet puts its totals within this many rows of the end.
 _FOOTER = 6
+# Between these, a point in a number may be there to group its digits.
+_BESIDE_DECIMAL_COMMAS = ";\t"
 
 
 def read_points(
@@ -32,7 +34,8 @@ def read_points(
         lines.pop()
     # Where another column comes first, a "#" may begin a row's label.
     lines = ["" if is_remark(line) and not _is_row(line, layout) else line for line in lines]
-    table = plain_table(lines[layout.first_row :], layout.delimiter, layout.width)
+    body, doubtful = lines[layout.first_row :], layout.delimiter in _BESIDE_DECIMAL_COMMAS
+    table = None if doubtful else plain_table(body, layout.delimiter, layout.width)
     values = None if table is None else table[:, list(layout.places.values())]
     if values is None or not np.isfinite(values).all():
         values = _cell_by_cell(path, lines, layout, drop_cut_row)
@@ -79,12 +82,23 @@ def _cell_by_cell(path: Path, lines: list[str], layout: Layout, drop_cut_row: bo
             raise FormatError(f"{path}, line {line}: {len(row)} cells, where there should be {layout.width}")
     cells = [row[place] for _, row in rows for place in places]
     try:
+        if layout.delimiter in _BESIDE_DECIMAL_COMMAS:
+            _check_grouping(cells)
         return numbers_in(cells, required=True).reshape(-1, len(places))
     except BadCell as bad:
         row_number, index = divmod(bad.row, len(places))
         name = layout.form.columns[list(layout.places)[index]].names[0]
         where = f"{path}, line {rows[row_number][0]}, column {name}"
         raise FormatError(f"{where}: {cells[bad.row]!r} {bad.reason}") from None
+
+
+def _check_grouping(cells: list[str]) -> None:
+    """Beside 750, and with no number such as 0.750 or 1.5, 1.732 is as likely to be 1732."""
+    sizes = [cell.strip().lstrip("-+−") for cell in cells]
+    pointed = [index for index, size in enumerate(sizes) if "." in size]
+    grouped = pointed and all(re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", sizes[index]) for index in pointed)
+    if grouped and max((len(size) for size in sizes if size.isdigit()), default=0) == 3:
+        raise BadCell(pointed[0], "is ambiguous. Save numbers with no separator between thousands.")
 
 
 def _check_sums(path: Path, values: Floats) -> None:

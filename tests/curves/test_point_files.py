@@ -88,6 +88,10 @@ def test_files_as_people_save_them_read_the_same(tmp_path, text, encoding):
         ('<?xml version="1.0"?>\n<kml><Placemark/></kml>', "a KML file"),
         ("PK\x03\x04xl/workbook.xml", "a spreadsheet"),
         ("[[1, 2, 3], [4, 5, 6]]", "a JSON file"),
+        (
+            "x_mm;y_mm;z_mm\n2.000;0;1.000\n0;750;1.000\n-2.000;0;1.000\n",
+            "line 2, column x: '2.000' is ambiguous",
+        ),
         ("x,y,z,x\n" + PLAIN, "x is there twice"),
         ("x;y;z\n1,250;0;1\n0;1,500;1\n-1;0;1\n", "ambiguous"),
     ],
