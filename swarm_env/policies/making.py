@@ -12,6 +12,7 @@ from typing import Any
 from swarm_env.backends.registry import DEFAULT_BACKEND, BackendLike
 from swarm_env.errors import InputError, ScenarioError, ScenarioWarning
 from swarm_env.policies.base import Policy
+from swarm_env.policies.crossings import check_crossings
 from swarm_env.scenarios.policy_tables import EPISODE_KEYS, parameters_of, stray_keys, unknown_keys
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support import plugins
@@ -77,6 +78,8 @@ def make_policy(
         ) from error
     if not flies(policy):
         raise InputError(f"{name!r} made a {type(policy).__name__}, not a policy with act() and reset()")
+    if getattr(policy, "_blind_at_crossings", False):
+        check_crossings(name, scenario)
     return policy
 
 

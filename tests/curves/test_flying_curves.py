@@ -1,5 +1,6 @@
 import json
 import math
+import warnings
 from dataclasses import asdict
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import pytest
 
 from swarm_env import BatchEnv, Curve, Scenario, evaluate, load_run, make_policy
 from swarm_env.episodes import record
-from swarm_env.errors import CurveError, ScenarioWarning
+from swarm_env.errors import CurveError, ScenarioError, ScenarioWarning
 from swarm_env.records.writing import RunWriter
 from swarm_env.task.core import Task
 from swarm_env.task.starts import draw_starts
@@ -201,6 +202,20 @@ def test_a_stored_run_on_a_crossing_gives_the_same_metrics_and_gaps(cli):
     run = load_run("run")
     assert stored.success and asdict(run.metrics) == pytest.approx(asdict(stored), abs=1e-3)
     assert np.abs(gap_chart(run).values[267:] - 120.0).max() == pytest.approx(stored.gap_error_deg, abs=1e-3)
+
+
+@pytest.mark.parametrize("policy", ["generalist", "ippo"])
+def test_a_policy_that_knows_only_phases_names_flock_at_a_crossing(policy):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        make_policy(policy, on_eight(3))
+        make_policy(policy, on_eight(4, safety={"shield": True}))
+        make_policy(policy, on_eight(1))
+        with pytest.raises(ScenarioError, match=r"4 evenly spread drones would meet.*\[0, 0, 1.4\].*flock"):
+            make_policy(policy, on_eight(3, events=[{"time": 5.0, "join": 1}]))
+    messages = [str(each.message) for each in caught]
+    assert sum("may collide at [0, 0, 1.4]" in each for each in messages) == 2
+    assert all("flock" in each for each in messages)
 
 
 def test_starts_and_newcomers_appear_beside_their_own_lane():

@@ -2,6 +2,7 @@
 
 import functools
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,8 @@ from swarm_controllers.learned.onnx_policy import OnnxPolicy
 from swarm_controllers.learned.residual import ResidualView
 from swarm_controllers.learned.weights import Weights, read_weights
 from swarm_env import PolicyContext, ViewPolicy
-from swarm_env.errors import FormatError, InputError
+from swarm_env.errors import FormatError, InputError, ScenarioWarning
+from swarm_env.geometry.describing import has_followed_phase
 from swarm_env.policies import CHECKPOINT
 from swarm_env.policies.making import refuse_imports
 from swarm_env.support import plugins
@@ -35,6 +37,19 @@ class LearnedPolicy(ViewPolicy):
         return self.weights.actions(features)
 
 
+class _ShippedPolicy(LearnedPolicy):
+    _blind_at_crossings = True
+
+    def __init__(self, name: str, context: PolicyContext, path: Path, view: ViewLike | None = None) -> None:
+        super().__init__(context, read_weights(path), view)
+        if has_followed_phase(context.curve):
+            message = (
+                f"{name} was trained only on curves that wind around an axis, and may fly this loop badly. "
+                "The policy flock is made for it."
+            )
+            warnings.warn(message, ScenarioWarning, stacklevel=2)
+
+
 def ippo(context: PolicyContext) -> LearnedPolicy:
     """Trained by parameter-shared PPO, in which the critic sees only what one drone does."""
     return _shipped("ippo", context)
@@ -47,7 +62,7 @@ def mappo(context: PolicyContext) -> LearnedPolicy:
 
 def generalist(context: PolicyContext) -> LearnedPolicy:
     """Trained by parameter-shared PPO across random labs, through a view that allows for delay and wind."""
-    return LearnedPolicy(context, read_weights(_SHIPPED / "generalist.npz"), LabView)
+    return _ShippedPolicy("generalist", context, _SHIPPED / "generalist.npz", LabView)
 
 
 def checkpoint(
@@ -133,4 +148,4 @@ def _residual_view(context: PolicyContext, path: Path, weights: Weights, base: s
 def _shipped(algorithm: str, context: PolicyContext) -> LearnedPolicy:
     # A vehicle of an unknown kind is more like a quadrotor than like an ideal point mass.
     trained_on = "double-integrator" if context.vehicle.kind == "double-integrator" else "quadrotor"
-    return LearnedPolicy(context, read_weights(_SHIPPED / f"{algorithm}-{trained_on}.npz"))
+    return _ShippedPolicy(algorithm, context, _SHIPPED / f"{algorithm}-{trained_on}.npz")
