@@ -6,6 +6,7 @@ import numpy as np
 
 from swarm_env.geometry.advice import rounding_advice
 from swarm_env.geometry.curve import Curve
+from swarm_env.geometry.phases import phase_grid
 from swarm_env.geometry.shapes import SHAPES
 from swarm_env.support.arrays import Bools, Floats
 
@@ -40,6 +41,11 @@ def phases_along(curve: Curve, track: Floats, flying: Bools) -> Floats:
     return phases
 
 
+def fine_phases(curve: Curve, count: int) -> Floats:
+    """At least `count` even phases, and enough to show each bend of a long track."""
+    return phase_grid(max(count, len(curve.embedding.table) // 2 if has_followed_phase(curve) else 0))
+
+
 def place_on(curve: Curve, phase: float) -> str:
     """Where a phase is, in the user's own terms."""
     if curve.loop is not None:
@@ -56,7 +62,10 @@ def form_of(curve: Curve) -> tuple[str, ...]:
         return f"ωx = {x}", f"ωy = {y}", f"s = {curve.distortion:g}"
     points = f"{len(curve.waypoints):,} waypoints"
     if curve.corner_radius:
-        return (f"straight legs between {points}, with corners of {curve.corner_radius:g} m radius",)
+        return (
+            f"straight legs between {points}",
+            f"corner radius {curve.corner_radius:g} m",
+        )
     passes = f"about {curve.smoothing:g} m from" if curve.smoothing else "through"
     return (f"a spline {passes} {points}",)
 

@@ -109,9 +109,9 @@ def crossing_warning(curve: Curve, swarms: Collection[int], clearance: float) ->
             others = [n for n in (drones - 1, drones + 1, drones - 2, drones + 2) if n > 1]
             clear = next((n for n in others if not meeting(curve, n, clearance)), None)
             there = "there" if len(found) == 1 else f"at {place_on(curve, met.phase)}"
-            remedy = f"{clear} drones would not." if clear else "Fly fewer, or move those parts apart."
+            remedy = f"A swarm of {clear} would not." if clear else "Fly fewer, or move those parts apart."
             return (
-                f"{problem} {drones} evenly spread drones would meet {there}, so they must give way or "
+                f"{problem} Evenly spread, {drones} drones would meet {there}, so they must give way or "
                 f"collide. {remedy}"
             )
     return f"{problem} Evenly spread drones do not meet there, but others may."

@@ -7,14 +7,13 @@ import numpy as np
 
 from swarm_env.backends.base import VehicleProfile
 from swarm_env.geometry.curve import Curve
-from swarm_env.geometry.describing import bend_advice
-from swarm_env.geometry.phases import phase_grid
+from swarm_env.geometry.describing import bend_advice, fine_phases
 from swarm_env.scenarios.curve_doubts import curve_doubts
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.scenarios.vehicle import Vehicle
 from swarm_env.support.arrays import Floats
 
-_AROUND = phase_grid(1440)
+_SAMPLES = 1440
 # A rate that "would work" leaves this much of the vehicle's ability for spreading out.
 _HEADROOM = 0.85
 # Rounding positions by this share of the radius adds about 0.01° to the gap error.
@@ -45,7 +44,8 @@ def demand(curve: Curve, vehicle: VehicleProfile, journey: Floats | None = None)
         sizes = np.abs(vectors) if vehicle.limits_per_axis else np.linalg.norm(vectors, axis=1, keepdims=True)
         return np.asarray(sizes.max(axis=0))
 
-    stretch, turn = peak(curve.tangent(_AROUND)), peak(_bends(curve))
+    tangents = curve.tangent(fine_phases(curve, _SAMPLES))
+    stretch, turn = peak(tangents), peak(bends_of(tangents))
     drift, surge = map(peak, _travel_motion(curve, journey))
     spare_speed = (vehicle.max_speed or math.inf) - drift
     spare_acceleration = (vehicle.max_acceleration or math.inf) - surge
@@ -57,9 +57,10 @@ def demand(curve: Curve, vehicle: VehicleProfile, journey: Floats | None = None)
     return Demand(float(speed.max()), float(acceleration.max()), float(top_rate))
 
 
-def _bends(curve: Curve) -> Floats:
-    tangent = curve.tangent(_AROUND)
-    return np.asarray((np.roll(tangent, -1, axis=0) - np.roll(tangent, 1, axis=0)) / (2.0 * _AROUND[1]))
+def bends_of(tangents: Floats) -> Floats:
+    """The second derivatives (n, 3) of a curve, from its tangents at n even phases."""
+    change = np.roll(tangents, -1, axis=0) - np.roll(tangents, 1, axis=0)
+    return np.asarray(change * len(tangents) / (2.0 * math.tau))
 
 
 def _travel_motion(curve: Curve, journey: Floats | None) -> tuple[Floats, Floats]:

@@ -12,16 +12,16 @@ from mpl_toolkits.mplot3d import Axes3D
 
 from swarm_env.backends.base import VehicleProfile
 from swarm_env.geometry.curve import Curve
-from swarm_env.geometry.describing import axis_of, form_of, has_even_pace, waypoints_of
+from swarm_env.geometry.describing import axis_of, fine_phases, form_of, has_even_pace, waypoints_of
 from swarm_env.geometry.outline import Outline
 from swarm_env.geometry.phases import phase_grid
-from swarm_env.geometry.room import crossings
+from swarm_env.geometry.room import crossings, meeting
 from swarm_env.geometry.shapes import SHAPES
 from swarm_env.scenarios.curve_doubts import curve_doubts
 from swarm_env.scenarios.roster import most_flying
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Floats
-from swarm_env.task.feasibility import demand, outside_arena
+from swarm_env.task.feasibility import bends_of, demand, outside_arena
 from swarm_env.viz import charts, stage, style
 from swarm_env.viz.headings import add_heading
 from swarm_env.viz.stage import AROUND
@@ -38,6 +38,7 @@ def save_preview(scenario: Scenario, path: Path) -> None:
     curve, drones = scenario.curve, most_flying(scenario.drones, scenario.changes)
     ahead = curve.point(AROUND + math.copysign(math.tau, curve.rate) / drones)
     spacing = np.linalg.norm(ahead - curve.point(AROUND), axis=-1)
+    met = meeting(curve, drones, 2.0 * scenario.safety_radius)
     needed = demand(curve, VehicleProfile(kind="any", lag=0.0), scenario.journey)
     lowest, highest = scenario.swept()[:, 2]
     facts = {
@@ -46,7 +47,7 @@ def save_preview(scenario: Scenario, path: Path) -> None:
         "top speed": f"{needed.speed:,.2f} m/s",
         "peak acceleration": f"{needed.acceleration:,.2f} m/s²",
         "height": f"{lowest:,.2f} to {highest:,.2f} m",
-        "least spacing": f"{spacing.min():,.2f} m" if drones > 1 else "n/a",
+        "least spacing": f"{met.distance if met else spacing.min():,.2f} m" if drones > 1 else "n/a",
     }
     problems = _wrapped(filter(None, [*curve_doubts(scenario), outside_arena(scenario)]), 165)
     height, footer = 6.6 if curve.travel is None else 7.6, _LINE_HEIGHT * len(problems)
@@ -111,7 +112,7 @@ def _draw_charts(figure: SubFigure, scenario: Scenario, spacing: Floats | None) 
         )
     else:
         # The speed is the same all round, so it is the bends that decide whether a loop can be flown.
-        bends = np.linalg.norm(np.gradient(curve.tangent(AROUND), AROUND, axis=0), axis=-1)
+        bends = np.linalg.norm(bends_of(curve.tangent(fine_phases(curve, len(AROUND)))), axis=-1)
         _along_curve(rows[1], "Acceleration", "m/s²", curve.rate**2 * bends)
     if spacing is not None:
         _along_curve(rows[2], "Distance to the drone ahead", "metres", spacing)
@@ -192,14 +193,16 @@ def _draw_swarm(axes: Axes3D, curve: Curve, drones: int, moved: Floats) -> None:
     area = stage.marker_area(drones)
     look = {"edgecolors": "white", "linewidths": area / 70.0, "depthshade": False, "clip_on": False}
     axes.scatter(*spread.T, color=style.drone_colors(drones), s=area, zorder=4, **look)
-    tail, head = stage.project(axes, curve.point([0.0, math.copysign(0.25, curve.rate)]) + moved)
-    aside = 0.12 * (tail - stage.project(axes, curve.center + moved))
+    ahead = math.copysign(0.25, curve.rate) * curve.radius * math.tau / curve.length
+    tail, head = stage.project(axes, curve.point([0.0, ahead]) + moved)
+    beside = curve.point(0.0) + 0.12 * curve.radius * curve.frame(0.0)[1]
+    aside = stage.project(axes, beside + moved) - tail
     arrow = {"arrowstyle": "-|>", "color": style.INK}
     axes.annotate("", head + aside, tail + aside, arrowprops=arrow, annotation_clip=False)
     axes.annotate("0°", tail + 1.8 * aside, ha="center", va="center", annotation_clip=False)
 
 
 def _along_curve(axes: Axes, title: str, unit: str, values: Floats) -> None:
-    axes.plot(np.degrees(AROUND), values)
+    axes.plot(np.linspace(0.0, 360.0, len(values)), values)
     axes.update_datalim([(0.0, 0.0), (0.0, 1.05 * values.max())])
     axes.set(title=title, ylabel=unit, xlim=(0, 360), xticks=range(0, 361, 90))

@@ -38,7 +38,7 @@ def scenario_of(drones=3, **curve):
         ({"waypoints": loops.eight(0)}, r"crosses itself at \[0, 0, 1.4\].*do not meet there"),
         (
             {"waypoints": loops.eight(0), "drones": 2},
-            "2 evenly spread drones would meet there.*3 drones would not",
+            "2 drones would meet there.*swarm of 3 would not",
         ),
         (
             {"waypoints": loops.eight(0.3), "drones": 4},
