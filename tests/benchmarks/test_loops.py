@@ -6,7 +6,8 @@ from swarm_benchmarks.studies import loop_suite
 from swarm_env import evaluate
 
 
-def test_the_stored_row_of_a_loop_is_the_worst_of_its_episodes(cli, tmp_path):
+def test_the_stored_row_of_a_loop_is_the_worst_of_its_episodes(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(loop_suite, "_LARGER_SIZES", range(4, 5))
     done = cli("swarm-bench", "loops", "--policy", "hover", "--seeds", 1, "--out", "loops.json")
     assert done.returncode == 0, done.stderr
     stored = json.loads((tmp_path / "loops.json").read_text(encoding="utf-8"))

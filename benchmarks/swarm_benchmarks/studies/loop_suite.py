@@ -1,5 +1,6 @@
 """Loops of waypoints of the kinds that users bring, flown on `quadrotor` from scattered starts."""
 
+import itertools
 import math
 import warnings
 from collections.abc import Mapping, Sequence
@@ -8,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from swarm_env import Curve, Scenario, evaluate
-from swarm_env.errors import ScenarioWarning
+from swarm_env import Curve, Metrics, Scenario, evaluate, make_policy
+from swarm_env.errors import ScenarioError, ScenarioWarning
 from swarm_env.geometry.describing import has_followed_phase
 from swarm_env.geometry.phases import phase_grid as around
 from swarm_env.geometry.room import crossings
@@ -19,9 +20,11 @@ from swarm_env.support.arrays import Floats
 BACKEND = "quadrotor"
 FIRST_SEED = 1000
 SWARM_SIZES = (4, 5, 6)
+# Loops that wind around no axis are longer, and are flown on a bad link.
+_LARGER_SIZES, _BAD_LINK = range(4, 13), {"delay": 0.2, "loss": 0.2}
 _SPEED = 0.5  # m/s
 _TIGHTEST_BEND = 0.3  # m
-_SEEDS_FOR_A_RANDOM_LOOP = 5
+_SEEDS_FOR_A_RANDOM_LOOP, _SEEDS_FOR_A_RACE_TRACK = 5, 6
 # Metres: the starts' box reaches this far beyond the loop, between these heights; their least distance.
 _MARGIN, _LOWEST, _HIGHEST, _SEPARATION = 1.0, 0.5, 1.5, 0.7
 
@@ -102,26 +105,52 @@ def cases(seeds: int) -> dict[str, list[tuple[Scenario, range]]]:
         **{name: [(_scattered(loop, size), flown) for size in SWARM_SIZES] for name, loop in named.items()},
         "Random loops": [(each, flown[:_SEEDS_FOR_A_RANDOM_LOOP]) for each in drawn],
         **{name: [(Scenario.load(name), flown)] for name in ("patrol", "escort")},
+        **_unwound_cases(flown),
+    }
+
+
+def _unwound_cases(flown: range) -> dict[str, list[tuple[Scenario, range]]]:
+    def each_of(sizes: range, loop: Floats, **keys: float | None) -> list[tuple[Scenario, range]]:
+        return [(_scattered(loop, size, _BAD_LINK, **keys), flown) for size in sizes]
+
+    survey, flat = Scenario.load("survey").curve, eight(crossing=0.0) * [1.25, 1.25, 1.0]
+    tracks = [race_track(np.random.default_rng(seed)) for seed in flown]
+    return {
+        "U": each_of(_LARGER_SIZES, letter_u(), corner_radius=0.5),
+        "Lawnmower": each_of(_LARGER_SIZES, np.array(survey.waypoints), corner_radius=survey.corner_radius),
+        "Trefoil": each_of(_LARGER_SIZES, trefoil()),
+        "Random race tracks": [
+            (_scattered(track, size, _BAD_LINK), flown[:_SEEDS_FOR_A_RACE_TRACK])
+            for track, size in zip(tracks, itertools.cycle(_LARGER_SIZES))
+        ],
+        "Flat eight, 3 to 7 drones, odd": each_of(range(3, 8, 2), flat),
+        "Flat eight, 9 to 13, odd": each_of(range(9, 14, 2), flat),
+        "Flat eight, 2 to 12, even": each_of(range(2, 13, 2), flat),
     }
 
 
 def fly(policy: str, flights: Sequence[tuple[Scenario, range]]) -> dict[str, Any]:
     """Counts of episodes, and the worst of each error. An error is None if an episode has none to measure."""
+    episodes: list[tuple[int, Metrics]] = []
+    refused = 0
     with warnings.catch_warnings():
         # A random loop may be too sharp for the vehicle, and counts all the same.
         warnings.simplefilter("ignore", ScenarioWarning)
-        episodes = [
-            (scenario.drones, metrics)
-            for scenario, seeds in flights
-            for metrics in evaluate(policy, scenario, BACKEND, seeds)
-        ]
+        for scenario, seeds in flights:
+            try:
+                make_policy(policy, scenario, BACKEND)
+            except ScenarioError:
+                refused += len(seeds)
+            else:
+                episodes += [(scenario.drones, each) for each in evaluate(policy, scenario, BACKEND, seeds)]
 
     def worst(errors: list[float | None]) -> float | None:
         known = [error for error in errors if error is not None]
-        return round(max(known), 5) if len(known) == len(errors) else None
+        return round(max(known), 5) if known and len(known) == len(errors) else None
 
     return {
-        "episodes": len(episodes),
+        "episodes": len(episodes) + refused,
+        "refused": refused,
         "successes": sum(bool(each.success) for _, each in episodes),
         "with_collision": sum(each.collisions + each.crashes > 0 for _, each in episodes),
         "path_error_m": worst([each.path_error_m for _, each in episodes]),
@@ -143,7 +172,7 @@ def table(results: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]:
         [
             row["loop"],
             row["policy"],
-            f"{row['successes']:,} of {row['episodes']:,}",
+            f"{row['successes']:,} of {row['episodes']:,}" + _refusals(row),
             f"{row['with_collision']:,}",
             *("n/a" if row[key] is None else form.format(row[key]) for key, (_, form) in errors.items()),
         ]
@@ -152,13 +181,35 @@ def table(results: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]:
     return [*header, *(title for title, _ in errors.values())], rows
 
 
-def _scattered(loop: Floats, drones: int) -> Scenario:
+def summary(results: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]:
+    """A row for each loop, and for each policy its successes, with the episodes that collided in brackets."""
+    rows: dict[str, list[str]] = {}
+    for row in results["rows"]:
+        collided = f" ({row['with_collision']:,})" * bool(row["with_collision"])
+        cell = (
+            "Refuses"
+            if row["refused"] == row["episodes"]
+            else f"{row['successes']:,}{collided}{_refusals(row)}"
+        )
+        rows.setdefault(row["loop"], [row["loop"], f"{row['episodes']:,}"]).append(cell)
+    policies = dict.fromkeys(f"`{row['policy']}`" for row in results["rows"])
+    return ["Loop", "Episodes", *policies], list(rows.values())
+
+
+def _refusals(row: Mapping[str, Any]) -> str:
+    return f"; refuses {row['refused']:,}" if row.get("refused") else ""
+
+
+def _scattered(
+    loop: Floats, drones: int, faults: Mapping[str, float] | None = None, **keys: float | None
+) -> Scenario:
     low, high = loop.min(axis=0) - _MARGIN, loop.max(axis=0) + _MARGIN
     region = {"low": [*low[:2], _LOWEST], "high": [*high[:2], _HIGHEST]}
     return Scenario.from_data(
         {
             "drones": drones,
-            "curve": {"waypoints": loop, "speed": _SPEED},
+            "curve": {"waypoints": loop, "speed": _SPEED, **keys},
+            "faults": faults or {},
             "start": {"region": region, "separation": _SEPARATION},
         }
     )
