@@ -50,6 +50,7 @@ class Kernel:
         self.py_func = function
         self.targetoptions = {**_PUBLIC_OPTIONS, **_PRIVATE_OPTIONS, "forceinline": inline}
         self._run: Any = self._first_call
+        self._codes: dict[object, Callable[..., Any]] = {}
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         try:
@@ -81,7 +82,11 @@ class Kernel:
     def code_for(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
         """What an earlier call with such arguments ran."""
         try:
-            return cast(Callable[..., Any], self._run.get_overload(tuple(map(numba.typeof, arguments))))
+            # Numba's own key for the types. Working them out would be most of the cost of a new environment.
+            key = self._run, numba._dispatcher.compute_fingerprint(arguments)
+            if key not in self._codes:
+                self._codes[key] = self._run.get_overload(tuple(map(numba.typeof, arguments)))
+            return self._codes[key]
         except Exception:
             return self
 
