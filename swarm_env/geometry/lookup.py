@@ -56,7 +56,9 @@ _SCAN = np.dtype(
     ]
 )
 """For each vector, its condition's coefficients all round the curve. They are copied when first needed."""
-_ROW = np.dtype([("flips", np.uint64, (CUBE_CELLS + 2, _SCAN_POINTS // _WORD))])
+_ROW = np.dtype(
+    [("flips", np.uint64, (CUBE_CELLS + 2, _SCAN_POINTS // _WORD)), ("columns", np.int32, (_WORD,))]
+)
 """For each node of a row of the cube, the bits of a scan that differ from those of the node before."""
 
 
@@ -188,6 +190,12 @@ def _scan(table: Floats, scan: Record, vector: int, x: Vector) -> float:
 
 
 @inlined
+def _bit_number(bit: np.uint64) -> int:
+    """Which bit is set, read from the exponent of the same number as a float."""
+    return int(np.float64(bit).view(np.int64) >> 52) - 1023
+
+
+@inlined
 def _halley(table: Floats, vector: int, x: Vector, phase: float) -> float:
     """One step towards a root, which is good enough for a guess; NaN where the condition bends too much."""
     value, slope, bend = _condition_at(table, vector, phase, x)
@@ -205,7 +213,7 @@ def _best_fall(table: Floats, signs: Any, words: int, vector: int, x: Vector, ro
         falls = signs[word] & ~following
         while falls:
             others = falls & (falls - one)
-            fall, falls = word * _WORD + int(math.log2(falls ^ others) + 0.5), others
+            fall, falls = word * _WORD + _bit_number(falls ^ others), others
             root = _halley(table, vector, x, (fall + 0.5) * width) if rough else math.nan
             if not fall * width <= root <= (fall + 1) * width:
                 root = narrow(table, vector, x, fall * width, (fall + 1) * width)
@@ -235,13 +243,14 @@ def _search(table: Floats, scan: Record, vector: int, x: Vector, phase: float) -
 @kernel
 def solve_nodes(table: Floats, solutions: Floats) -> None:
     """Fill `solutions[face, row, column, vector]` for the nodes of the cube; NaN where there is none."""
-    scan, flips = scratch(_SCAN), scratch(_ROW).flips
+    scan, work = scratch(_SCAN), scratch(_ROW)
+    flips = work.flips
     for vector in range(2):
         scan.sampled[vector] = False
         words = _sample(table, scan, vector) // _WORD
         for face in range(6):
             for row in range(CUBE_CELLS + 1):
-                _find_flips(scan.samples[vector], words, face, row, flips)
+                _find_flips(scan.samples[vector], words, face, row, work)
                 for column in range(CUBE_CELLS + 1):
                     found = _best_fall(table, flips[column], words, vector, _node(face, row, column), True)
                     solutions[face, row, column, vector] = found if found >= 0.0 else math.nan
@@ -256,20 +265,25 @@ def _node(face: int, row: int, column: int) -> Vector:
 
 
 @inlined
-def _find_flips(samples: Floats, words: int, face: int, row: int, flips: Any) -> None:
+def _find_flips(samples: Floats, words: int, face: int, row: int, work: Record) -> None:
     """Along a row a sample's condition is linear, so one division finds the node where its sign changes."""
     middle, along = _node(face, row, CUBE_CELLS // 2), samples[2 if face < 4 else 1]
+    flips, columns = work.flips, work.columns
     for column in range(len(flips)):
         for word in range(words):
             flips[column, word] = 0
-    for k in range(words * _WORD):
-        value, slope = dot(middle, (samples[0, k], samples[1, k], samples[2, k])), along[k]
-        # Without a slope, the zero is at either infinity, or NaN, which `clip` takes as low.
-        zero = clip(0.5 * CUBE_CELLS * (1.0 - value / (slope if slope else -0.0)), -1.0, CUBE_CELLS + 0.5)
-        column = np.floor(zero) + 1.0 if slope > 0.0 else np.ceil(max(zero, 0.0))
-        bit = np.uint64(1) << np.uint64(k % _WORD)
-        flips[0, k // _WORD] ^= np.uint64(0) if slope > 0.0 else bit
-        flips[int(column), k // _WORD] ^= bit
+    for word in range(words):
+        falling = np.uint64(0)
+        for bit in range(_WORD):
+            k = np.uint64(word * _WORD + bit)
+            value, slope = dot(middle, (samples[0, k], samples[1, k], samples[2, k])), along[k]
+            # Without a slope, the zero is at either infinity, or NaN, which `clip` takes as low.
+            zero = clip(0.5 * CUBE_CELLS * (1.0 - value / (slope if slope else -0.0)), -1.0, CUBE_CELLS + 0.5)
+            columns[bit] = np.int32(np.floor(zero) + 1.0 if slope > 0.0 else np.ceil(max(zero, 0.0)))
+            falling |= np.uint64(slope <= 0.0) << np.uint64(bit)
+        flips[0, word] = falling
+        for bit in range(_WORD):
+            flips[np.uint64(columns[bit]), word] ^= np.uint64(1) << np.uint64(bit)
 
 
 @kernel
