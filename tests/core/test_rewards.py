@@ -177,9 +177,17 @@ def test_a_drone_earns_nothing_on_the_step_that_it_joins_since_it_has_not_acted(
         turned = EVEN + step * RATE * DT
         return np.column_stack([RADIUS * np.cos(turned), RADIUS * np.sin(turned), np.ones(4)])
 
-    # It keeps its place in the ring while it waits, so all else about it is perfect.
+    class Carousel(Teleport):
+        """It keeps the newcomer's place in the ring while that waits, so all else about it is perfect."""
+
+        steps = 0
+
+        def step(self, setpoints):
+            self.steps += 1
+            self.position[:] = places(self.steps)
+
     scenario = Scenario.load(RING, drones=3, events=[{"time": 4 * DT, "join": 1}])
-    env = BatchEnv(scenario, Teleport)
+    env = BatchEnv(scenario, Carousel)
     env.reset(options={"positions": places(0)})
     env_steps = [env.step(places(step)[None]) for step in range(1, 7)]
     assert [each[4]["active"][0, 3] for each in env_steps] == [0, 0, 0, 1, 1, 1]

@@ -97,3 +97,17 @@ def test_a_wreck_is_in_the_way_and_a_drone_that_left_is_not(fate, nearest):
         env.step(SIDE_BY_SIDE[None, [1, 1]])
     short_by = SIDE_BY_SIDE[1, 0] - received[-1][0, 0, 0]
     assert nearest - 0.01 <= short_by <= 2.0 * nearest
+
+
+def test_a_wind_holds_a_drone_less_far_over_the_fence_than_it_does_off_a_setpoint():
+    places = np.array([[0.0, 0.0, 2.0], [5.8, 3.0, 2.0]])
+    path = fly(places, places, "quadrotor", 10.0, faults={"wind": [2.0, 0.0, 0.0]})
+    free, fenced = path[-1, 0, :, 0] - places[:, 0]
+    assert free > 0.05 and fenced < 0.5 * free
+
+
+@pytest.mark.parametrize("latency", [0.0, 0.2])
+def test_drones_that_meet_head_on_keep_their_clearance_whatever_their_stated_latency(latency):
+    ends = np.array([[-3.0, 0.0, 2.0], [3.0, 0.0, 2.0]])
+    path = fly(ends, ends[::-1], "quadrotor", 7.0, vehicle={"latency": latency})
+    assert distances(path).min() > 0.52

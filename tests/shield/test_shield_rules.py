@@ -84,3 +84,13 @@ def test_doubt_about_one_drone_does_not_push_two_others_together():
     position = np.array([[2.3, 0.0, 1.0], [1.75, 0.0, 1.0], [1.15, 0.0, 1.0]])
     setpoints = shielded(position, position, role=[STEERED, STEERED, ADRIFT], doubt=[0.0, 0.0, 0.3])
     assert setpoints[0, 0] - setpoints[1, 0] > 0.52
+
+
+def test_drones_that_pass_at_speed_are_given_more_room_than_those_that_fly_side_by_side():
+    position, forwards = np.array([[0.0, 0.0, 1.0], [0.0, 0.56, 1.0]]), np.array([0.9, 0.0, 0.0])
+    for velocity, parted in (
+        (np.array([forwards, forwards]), False),
+        (np.array([forwards, -forwards]), True),
+    ):
+        setpoints = shielded(position + 0.5 * velocity, position, velocity=velocity)
+        assert (setpoints[1, 1] - setpoints[0, 1] > 0.561) == parted
