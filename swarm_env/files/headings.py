@@ -32,6 +32,7 @@ SECONDS = _spellings(
 )
 # Taken for part of a name, these would pass as metres.
 _REFUSED_UNITS = {"in", "yd", "yards", "mi", "miles", "um", "pixel", "pixels", "deg", "degrees"}
+_USUAL = {"si", "metric"}
 _UNITS = {*METRES, *SECONDS, *_REFUSED_UNITS}
 
 _TIMES = ("t", "time", "timestamp", "stamp", "elapsed", "elapsedtime", "seconds")
@@ -88,7 +89,7 @@ def name_columns(cells: Sequence[str]) -> dict[str, list[Heading]]:
     families: dict[tuple[str, ...], dict[str, list[Heading]]] = defaultdict(lambda: defaultdict(list))
     for heading in map(_read_heading, range(len(cells)), cells):
         named["".join(heading.words)].append(heading)
-        words = [part for word in heading.words for part in _unjoined(word)]
+        words = unjoined(heading.words)
         if len(axes := [word for word in words if word in ("x", "y", "z")]) == 1:
             families[tuple(word for word in words if word != axes[0])][axes[0]].append(heading)
     places = {words: axes for words, axes in families.items() if not _NO_PLACE.intersection(words)}
@@ -102,6 +103,7 @@ def name_columns(cells: Sequence[str]) -> dict[str, list[Heading]]:
             meanings[prefix + axis] = [each for words in chosen for each in places[words].get(axis, ())]
     # A height under another name must not be passed over, since z may be left out.
     strays = [each for words, axes in places.items() if words not in whole for each in axes.get("z", ())]
+    strays += [each for found in named.values() for each in found if set(_HEIGHTS[:4]) & set(each.words)]
     heights = next((named[name] for name in _HEIGHTS if name in named), strays)
     meanings["z"] = meanings["z"] or heights
     return {**{name: found for name, found in meanings.items() if found}, **named}
@@ -116,9 +118,10 @@ def _read_heading(place: int, text: str) -> Heading:
     return Heading(place, text, tuple(words), "")
 
 
-def _unjoined(word: str) -> list[str]:
-    joined = _JOINED_AXIS.fullmatch(word)
-    return [part for part in joined.groups() if part] if joined else [word]
+def unjoined(words: Sequence[str]) -> list[str]:
+    """With `posx` as pos and x."""
+    parts = (joined.groups() if (joined := _JOINED_AXIS.fullmatch(word)) else [word] for word in words)
+    return [part for each in parts for part in each if part]
 
 
 def units_remarked(remark: str) -> list[tuple[str, bool]]:
@@ -128,12 +131,14 @@ def units_remarked(remark: str) -> list[tuple[str, bool]]:
     names one.
     """
     found = []
-    plain = re.sub(r"\w+/(s|sec)\b|\d\s*[^\W\d]+|'s\b", " ", remark.lower())
+    plain = re.sub(r"\w+/(s|sec)\b|(?<!unit = )\d\s*[^\W\d]+|'s\b", " ", remark.lower())
     for clause in re.split(r"[,;.|\t]", plain):
         words = words_in(clause)
         rest = [word for word in words if word not in METRES and word not in SECONDS]
         labelled = re.search(r"\bunits?\s*[:=]", clause) and words[0] in _ABOUT_THE_TABLE
         sure = bool(labelled) or _ABOUT_THE_TABLE.issuperset(rest)
+        if (alone := re.fullmatch(r"\W*units?\s*[:=]\s*(\w+)\W*", clause)) and alone[1] in set(rest) - _USUAL:
+            found.append((alone[1], False))
         for before, word in zip(["", *words], words, strict=False):
             # Alone in prose, "second", "us" and "foot" are ordinary words.
             marked = before in ("in", "unit", "units") or re.search(rf"[(\[:=]\s*{word}\b", clause)

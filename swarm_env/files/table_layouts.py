@@ -124,11 +124,10 @@ def _by_header(path: Path, lines: list[str], number: int, forms: Sequence[Form])
         )
         if has_units:
             found = {index: each._replace(unit=below[each.place]) for index, each in found.items()}
-        _check_units(where, form, found, len(cells))
+        _check_units(where, form, found)
         first_row = number + 1 + has_units
         places = {index: each.place for index, each in found.items()}
-        units = {index: each.unit for index, each in found.items()}
-        scales = _scales(path, lines, number, form, units)
+        scales = _scales(path, lines, number, form, _units_of(where, form, found, len(cells)))
         return Layout(form, first_row, delimiter, len(cells), places, scales)
     return None
 
@@ -137,7 +136,7 @@ def _missing(form: Form, named: Mapping[str, list[Heading]]) -> list[str]:
     return [each.names[0] for each in form.columns if not (each.optional or each.among(named))]
 
 
-def _check_units(where: str, form: Form, found: dict[int, Heading], width: int) -> None:
+def _check_units(where: str, form: Form, found: dict[int, Heading]) -> None:
     for index, heading in found.items():
         units = form.columns[index].units
         if heading.unit.startswith(("deg", "°")) and units is METRES:
@@ -146,13 +145,21 @@ def _check_units(where: str, form: Form, found: dict[int, Heading], width: int) 
             usual = {size: unit for unit, size in reversed(list(units.items()))}
             choices = ", ".join(reversed(usual.values()))
             raise FormatError(f"{where}: the unit of {heading.text!r} must be one of {choices}")
-    lengths = [heading for index, heading in found.items() if form.columns[index].units is METRES]
-    scaled = [heading for heading in lengths if heading.unit]
-    if len(scaled) == 1 and scaled[0].place == width - 1 and METRES[scaled[0].unit] != 1.0:
-        raise FormatError(
-            f"{where}: the unit in {scaled[0].text!r} may be meant for one column or for all. Give each its "
-            f"own, as in x_{scaled[0].unit}."
-        )
+
+
+def _units_of(where: str, form: Form, found: dict[int, Heading], width: int) -> dict[int, str]:
+    """Each heading's own unit. That of `x, y, z (mm)` is for all three."""
+    units = {index: heading.unit for index, heading in found.items()}
+    lengths = [index for index in found if form.columns[index].units is METRES]
+    scaled = [found[index] for index in lengths if units[index]]
+    if len(scaled) != 1 or scaled[0].place != width - 1 or METRES[scaled[0].unit] == 1.0:
+        return units
+    if re.match(r"d?[xyz](\s|[(\[])", scaled[0].text.lower()):
+        return units | dict.fromkeys(lengths, scaled[0].unit)
+    raise FormatError(
+        f"{where}: the unit in {scaled[0].text!r} may be meant for one column or for all. Give each its own, "
+        f"as in x_{scaled[0].unit}."
+    )
 
 
 def _scales(
@@ -211,15 +218,15 @@ def _by_position(path: Path, lines: list[str], forms: Sequence[Form]) -> Layout:
 
 def _names_columns(remark: str, count: int, form: Form) -> bool:
     """Whether a remark that was not read as a header says that the columns are not the usual ones."""
-    cells = split(remark.lstrip(_MARKS), _delimiter_of(remark.lstrip(_MARKS)))
-    words = headings.words_in(remark)
-    axes = list(dict.fromkeys(word[-1] for word in words if re.fullmatch("d?[xyz]", word)))
-    lengths = sum(column.units is METRES for column in form.columns[:count])
-    if len(axes) > 1:
-        return axes != list("xyz"[:lengths])
+    text = remark.lstrip(_MARKS)
+    cells, words = split(text, _delimiter_of(text)), headings.words_in(text)
+    axes = list(dict.fromkeys(word for word in headings.unjoined(words) if word in ("x", "y", "z")))
     known = headings.COLUMN_WORDS.intersection(words)
-    listed = _delimiter_of(remark.lstrip(_MARKS)) != " " and all(re.fullmatch(r"\w+", each) for each in cells)
-    return len(known & headings.MAP_NAMES) > 1 or (len(cells) == count and (listed or len(known) > 1))
+    if len(cells) == count and all(re.fullmatch(r"\w+", each) for each in cells):
+        return _delimiter_of(text) != " " or len(known) > 1 or len(axes) > 1
+    if len(axes) > 1:
+        return axes != list("xyz"[: sum(column.units is METRES for column in form.columns[:count])])
+    return len(known & headings.MAP_NAMES) > 1 or (len(cells) == count and len(known) > 1)
 
 
 def _no_header(path: Path, lines: list[str], numbers: range, form: Form) -> FormatError:
