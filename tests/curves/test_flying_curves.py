@@ -52,6 +52,11 @@ def test_robust_flies_loops_on_the_quadrotor(name, drones):
         assert metrics.gap_error_deg < 0.1 * 360 / drones
 
 
+def test_robust_joins_a_lawnmower_from_between_its_lanes():
+    for metrics in evaluate("robust", Scenario.load("survey", duration=30.0), "quadrotor", range(6)):
+        assert metrics.success
+
+
 def test_the_speed_is_in_metres_a_second_all_round():
     _, states = fly(on_loop("ellipse", 4), "quadrotor")
     speeds = np.linalg.norm(states[-200:, :, 3:6], axis=-1)
@@ -204,7 +209,7 @@ def test_a_stored_run_on_a_crossing_gives_the_same_metrics_and_gaps(cli):
     assert np.abs(gap_chart(run).values[267:] - 120.0).max() == pytest.approx(stored.gap_error_deg, abs=1e-3)
 
 
-@pytest.mark.parametrize("policy", ["generalist", "ippo"])
+@pytest.mark.parametrize("policy", ["robust", "generalist", "ippo"])
 def test_a_policy_that_knows_only_phases_names_flock_at_a_crossing(policy):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

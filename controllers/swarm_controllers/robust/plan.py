@@ -8,6 +8,7 @@ from swarm_controllers.robust.memory import NORMAL, OUTWARD, POINT, SLOPE
 from swarm_controllers.robust.tuning import Tuning
 from swarm_controllers.tracking.constants import as_record, constants_for
 from swarm_env import Curve, PolicyContext
+from swarm_env.geometry.describing import has_even_pace, has_followed_phase
 from swarm_env.geometry.phases import phase_grid
 from swarm_env.support.arrays import Floats, Records
 
@@ -39,13 +40,16 @@ def make_plan(context: PolicyContext, table: Floats, tuning: Tuning) -> Records:
     least_gap = _least_gap(points[:-1], 2.0 * context.safety_radius)
     # The more drones the curve can hold, the longer a crowd may take to loosen before the ring turns.
     hold = min(1.0 / (least_gap * gain), tuning.longest_hold)
-    spin_up = max(tuning.spin_up, 2.0 * rate * curve.radius / thrust)
-    loop = curve.waypoints is not None
+    loop, followed = has_even_pace(curve), has_followed_phase(curve)
+    # With no axis, a radian is as long as on a ring of the same length.
+    radius = curve.length / math.tau if followed else curve.radius
+    spin_up = max(tuning.spin_up, 2.0 * rate * radius / thrust)
     low, high = np.array(context.arena.low), np.array(context.arena.high)
     constants = {
         **tracking,
         "center": curve.center,
-        "radius": curve.radius,
+        "radius": radius,
+        "has_axis": not followed,
         "direction": math.copysign(1.0, curve.rate),
         "inner_low": np.clip(points.min(axis=0), low, low + _WALL_MARGIN),
         "inner_high": np.clip(points.max(axis=0), high - _WALL_MARGIN, high),

@@ -28,6 +28,7 @@ class RobustPolicy(Policy):
     """
 
     tuning = Tuning()
+    _blind_at_crossings = True
 
     def __init__(self, context: PolicyContext) -> None:
         super().__init__(context)

@@ -112,7 +112,8 @@ def _approach(me: Record, plan: Record, table: Floats, turn: float, room: float)
     point = _at(table, POINT, me.phase)
     outward, normal = _at(table, OUTWARD, me.phase), _at(table, NORMAL, me.phase)
     # Beyond the axis lies the opposite phase.
-    me.offset[0] = max(me.offset[0], dot(plan.center, outward) - dot(point, outward))
+    if plan.has_axis:
+        me.offset[0] = max(me.offset[0], dot(plan.center, outward) - dot(point, outward))
     (motion, drift), speed = _motion(me, plan, table, me.phase), plan.direction * me.speed
     me.lever = abs(dot(motion, cross(normal, outward)))
     if away < _MERGED and waiting < 1e-3:
