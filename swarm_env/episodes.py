@@ -38,7 +38,7 @@ def evaluate(
 
     Args:
         policy: Anything that `make_policy` takes, or a policy that it made. One that was made for another
-            curve, `dt` or vehicle brings a warning.
+            curve, `dt` or vehicle brings a warning. If it needs the radio, that is switched on.
         scenario: A built-in name, a TOML file or a `Scenario`.
         backend: An installed name, `module:name` or a `Backend` class.
         seeds: Each fixes a start, and the noise, losses and gusts.
@@ -51,7 +51,7 @@ def evaluate(
     seeds = list(seeds) if isinstance(seeds, Iterable) else []
     if not seeds:
         raise InputError("seeds must list at least one seed, as range(20) does")
-    policy = policy_for(policy, scenario, backend)
+    policy, scenario = policy_for(policy, scenario, backend)
     with closing(Task(scenario, backend, len(seeds), backend_options=backend_options)) as task:
         return play(task, policy, seeds)
 
@@ -101,7 +101,13 @@ def record(
         corrections, telemetry = task.episode.corrections, dict(task.backend.telemetry())
         if corrections is not None:
             telemetry["correction"] = corrections
-        writer.append(task.time, task.swarm, task.episode.setpoints, outcome.rewards, telemetry)
+        heard = None
+        if task.scenario.radio is not None:
+            table = task.context.table(outcome.observations)
+            heard = np.where(table[..., columns.SLOT_HEARD] > 0.5, table[..., columns.SLOT_ID], -1).astype(
+                np.int64
+            )
+        writer.append(task.time, task.swarm, task.episode.setpoints, outcome.rewards, telemetry, heard)
 
     # The task closes first: drones land before any file is touched.
     with closing(writer), closing(task):

@@ -174,7 +174,8 @@ def check_policy(
     """Check that a policy is decentralised and that `reset` makes it forget.
 
     It flies two worlds, past the scenario's last event. Then the observations are replayed in another order,
-    and those of some drones alone, and must bring the same actions wherever a drone is active.
+    and those of some drones alone, and must bring the same actions, words included, wherever a drone is
+    active.
 
     Args:
         policy: Anything that `make_policy` takes, or a policy that it made. To check a view, give a
@@ -183,7 +184,7 @@ def check_policy(
         backend: What it flies on.
     """
     scenario = Scenario.load(scenario)
-    controller = policy_for(policy, scenario, backend)
+    controller, scenario = policy_for(policy, scenario, backend)
     events = [
         change.step + _STEPS_AFTER_EVENTS for change in scenario.changes if change.step < scenario.steps
     ]
@@ -194,7 +195,7 @@ def check_policy(
         for _ in range(min(scenario.steps, max([_POLICY_STEPS, *events]))):
             observed.append(observations.reshape(-1, observations.shape[-1]).copy())
             actions = np.array(controller.act(observations))
-            acted.append(actions.reshape(-1, 3))
+            acted.append(actions.reshape(-1, actions.shape[-1]))
             observations = env.step(actions)[0]
     seen, done = np.array(observed), np.array(acted)
     active, rows = seen[..., ACTIVE] > 0.5, np.arange(seen.shape[1])

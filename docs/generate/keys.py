@@ -21,6 +21,7 @@ from swarm_env.scenarios.sources import builtin_names
 from swarm_env.scenarios.vehicle import Vehicle
 from swarm_env.scenarios.vehicle_models import DEFAULT_MODEL, MODELS
 from swarm_env.task.stages.link import MAX_MESSAGES_IN_FLIGHT
+from swarm_env.task.stages.radio import MAX_ENTRIES
 
 _BACKENDS = "swarm_env.backends"
 _HEADER = ("Key", "Default", "Range", "Meaning")
@@ -78,6 +79,7 @@ def limits() -> str:
         "Steps": scenario.MAX_STEPS,
         "Steps of delay": scenario.MAX_DELAY_STEPS,
         "Worlds × drones × steps of delay": MAX_MESSAGES_IN_FLIGHT,
+        "With a radio: worlds × drones × (slots + steps of delay)": MAX_ENTRIES,
         "The curve's radius, in metres": curve.MAX_RADIUS,
         "Rows of waypoints or of travel": fields.MAX_ROWS,
         "Characters of an expression": expressions.MAX_LENGTH,

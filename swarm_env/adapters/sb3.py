@@ -117,7 +117,7 @@ class DroneVecEnv(Restorable, VecEnv):
 
     def step_async(self, actions: NDArray[Any]) -> None:
         """Take actions shaped (num_envs, *action_space.shape)."""
-        actions, shape = np.asarray(actions), self.action_space.shape or ()
+        actions, shape = self.batch._worlds.actions.filled(np.asarray(actions)), self.action_space.shape or ()
         if actions.shape != (self.num_envs, *shape):
             raise ActionError(f"actions must be shaped {(self.num_envs, *shape)}, not {actions.shape}")
         self._actions = np.zeros((self.batch.num_worlds, self.batch.num_drones, *shape), actions.dtype)

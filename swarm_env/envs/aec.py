@@ -9,7 +9,6 @@ from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
 from swarm_env.envs.parallel import EncircleParallelEnv
 from swarm_env.envs.restorable import Restorable
-from swarm_env.task.actions import ActionFormat
 
 
 class _Wrapping(Restorable):
@@ -53,7 +52,7 @@ class EncircleAECEnv(_Wrapping, parallel_to_aec_wrapper):  # type: ignore[misc]
 
     def __init__(self, env: EncircleParallelEnv) -> None:
         super().__init__(env)
-        self._action_format = ActionFormat.of(env.action_space(env.possible_agents[0]))
+        self._action_format = env._task.actions
 
     def step(self, action: ArrayLike | None) -> None:
         agent = self.agent_selection

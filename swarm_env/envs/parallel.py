@@ -74,7 +74,7 @@ class EncircleParallelEnv(WorldEnv, ParallelEnv):  # type: ignore[misc]
         )
         self.possible_agents = self.scenario.agents
         """The whole roster, drones that join later included."""
-        self._stacked_shape = (1, len(self.possible_agents), *self._task.actions.shape)
+        self._stacked_shapes = [(1, len(self.possible_agents), *each) for each in self._task.actions.shapes]
         self.agents: list[str] = []
         """The whole roster while an episode runs, inactive drones included, and otherwise empty."""
         self.state_space = spaces.state_space(len(self.possible_agents))
@@ -123,7 +123,8 @@ class EncircleParallelEnv(WorldEnv, ParallelEnv):  # type: ignore[misc]
         """Fly for `dt` seconds.
 
         Args:
-            actions: By agent. Without a view, a position setpoint (3,) in metres. An inactive drone's action
+            actions: By agent. Without a view, a position setpoint (3,) in metres, and with a radio then the
+                words. An inactive drone's action
                 is ignored, and may be left out.
 
         Returns:
@@ -153,7 +154,7 @@ class EncircleParallelEnv(WorldEnv, ParallelEnv):  # type: ignore[misc]
         try:
             stacked = np.array([[actions[agent] for agent in agents]])
             plain = (
-                stacked.shape == self._stacked_shape
+                stacked.shape in self._stacked_shapes
                 and len(actions) == len(agents)
                 and stacked.dtype.kind == "f"
             )

@@ -66,10 +66,10 @@ def check_alike(first: Task, other: Task) -> None:
         boxes = isinstance(one, Box) and isinstance(two, Box)
         if not ((one.shape, one.dtype) == (two.shape, two.dtype) if boxes else one == two):
             sizes = f"shaped {one.shape} and {two.shape}" if one.shape != two.shape else f"{one} and {two}"
-            same = first.scenario.sensing.nearby == other.scenario.sensing.nearby
+            same = first.context.observation_size == other.context.observation_size
             raise InputError(
                 f"the scenarios {first.scenario.name} and {other.scenario.name} cannot share a batch: their "
-                f"{what} are {sizes}.{'' if same else ' Give them the same sensing.nearby.'}"
+                f"{what} are {sizes}.{'' if same else ' Give them the same sensing.nearby and radio.slots.'}"
             )
 
 

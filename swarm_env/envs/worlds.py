@@ -95,7 +95,7 @@ class Worlds:
                 spaces.check_alike(self._cohorts[0].task, self._cohorts[-1].task)
         tasks = [cohort.task for cohort in self._cohorts]
         self.observation_space, self.action_space = spaces.of_batch(tasks, view, self.drawn)
-        self.info_keys = tasks[0].context.layout.infos
+        self.actions, self.info_keys = tasks[0].actions, tasks[0].context.layout.infos
         low, high = self.observation_space.low, self.observation_space.high
         self._padding = np.clip(np.zeros_like(low), low, high)
         self._made_with = tasks[0].made_with | {
@@ -180,7 +180,7 @@ class Worlds:
         self._cohorts[0].task.check_open()
         if self._keys is None:
             raise EpisodeError("no episode is under way: call reset() first")
-        checked = self._cohorts[0].task.actions.read_all(actions, self.active & ~self.finished[:, None])
+        checked = self.actions.read_all(actions, self.active & ~self.finished[:, None])
         for cohort in self._cohorts:
             task = cohort.task
             if task.running:

@@ -231,15 +231,19 @@ def _pairs_of_cell(tree: Tree, members: Ints, cell: int, reach: Vector, size: in
 
 
 @inlined
-def _square_to_box(point: Floats, low: Floats, high: Floats) -> float:
+def _square_to_box(point: Vector, low: Floats, high: Floats) -> float:
     square = 0.0
     for axis in range(3):
-        square += max(low[axis, 0] - point[axis, 0], point[axis, 0] - high[axis, 0], 0.0) ** 2
+        square += max(low[axis, 0] - point[axis], point[axis] - high[axis, 0], 0.0) ** 2
     return square
 
 
 @inlined
-def _rank(other: int, square: float, count: int, found: Ints, squares: Floats) -> None:
+def rank(other: int, square: float, count: int, found: Ints, squares: Floats) -> int:
+    """Insert into the `count` nearest so far, by squared distance and then by number. Returns the new count.
+
+    The last place of `found` and `squares` is scratch, so they are one longer than the number wanted.
+    """
     place = count
     while place > 0 and (
         squares[place - 1] > square or (squares[place - 1] == square and found[place - 1] > other)
@@ -247,39 +251,51 @@ def _rank(other: int, square: float, count: int, found: Ints, squares: Floats) -
         found[place], squares[place] = found[place - 1], squares[place - 1]
         place -= 1
     found[place], squares[place] = other, square
+    return min(count + 1, len(found) - 1)
+
+
+@inlined
+def next_cell(tree: Tree, members: int, point: Vector, limit: float, depth: int) -> tuple[int, int, int]:
+    """Walk a tree of points, near cells first, past those whose squared distance is over `limit`.
+
+    Returns the cell's places in the list of members, and the `depth` to go on with. Begin with −1; at 0 the
+    walk is over. The limit may shrink on the way.
+    """
+    cells, boxes = _count_cells(members, POINT), tree.boxes
+    if cells == 1:
+        return 0, members, 0
+    if depth < 0:
+        tree.stack[0] = depth = 1
+    while depth > 0:
+        depth -= 1
+        node = tree.stack[depth]
+        if _square_to_box(point, boxes[node, 0], boxes[node, 1]) > limit:
+            continue
+        if node >= cells:
+            first, stop = _span(node - cells, cells, members)
+            return first, stop, depth
+        left, right = boxes[2 * node], boxes[2 * node + 1]
+        nearer = int(_square_to_box(point, right[0], right[1]) < _square_to_box(point, left[0], left[1]))
+        tree.stack[depth], tree.stack[depth + 1] = 2 * node + 1 - nearer, 2 * node + nearer
+        depth += 2
+    return 0, 0, 0
 
 
 @inlined
 def _find_nearest(tree: Tree, members: Ints, drone: int, sight: float, found: Ints, squares: Floats) -> int:
-    """In a tree of points, the members nearest to `drone` and within `sight`. Returns how many.
-
-    They go to `found`, by distance and then by number, and their squared distances to `squares`. The last
-    place of both is scratch, so they are one longer than the number wanted.
-    """
-    cells, own, boxes = _count_cells(len(members), POINT), tree.points[drone], tree.boxes
-    wanted, count, limit = len(found) - 1, 0, sight * sight
-    tree.stack[0], depth = 1, 1
-    while depth > 0:
-        depth -= 1
-        node = tree.stack[depth]
-        if node > 1 and _square_to_box(own, boxes[node, 0], boxes[node, 1]) > limit:
-            continue
-        if node < cells:
-            left, right = boxes[2 * node], boxes[2 * node + 1]
-            nearer = int(_square_to_box(own, right[0], right[1]) < _square_to_box(own, left[0], left[1]))
-            tree.stack[depth], tree.stack[depth + 1] = 2 * node + 1 - nearer, 2 * node + nearer
-            depth += 2
-            continue
-        first, stop = _span(node - cells, cells, len(members)) if cells > 1 else (0, len(members))
+    """`rank` the members nearest to `drone` and within `sight`. Returns how many."""
+    own = (tree.points[drone, 0, 0], tree.points[drone, 1, 0], tree.points[drone, 2, 0])
+    count, limit, depth = 0, sight * sight, -1
+    while depth != 0:
+        first, stop, depth = next_cell(tree, len(members), own, limit, depth)
         for other in members[first:stop]:
             square = 0.0
             for axis in range(3):
-                square += (tree.points[other, axis, 0] - own[axis, 0]) ** 2
+                square += (tree.points[other, axis, 0] - own[axis]) ** 2
             if square <= limit and other != drone:
-                _rank(other, square, count, found, squares)
-                count = min(count + 1, wanted)
-                if count == wanted:
-                    limit = squares[wanted - 1]
+                count = rank(other, square, count, found, squares)
+                if count == len(found) - 1:
+                    limit = squares[count - 1]
     return count
 
 
@@ -312,13 +328,13 @@ def _rank_worlds(
         for drone in range(len(roster)):
             for axis in range(3):
                 tree.points[drone, axis, 0] = states[world, drone, axis]
-            for rank in range(nearest.shape[2]):
-                nearest[world, drone, rank] = -1
+            for place in range(nearest.shape[2]):
+                nearest[world, drone, place] = -1
             roster[count] = drone
             count += states[world, drone, active] > 0.5
         members = roster[:count]
         if not _are_few(count, POINT):
             build(tree, members, POINT, True)
         for drone in members:
-            for rank in range(_find_nearest(tree, members, drone, sight, found, squares)):
-                nearest[world, drone, rank] = found[rank]
+            for place in range(_find_nearest(tree, members, drone, sight, found, squares)):
+                nearest[world, drone, place] = found[place]

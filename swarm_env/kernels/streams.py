@@ -42,6 +42,13 @@ def uniform(streams: Keys, world: int) -> float:
 
 
 @inlined
+def uniform_at(key: np.uint64, row: int, column: int) -> float:
+    """A number in [0, 1) from an endless table that `key` fixes. It needs no state, and no order of draws."""
+    bits = _scramble(_scramble(key) + _GOLDEN * np.uint64(row))
+    return float(np.int64(_scramble(bits + _GOLDEN * np.uint64(column)) >> np.uint64(11))) * 2.0**-53
+
+
+@inlined
 def normal_pair(streams: Keys, world: int) -> tuple[float, float]:
     """Two independent standard normal numbers, by the polar method."""
     while True:

@@ -13,8 +13,8 @@ from swarm_env.errors import InputError
 from swarm_env.policies.by_agent import AgentGroups
 from swarm_env.support.arrays import Floats32
 from swarm_env.support.copying import deep_copy
-from swarm_env.task.actions import as_numbers
-from swarm_env.task.context import PolicyContext
+from swarm_env.task.actions import ActionFormat, as_numbers
+from swarm_env.task.context import PolicyContext, require_radio
 from swarm_env.task.layout import SETPOINT_SIZE
 from swarm_env.task.learner import FEATURE_SIZE
 
@@ -29,10 +29,14 @@ class Policy(ABC):
         context: What the policy is told beforehand. `make_policy` provides it.
     """
 
+    needs_radio: bool = False
+    """Whether it reads the radio's table, or sends words. The commands and `evaluate` then switch it on."""
     _shape: tuple[int, ...] | None = None
     """Of the observations that were last found to be raw ones."""
 
     def __init__(self, context: PolicyContext) -> None:
+        if self.needs_radio:
+            require_radio(context, type(self).__name__)
         self.context = context
         """What the policy was told beforehand."""
         self._rows: int | None = None
@@ -49,7 +53,7 @@ class Policy(ABC):
             observations: (rows, 7 or more) Raw observations; `swarm_env.columns` names the columns.
 
         Returns:
-            (rows, 3) Position setpoints in metres.
+            (rows, 3) Position setpoints in metres. With a radio it may be (rows, 11), with the words.
         """
 
     def reset(self) -> None:
@@ -63,7 +67,7 @@ class Policy(ABC):
             observations: (..., 7 or more) Raw observations.
 
         Returns:
-            (..., 3) Position setpoints in metres.
+            (..., 3) Position setpoints in metres, or (..., 11) with words.
         """
         try:
             array = np.require(observations, np.float32, ["C", "W"])
@@ -83,10 +87,17 @@ class Policy(ABC):
             self._rows = len(rows)
         computed = self.compute(rows)
         setpoints = as_numbers(computed)
-        if setpoints is None or setpoints.shape != (len(rows), SETPOINT_SIZE):
-            found = type(computed).__name__ if setpoints is None else setpoints.shape
-            raise InputError(f"{type(self).__name__}.compute must return shape ({len(rows)}, 3), not {found}")
-        return setpoints.astype(np.float32).reshape(*array.shape[:-1], SETPOINT_SIZE)
+        if setpoints is None or (
+            setpoints.shape != (len(rows), SETPOINT_SIZE)
+            and setpoints.shape != (len(rows), self.context.layout.action.size)
+        ):
+            form = ActionFormat.raw(self.context.layout)
+            shapes = " or ".join(str((len(rows), *each)) for each in form.shapes)
+            found = (
+                type(computed).__name__ if setpoints is None else f"{setpoints.shape}{form.hint(setpoints)}"
+            )
+            raise InputError(f"{type(self).__name__}.compute must return shape {shapes}, not {found}")
+        return setpoints.astype(np.float32).reshape(*array.shape[:-1], setpoints.shape[1])
 
     def __call__(self, observations: Mapping[str, ArrayLike]) -> dict[str, Floats32]:
         """Run the policy on a dict by agent.

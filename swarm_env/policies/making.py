@@ -16,7 +16,7 @@ from swarm_env.policies.crossings import check_crossings
 from swarm_env.scenarios.policy_tables import EPISODE_KEYS, parameters_of, stray_keys, unknown_keys
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support import plugins
-from swarm_env.task.context import PolicyContext, context_for
+from swarm_env.task.context import NeedsRadioError, PolicyContext, context_for, require_radio
 from swarm_env.task.view import View
 
 # The entry point that opens a policy given as a path.
@@ -67,6 +67,8 @@ def make_policy(
     parameters = {**from_scenario, **parameters}
     plugins.check_keywords(factory, parameters, f"{name} parameter")
     context = context_for(scenario, backend)
+    if getattr(factory, "needs_radio", False):
+        require_radio(context, f"the policy {name}")
     try:
         policy: Policy = factory(context, **parameters)
     except (TypeError, AttributeError) as error:
@@ -151,17 +153,31 @@ def flies(policy: object) -> bool:
 
 
 def policy_for(
-    policy: str | os.PathLike[str] | type[Policy] | Policy, scenario: Scenario, backend: BackendLike
-) -> Policy:
-    """Make a policy, or take one that is made already and warn if that was for another flight."""
+    policy: str | os.PathLike[str] | type[Policy] | Policy,
+    scenario: Scenario,
+    backend: BackendLike,
+    /,
+    **parameters: Any,
+) -> tuple[Policy, Scenario]:
+    """A policy, and the scenario to fly it in, which has a radio if the policy needs one.
+
+    The policy is made with `parameters`. One that is made already brings a warning if that was for another
+    flight.
+    """
     if isinstance(policy, str | os.PathLike | type):
-        return make_policy(policy, scenario, backend)
+        try:
+            return make_policy(policy, scenario, backend, **parameters), scenario
+        except NeedsRadioError:
+            scenario = Scenario.load(scenario, radio={})
+        return make_policy(policy, scenario, backend, **parameters), scenario
     if not flies(policy):
         raise InputError(
             f"a policy is a name, a path, or a subclass of swarm_env.Policy, not a {type(policy).__name__}. "
             "Put a function of observations in its compute(), or a network in a ViewPolicy's forward()."
         )
-    told = getattr(policy, "context", None)
+    told, needs_radio = getattr(policy, "context", None), getattr(policy, "needs_radio", False)
+    if isinstance(told, PolicyContext) and needs_radio and scenario.radio is None:
+        scenario = Scenario.load(scenario, radio=told.radio)
     if isinstance(told, PolicyContext) and (
         differences := _differences(told, context_for(scenario, backend))
     ):
@@ -171,7 +187,7 @@ def policy_for(
             ScenarioWarning,
             stacklevel=3,
         )
-    return policy
+    return policy, scenario
 
 
 def _differences(told: PolicyContext, true: PolicyContext) -> list[str]:
@@ -185,6 +201,8 @@ def _differences(told: PolicyContext, true: PolicyContext) -> list[str]:
             found.append(f"{field} = {getattr(told, field):g} but flies {getattr(true, field):g}")
     if told.sensing.nearby > true.sensing.nearby:
         found.append(f"sensing.nearby = {told.sensing.nearby} but has {true.sensing.nearby}")
+    if told.radio not in (None, true.radio):
+        found.append("another [radio] table")
     if told.curve != true.curve:
         found.append("another curve")
     return found

@@ -41,6 +41,8 @@ class ViewPolicy(Policy):
             view = vars(self).get("view", type(self).view)
         self.view = view
         self._checked_view = CheckedView(view, context)
+        self.needs_radio = self.needs_radio or self._checked_view.needs_radio
+        """Also true if its view needs the radio."""
         self.observation_space = self._checked_view.observation_space
         """The space of one row of `forward`'s features."""
         self.action_space = self._checked_view.action_space
@@ -72,7 +74,7 @@ class ViewPolicy(Policy):
         active = observations[None, :, ACTIVE] > 0.5
         given = self.forward(view.features(self._as_told(observations), active))
         actions, shape = as_numbers(given), (rows, *view.actions.shape)
-        if actions is None or actions.shape != shape:
+        if actions is None or view.actions.filled(actions).shape != shape:
             found = (
                 f"a {type(given).__name__}" if actions is None or isinstance(given, tuple) else actions.shape
             )
@@ -84,7 +86,8 @@ class ViewPolicy(Policy):
         size = self.context.observation_size
         if observations.shape[1] < size:
             raise InputError(
-                f"this {type(self).__name__} was made for sensing.nearby = {self.context.sensing.nearby}, "
-                f"so it takes {size} columns, not {observations.shape[1]}"
+                f"this {type(self).__name__} was made for sensing.nearby = {self.context.sensing.nearby}"
+                f"{' and a radio' if self.context.radio else ''}, so it takes {size} columns, "
+                f"not {observations.shape[1]}"
             )
         return observations[:, :size].copy()

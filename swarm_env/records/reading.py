@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from swarm_env.files.csv_tables import read_columns
 from swarm_env.files.text import check_version, read_text
 from swarm_env.records import schema
 from swarm_env.scenarios.scenario import Scenario
-from swarm_env.support.arrays import Bools, Floats, Statuses
+from swarm_env.support.arrays import Bools, Floats, Ints, Statuses
 from swarm_env.support.validation import explain
 from swarm_env.task.metrics import Metrics
 from swarm_env.task.replay import Sample, measure
@@ -62,6 +62,11 @@ class Run:
     """(samples, drones) The standard reward of that step."""
     telemetry: Mapping[str, Floats]
     """The trajectory's further columns, each (samples, drones), such as a flight's `battery`."""
+    heard: Ints = field(default_factory=lambda: np.zeros((0, 0, 0), dtype=np.int64))
+    """(samples, drones, slots) The drones in each one's radio table, nearest first, then −1.
+
+    Without a radio there are no slots.
+    """
 
     @property
     def active(self) -> Bools:
@@ -88,6 +93,7 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
         np.stack([columns[name] for name in names], axis=-1)
         for names in (schema.POSITION, schema.VELOCITY, schema.SETPOINT)
     )
+    heard = np.array([columns.pop(name) for name in schema.heard_columns(scenario)], dtype=np.int64)
     status, metrics = columns["status"].astype(np.int8), header.metrics
     if metrics is None or metrics.success is None:
         corrections = columns.get("correction", [None] * len(status))
@@ -113,6 +119,7 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
         setpoint=setpoint,
         reward=columns["reward"],
         telemetry={name: values for name, values in columns.items() if name not in schema.COLUMNS},
+        heard=np.moveaxis(heard.reshape(-1, *status.shape), 0, -1),
     )
 
 
@@ -134,13 +141,15 @@ def _read_header(folder: Path) -> schema.Header:
 
 def _read_samples(path: Path, scenario: Scenario, complete: bool) -> dict[str, Floats]:
     """Every column as (samples, drones), whatever the order of the rows."""
-    columns = read_columns(path, [schema.COLUMNS], others=True, drop_cut_row=not complete)
+    heard = schema.heard_columns(scenario)
+    columns = read_columns(path, [(*schema.COLUMNS, *heard)], others=True, drop_cut_row=not complete)
     drones, time = scenario.roster_size, columns["time"]
     step = np.rint(time / scenario.dt)
     checks = {
         "time": (np.abs(time / scenario.dt - step) < 0.01) & (step >= 0) & (step <= scenario.steps),
         "drone": np.isin(columns["drone"], np.arange(drones)),
         "status": np.isin(columns["status"], list(Status)),
+        **{name: np.isin(columns[name], np.arange(-1, drones)) for name in heard},
     }
     for name, valid in checks.items():
         if not valid.all():

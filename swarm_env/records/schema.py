@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from swarm_env.scenarios.scenario import Scenario
 from swarm_env.task.metrics import Metrics
 
 FORMAT_VERSION = 1
@@ -15,6 +16,12 @@ VELOCITY = ("vx", "vy", "vz")
 SETPOINT = ("setpoint_x", "setpoint_y", "setpoint_z")
 COLUMNS = ("time", "drone", "status", *POSITION, *VELOCITY, *SETPOINT, "reward")
 """One row per drone and step. A backend's telemetry follows in further columns."""
+
+
+def heard_columns(scenario: Scenario) -> list[str]:
+    """With a radio, the number of each drone in a drone's table, nearest first, or −1. They come last."""
+    slots = min(scenario.radio.slots, scenario.roster_size - 1) if scenario.radio else 0
+    return [f"heard_{slot}" for slot in range(slots)]
 
 
 class Header(BaseModel):

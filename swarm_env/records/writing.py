@@ -13,9 +13,16 @@ import numpy as np
 
 from swarm_env.errors import InputError
 from swarm_env.files.text import write_atomically, writing_to
-from swarm_env.records.schema import COLUMNS, FORMAT_VERSION, HEADER_FILE, TRAJECTORY_FILE, Header
+from swarm_env.records.schema import (
+    COLUMNS,
+    FORMAT_VERSION,
+    HEADER_FILE,
+    TRAJECTORY_FILE,
+    Header,
+    heard_columns,
+)
 from swarm_env.scenarios.scenario import Scenario
-from swarm_env.support.arrays import Floats, Floats32
+from swarm_env.support.arrays import Floats, Floats32, Ints
 from swarm_env.task.metrics import Metrics
 from swarm_env.task.state import Swarm
 
@@ -86,20 +93,33 @@ class RunWriter:
         except OSError as error:
             raise InputError(f"cannot store a run in {folder}: {error.strerror}") from None
         self._telemetry: list[str] | None = None
+        self._heard = heard_columns(scenario)
 
     def append(
-        self, time: float, swarm: Swarm, setpoints: Floats, rewards: Floats32, telemetry: Mapping[str, Floats]
+        self,
+        time: float,
+        swarm: Swarm,
+        setpoints: Floats,
+        rewards: Floats32,
+        telemetry: Mapping[str, Floats],
+        heard: Ints | None = None,
     ) -> None:
         """Store world 0 at `time`, with the setpoints and rewards of the step that ended then."""
         text = ""
         if self._telemetry is None:
             self._write_header()
             self._telemetry = list(telemetry)
-            text = ",".join([*COLUMNS, *self._telemetry]) + "\n"
-        numbers: list[Floats | Floats32] = [swarm.position, swarm.velocity, setpoints, rewards]
+            text = ",".join([*COLUMNS, *self._telemetry, *self._heard]) + "\n"
+        numbers: list[Floats | Floats32 | Ints] = [swarm.position, swarm.velocity, setpoints, rewards]
         numbers += [telemetry[name] for name in self._telemetry]
+        numbers += [] if heard is None else [heard[..., : len(self._heard)]]
         rows = np.column_stack([np.arange(len(rewards[0])), swarm.status[0], *(each[0] for each in numbers)])
-        line = f"{round(time, 9)!r},%d,%d" + ",%.6f" * (rows.shape[1] - 2) + "\n"
+        line = (
+            f"{round(time, 9)!r},%d,%d"
+            + ",%.6f" * (rows.shape[1] - 2 - len(self._heard))
+            + ",%d" * len(self._heard)
+            + "\n"
+        )
         with writing_to(self.folder / TRAJECTORY_FILE):
             self._file.write(text + (line * len(rows)) % tuple(rows.ravel().tolist()))
             self._file.flush()

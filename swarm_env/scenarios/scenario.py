@@ -20,7 +20,7 @@ from swarm_env.scenarios import sources
 from swarm_env.scenarios.key_places import unknown_key
 from swarm_env.scenarios.policy_tables import check_tables
 from swarm_env.scenarios.roster import Change, agent_name, most_flying, schedule, steps_in
-from swarm_env.scenarios.sections import Box, Event, Faults, Frozen, Reward, Safety, Sensing, Start
+from swarm_env.scenarios.sections import Box, Event, Faults, Frozen, Radio, Reward, Safety, Sensing, Start
 from swarm_env.scenarios.vehicle import Vehicle
 from swarm_env.support.arrays import Floats
 from swarm_env.support.validation import Number, Table, Whole, explain
@@ -81,6 +81,8 @@ class Scenario(Table):
     """Noise, a bad link between neighbours, and wind."""
     sensing: Sensing = Sensing()
     """What a drone measures beyond its own position and two phases."""
+    radio: Radio | None = None
+    """With this table, even an empty one, no sorter names the neighbours: drones find them by broadcasts."""
     safety: Safety = Safety()
     """What stands between the policy and the drones."""
     events: tuple[Event, ...] = ()

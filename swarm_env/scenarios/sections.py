@@ -59,9 +59,9 @@ class Faults(Table):
     position_noise: Number = Field(default=0.0, ge=0.0, le=1e3)
     """Standard deviation on each axis, in metres. A drone's phase comes from its noisy position."""
     delay: Number = Field(default=0.0, ge=0.0)
-    """Age of the neighbours' phases in seconds, rounded up to whole steps."""
+    """Seconds that a message takes, rounded up to whole steps."""
     loss: Number = Field(default=0.0, ge=0.0, le=1.0)
-    """Share of phase messages lost, each independently. The last one stays, and the first always arrives."""
+    """Share of messages lost. The last one stays. Without a radio, the first always arrives."""
     wind: Point = (0.0, 0.0, 0.0)
     """Mean velocity of the air, in m/s. The double integrator has no drag, and ignores it."""
     gust: Number = Field(default=0.0, ge=0.0, le=100.0)
@@ -77,6 +77,22 @@ class Sensing(Table):
     """How many of the nearest drones it sees."""
     range: Number | None = Field(default=None, gt=0.0)
     """How many metres far it sees them; any distance if left out."""
+
+
+class Radio(Table):
+    """Every drone broadcasts, and keeps its own table of what it has heard."""
+
+    range: Number | None = Field(default=None, gt=0.0)
+    """How many metres a message carries; any distance if left out."""
+    slots: Whole = Field(default=16, ge=1, le=1024)
+    """The entries in a drone's table. It keeps the nearest."""
+    timeout: Number = Field(default=2.0, ge=0.0, le=1e6)
+    """The age in seconds beyond which an entry is forgotten."""
+    burst: Number = Field(default=0.0, ge=0.0, le=1e6)
+    """The mean seconds of a fade, in which a link loses every message. At 0, losses are independent.
+
+    Fades are never shorter than independent losses make them: `dt / (1 − loss)`.
+    """
 
 
 class Safety(Table):

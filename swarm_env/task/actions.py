@@ -1,19 +1,20 @@
 """Checking actions before anything moves."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box, Discrete, MultiDiscrete
 from numpy.typing import ArrayLike, NDArray
 
+from swarm_env.columns import WORDS
 from swarm_env.errors import ActionError, InputError
 from swarm_env.kernels.compiling import SameTypes, kernel
 from swarm_env.kernels.simd import flat
 from swarm_env.scenarios.roster import agent_name
 from swarm_env.support.arrays import Bools, Floats
-from swarm_env.task.layout import SETPOINT_SIZE
+from swarm_env.task.layout import SETPOINT_SIZE, Layout
 
 _FLOAT64 = np.dtype(np.float64)
 
@@ -51,6 +52,8 @@ class ActionFormat:
     """The bounds, flattened. Real numbers are clipped to them, and whole ones refused beyond them."""
     high: Floats
     whole: bool
+    padded: bool = False
+    """Whether a setpoint alone will do, with zeros for the columns after it."""
 
     @classmethod
     def of(cls, space: object, name: str = "an action space") -> "ActionFormat":
@@ -68,6 +71,21 @@ class ActionFormat:
         whole = not isinstance(space, Box)
         return cls(low.shape, low.astype(np.float64).ravel(), high.astype(np.float64).ravel(), whole)
 
+    @classmethod
+    def raw(cls, layout: Layout) -> "ActionFormat":
+        return replace(cls.of(layout.action.space()), padded=layout.action.size > SETPOINT_SIZE)
+
+    @property
+    def shapes(self) -> list[tuple[int, ...]]:
+        return [self.shape, (SETPOINT_SIZE,)] if self.padded else [self.shape]
+
+    def filled(self, values: NDArray[Any]) -> NDArray[Any]:
+        if not (self.padded and values.shape[-1:] == (SETPOINT_SIZE,)):
+            return values
+        full = np.zeros((*values.shape[:-1], *self.shape))
+        full[..., :SETPOINT_SIZE] = values
+        return full
+
     def read(self, agent: str, action: object) -> Floats:
         """One drone's action as finite numbers, or an error that names the drone."""
         if action is None:
@@ -76,8 +94,10 @@ class ActionFormat:
         if values is None:
             wanted = "three numbers" if self.shape == (SETPOINT_SIZE,) else f"numbers shaped {self.shape}"
             raise ActionError(f"the action of {agent} must be {wanted}, not {action!r}")
-        if values.shape != self.shape:
-            raise ActionError(f"the action of {agent} must be shaped {self.shape}, not {values.shape}")
+        if (values := self.filled(values)).shape != self.shape:
+            raise ActionError(
+                f"the action of {agent} must be shaped {self.shape}, not {values.shape}{self.hint(values)}"
+            )
         if not np.isfinite(values).all():
             raise ActionError(f"the action of {agent} must be finite, not {values.tolist()}")
         if self.whole and not self._is_choice(values.ravel()):
@@ -92,9 +112,11 @@ class ActionFormat:
         shape, values = active.shape + self.shape, as_numbers(actions)
         if values is None:
             raise ActionError(f"actions must be an array of numbers shaped {shape}")
-        if values.shape != shape:
+        if values.shape != shape and (values := self.filled(values)).shape != shape:
             axes = ", ".join(["worlds", "drones", *map(str, self.shape)])
-            raise ActionError(f"actions must be shaped {shape}, as ({axes}), not {values.shape}")
+            raise ActionError(
+                f"actions must be shaped {shape}, as ({axes}), not {values.shape}{self.hint(values)}"
+            )
         values = for_kernels(values)
         if len(shape) != 3:
             values = values.reshape(*active.shape, -1)
@@ -105,6 +127,11 @@ class ActionFormat:
         if row >= 0:
             self.read(drone_in(shape, row), values.reshape(-1, *self.shape)[row])
         return values
+
+    def hint(self, values: NDArray[Any]) -> str:
+        """What to add to a message about the shape of `values`."""
+        speaks = self.shape == (SETPOINT_SIZE,) and values.shape[-1:] == (WORDS.stop,)
+        return ". Words need a [radio] table in the scenario." if speaks else ""
 
     def _is_choice(self, values: NDArray[Any]) -> Bools:
         return np.asarray((values == np.clip(np.rint(values), self.low, self.high)).all(axis=-1))

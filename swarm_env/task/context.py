@@ -5,9 +5,12 @@ from dataclasses import dataclass, field
 
 from swarm_env.backends.base import VehicleProfile
 from swarm_env.backends.registry import BackendLike, backend_class
+from swarm_env.columns import PER_SLOT
+from swarm_env.errors import InputError, ScenarioError
 from swarm_env.geometry.curve import Curve
 from swarm_env.scenarios.scenario import Scenario
-from swarm_env.scenarios.sections import Box, Sensing
+from swarm_env.scenarios.sections import Box, Radio, Sensing
+from swarm_env.support.arrays import Floats32
 from swarm_env.task.layout import Layout
 from swarm_env.task.stages.sensing import SENSING
 
@@ -31,16 +34,59 @@ class PolicyContext:
     """Metres. Two drones collide within twice this."""
     sensing: Sensing = field(default_factory=Sensing)
     """The scenario's `[sensing]` table, with `nearby` and `range`."""
+    radio: Radio | None = None
+    """The `range`, `slots` and `timeout` of the scenario's `[radio]`, if it has one. Fades are not told."""
 
     @property
     def observation_size(self) -> int:
-        """The columns of a raw observation: 7, and 4 more for each nearby drone."""
+        """The columns of a raw observation: 7, then 4 for each nearby drone, then the radio's."""
         return self.layout.observation.size
+
+    @property
+    def nearby_columns(self) -> slice:
+        """Where those of `[sensing] nearby` stand."""
+        return self.layout.observation["nearby"]
+
+    @property
+    def id_column(self) -> int:
+        """With a radio, where the drone's own number stands."""
+        require_radio(self, "this column")
+        return int(self.layout.observation["id"].start)
+
+    def table(self, observations: Floats32) -> Floats32:
+        """What each drone has heard, nearest first. `swarm_env.columns` names an entry's columns.
+
+        Args:
+            observations: (..., observation_size) Raw observations.
+
+        Returns:
+            (..., slots, 15) A view of them.
+        """
+        require_radio(self, "a table")
+        if observations.shape[-1] != self.observation_size:
+            raise InputError(
+                f"these observations have {observations.shape[-1]} columns, and the scenario that the "
+                f"policy was made for has {self.observation_size}. Give both the same [radio] and [sensing]."
+            )
+        table = observations[..., self.layout.observation["table"]]
+        return table.reshape(*table.shape[:-1], table.shape[-1] // PER_SLOT, PER_SLOT)
 
     @functools.cached_property
     def layout(self) -> Layout:
         """The columns as the environment keeps them. Not part of the stable interface."""
         return Layout(self.arena, [stage.columns(self) for stage in SENSING])
+
+
+class NeedsRadioError(ScenarioError):
+    """Whoever both makes the policy and flies it can mend this, by switching the radio on."""
+
+
+def require_radio(context: PolicyContext, who: str) -> None:
+    if context.radio is None:
+        raise NeedsRadioError(
+            f"{who} needs the radio, and the scenario has none. Add an empty [radio] table to its file, or "
+            "make it with Scenario.load(scenario, radio={}), for the policy and for the environment."
+        )
 
 
 def context_for(scenario: Scenario, backend: BackendLike) -> PolicyContext:
@@ -51,4 +97,5 @@ def context_for(scenario: Scenario, backend: BackendLike) -> PolicyContext:
         arena=scenario.moving_bounds,
         safety_radius=scenario.safety_radius,
         sensing=scenario.sensing,
+        radio=scenario.radio and scenario.radio.model_copy(update={"burst": 0.0}),
     )

@@ -90,7 +90,7 @@ class Task:
         self.context = context = context_for(scenario, backend)
         checked_view = None if view is None else CheckedView(view, context)
         self.observation_space, self.action_space = spaces_of(context, checked_view)
-        self.actions = ActionFormat.of(self.action_space)
+        self.actions = checked_view.actions if checked_view else ActionFormat.raw(context.layout)
         shielded = backend_class(backend).shielded
         self._plan = Plan(
             scenario=scenario,

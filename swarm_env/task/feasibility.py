@@ -1,6 +1,7 @@
 """Whether a scenario can be flown as written: its speed, its arena, its coordinates and its vehicle."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from swarm_env.backends.base import VehicleProfile
 from swarm_env.geometry.curve import Curve
 from swarm_env.geometry.describing import bend_advice, fine_phases
 from swarm_env.scenarios.curve_doubts import curve_doubts
+from swarm_env.scenarios.roster import steps_in
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.scenarios.vehicle import Vehicle
 from swarm_env.support.arrays import Floats
@@ -172,4 +174,18 @@ def scenario_warnings(scenario: Scenario, vehicle: VehicleProfile, shielded: boo
         if unshielded
         else None,
     )
-    return curve_doubts(scenario) + [problem for problem in problems if problem is not None]
+    return curve_doubts(scenario) + [
+        each for each in (*problems, *_idle_radio_keys(scenario)) if each is not None
+    ]
+
+
+def _idle_radio_keys(scenario: Scenario) -> Iterator[str]:
+    radio, faults = scenario.radio, scenario.faults
+    if radio is None:
+        return
+    if scenario.neighbors == "fixed":
+        yield 'neighbors = "fixed" does nothing with a radio, since no sorter names the neighbours.'
+    if radio.burst and not faults.loss:
+        yield "radio.burst does nothing while faults.loss is 0."
+    if steps_in(faults.delay, scenario.dt) * scenario.dt > radio.timeout + 1e-6 * scenario.dt:
+        yield "faults.delay is longer than radio.timeout, so every message is too old when it arrives."

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 import numpy as np
 from gymnasium import spaces
 
-from swarm_env.scenarios.sections import Box, Sensing
+from swarm_env.scenarios.sections import Box, Radio, Sensing
 from swarm_env.support.arrays import Floats32
 
 # Box became generic in Gymnasium 1.4, so the subscript is for the type checker only.
@@ -27,6 +27,9 @@ class Told(Protocol):
 
     @property
     def sensing(self) -> Sensing: ...
+
+    @property
+    def radio(self) -> Radio | None: ...
 
 
 class Block(NamedTuple):

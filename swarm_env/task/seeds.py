@@ -14,7 +14,7 @@ from swarm_env.support.checks import whole_number
 
 MAX_SEED = 2**63 - 1
 
-NEXT_EPISODE, STARTS, SENSORS, BACKEND = range(4)
+NEXT_EPISODE, STARTS, SENSORS, BACKEND, RADIO = range(5)
 """The purposes for which an episode's key is split."""
 
 Seeds: TypeAlias = int | Sequence[int | None] | None

@@ -16,8 +16,8 @@ from swarm_env.kernels.compiling import kernel
 from swarm_env.support import plugins
 from swarm_env.support.arrays import Bools, Floats, Floats32
 from swarm_env.task.actions import ActionFormat, as_numbers, drone_in, first_broken, for_kernels
-from swarm_env.task.context import PolicyContext
-from swarm_env.task.layout import SETPOINT_SIZE, BoxSpace
+from swarm_env.task.context import PolicyContext, require_radio
+from swarm_env.task.layout import BoxSpace
 
 
 class View:
@@ -48,6 +48,8 @@ class View:
     """One drone's features, as a `Box`. If it is left out, that of the raw observation."""
     action_space: Space[Any]
     """One drone's action, as a `Box`, `Discrete` or `MultiDiscrete`. A view with `setpoints` needs it."""
+    needs_radio: bool = False
+    """Whether it reads the radio's table, or sends words. The commands and `evaluate` then switch it on."""
     context: PolicyContext
     """The curve, `dt`, the vehicle and so on. It is set before `start`, whatever the constructor does."""
 
@@ -79,7 +81,8 @@ class View:
                 is the one nearest to zero.
 
         Returns:
-            (rows, 3) Position setpoints in metres. Those of inactive drones are ignored.
+            (rows, 3) Position setpoints in metres. Those of inactive drones are ignored. With a radio it may
+            be (rows, 11), with the words.
         """
         return actions
 
@@ -111,6 +114,8 @@ def _copy_of(view: View, context: PolicyContext) -> View:
 
 
 def _made_by(factory: Callable[..., View], takes_context: bool, context: PolicyContext) -> View:
+    if getattr(getattr(factory, "func", factory), "needs_radio", False):
+        require_radio(context, f"the view {plugins.label(factory)}")
     view = factory(context) if takes_context else factory()
     if not isinstance(view, View):
         raise InputError(f"{plugins.label(factory)} made a {type(view).__name__}, not a swarm_env.View")
@@ -118,6 +123,8 @@ def _made_by(factory: Callable[..., View], takes_context: bool, context: PolicyC
 
 
 def _told(view: View, context: PolicyContext) -> View:
+    if view.needs_radio:
+        require_radio(context, f"the view {type(view).__name__}")
     vars(view)["context"] = context
     return view
 
@@ -128,7 +135,7 @@ class CheckedView:
     def __init__(self, view: ViewLike, context: PolicyContext) -> None:
         self._make, self._context = view_factory(view), context
         self._view = made = self._make(context)
-        self.name = type(made).__name__
+        self.name, self.needs_radio = type(made).__name__, made.needs_radio
         seen = getattr(made, "observation_space", None)
         self.observation_space: BoxSpace = context.layout.observation.space() if seen is None else seen
         if not (isinstance(self.observation_space, Box) and self.observation_space.shape):
@@ -139,7 +146,8 @@ class CheckedView:
         if sent is None and type(made).setpoints is not View.setpoints:
             raise InputError(f"{self.name} has setpoints(), so it needs an action_space")
         self.action_space: Space[Any] = context.layout.action.space() if sent is None else sent
-        self.actions = ActionFormat.of(self.action_space, f"{self.name}.action_space")
+        self._raw = ActionFormat.raw(context.layout)
+        self.actions = self._raw if sent is None else ActionFormat.of(sent, f"{self.name}.action_space")
 
     def started(self, rows: int) -> "CheckedView":
         """A twin with a new view, which has begun an episode."""
@@ -157,10 +165,12 @@ class CheckedView:
     def features(self, observations: Floats32, active: Bools) -> NDArray[Any]:
         """Observations (rows, columns) to a new array of features. `active` is (worlds, drones)."""
         space = self.observation_space
-        given = self._view.features(observations)
-        values = self._shaped(
-            "features", given, (len(observations), *space.shape), ", as observation_space says"
-        )
+        values = self._numbers("features", self._view.features(observations))
+        if values.shape != (shape := (len(observations), *space.shape)):
+            raise InputError(
+                f"{self.name}.features must return shape {shape}, as observation_space says, "
+                f"not {values.shape}"
+            )
         features = np.array(values, dtype=space.dtype, order="C")
         # The quickest test there is. Squares that overflow only bring on the careful one.
         if not math.isfinite(np.vdot(features, features)):
@@ -176,13 +186,17 @@ class CheckedView:
         return features
 
     def setpoints(self, actions: Floats, active: Bools) -> Floats:
-        """Actions from `ActionFormat.read_all` to setpoints (worlds, drones, 3), finite for active drones."""
+        """Actions from `ActionFormat.read_all` to raw ones (worlds, drones, m), finite for active drones."""
         form = self.actions
         rows = np.empty((active.size, actions.shape[-1]))
         _clip(actions, active, form.low, form.high, rows)
         given = self._view.setpoints((rows.astype(np.int64) if form.whole else rows).reshape(-1, *form.shape))
-        values = self._shaped("setpoints", given, (active.size, SETPOINT_SIZE))
-        setpoints = for_kernels(values).reshape(*active.shape, SETPOINT_SIZE)
+        values = self._raw.filled(self._numbers("setpoints", given))
+        if values.shape != (shape := (active.size, *self._raw.shape)):
+            raise InputError(
+                f"{self.name}.setpoints must return shape {shape}, not {values.shape}{self._raw.hint(values)}"
+            )
+        setpoints = for_kernels(values).reshape(*active.shape, -1)
         row = first_broken.run(setpoints, active)
         if row >= 0:
             raise ActionError(
@@ -191,14 +205,12 @@ class CheckedView:
             )
         return setpoints
 
-    def _shaped(self, method: str, given: object, shape: tuple[int, ...], why: str = "") -> NDArray[Any]:
+    def _numbers(self, method: str, given: object) -> NDArray[Any]:
         values = as_numbers(given, kinds="fiub")
         if values is None:
             raise InputError(
                 f"{self.name}.{method} must return an array of numbers, not {type(given).__name__}"
             )
-        if values.shape != shape:
-            raise InputError(f"{self.name}.{method} must return shape {shape}{why}, not {values.shape}")
         return values
 
 

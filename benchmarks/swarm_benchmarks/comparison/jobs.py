@@ -16,10 +16,11 @@ from swarm_benchmarks.comparison import fingerprints, heartbeat
 from swarm_benchmarks.comparison.imports import NETWORK_SUFFIXES, code_behind
 from swarm_benchmarks.comparison.opened_files import watch_reads
 from swarm_benchmarks.comparison.plan import Case
-from swarm_env import Metrics, Scenario, evaluate, make_policy
+from swarm_env import Metrics, Scenario, evaluate
 from swarm_env.cli.options import load_scenario
 from swarm_env.errors import ScenarioWarning
 from swarm_env.policies import CHECKPOINT, is_checkpoint, split_checkpoint
+from swarm_env.policies.making import policy_for
 
 
 @dataclass(frozen=True)
@@ -139,7 +140,7 @@ def _portable(file: Path) -> str:
 
 def _fly(job: Job) -> Result:
     def episodes(scenario: Scenario, seeds: Sequence[int]) -> list[Metrics]:
-        policy = make_policy(job.policy, scenario, job.backend, **job.parameters)
+        policy, scenario = policy_for(job.policy, scenario, job.backend, **job.parameters)
         return evaluate(heartbeat.beating(policy), scenario, job.backend, seeds)
 
     metrics, where = [], ""

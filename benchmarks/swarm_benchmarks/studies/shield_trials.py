@@ -11,6 +11,7 @@ import numpy as np
 from swarm_benchmarks.studies.attacks import ATTACKS, make_attack
 from swarm_benchmarks.studies.controller_suite import HardCase
 from swarm_env import BatchEnv, Scenario, evaluate, labs, make_policy
+from swarm_env.policies.making import policy_for
 from swarm_env.task.core import Task
 from swarm_env.task.layout import INFO_KEYS
 from swarm_env.task.metrics import LEAST_CORRECTION
@@ -58,7 +59,7 @@ class Flight(NamedTuple):
 def fly_lab(seed: int, policy: str, backend: str) -> Flight:
     scenario = labs.lab(seed, safety=_ON)
     attack = make_attack(policy, scenario.moving_bounds, seed) if policy in ATTACKS else None
-    controller = make_policy("random" if attack else policy, scenario, backend)
+    controller, scenario = policy_for("random" if attack else policy, scenario, backend)
     with closing(Task(scenario, backend)) as task:
         outcome, places, reports = task.reset(seed), [], []
         while not task.finished:

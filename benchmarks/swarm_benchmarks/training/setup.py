@@ -1,5 +1,6 @@
 """The scenarios, the backend, the view and the sizes that a set of options comes to."""
 
+import dataclasses
 import functools
 import math
 import warnings
@@ -24,6 +25,7 @@ from swarm_env.policies import CHECKPOINT, is_checkpoint, make_policy
 from swarm_env.scenarios.lab_generator import LARGEST_ROSTER, MOST_DRONES
 from swarm_env.scenarios.roster import steps_in
 from swarm_env.support import plugins
+from swarm_env.task.context import NeedsRadioError
 from swarm_env.task.view import ViewLike
 
 # Most of what there is to learn happens soon after the start or an event.
@@ -109,7 +111,14 @@ def _first_scenarios(options: Options) -> tuple[Scenario, ...]:
 
 
 def make_setup(options: Options) -> Setup:
-    """Check all that can be checked before torch is imported."""
+    """Check all that can be checked before torch is imported. A view that needs the radio switches it on."""
+    try:
+        return _make_setup(options)
+    except NeedsRadioError:
+        return _make_setup(dataclasses.replace(options, settings=(*options.settings, "radio={}")))
+
+
+def _make_setup(options: Options) -> Setup:
     scenarios = _first_scenarios(options)
     if backend_class(options.backend).real_time:
         raise InputError(

@@ -2,9 +2,10 @@
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
-from swarm_env import LearnerView, Policy, PolicyContext
+from swarm_env import LearnerView, Policy, PolicyContext, columns
 from swarm_env.support.arrays import Floats, Floats32
 
 
@@ -13,7 +14,7 @@ class ResidualView(LearnerView):
 
     def __init__(self, context: PolicyContext, base: Policy) -> None:
         super().__init__(context)
-        self.base = base
+        self.base, self.needs_radio = base, getattr(base, "needs_radio", False)
 
     def start(self, rows: int) -> None:
         super().start(rows)
@@ -24,4 +25,6 @@ class ResidualView(LearnerView):
         return super().features(observations)
 
     def setpoints(self, actions: NDArray[Any]) -> Floats:
-        return self.base.act(self._observations) + self.corrections(actions)
+        sent = self.base.act(self._observations).astype(np.float64)
+        sent[:, columns.SETPOINT] += self.corrections(actions)
+        return sent

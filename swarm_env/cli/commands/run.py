@@ -10,7 +10,7 @@ from swarm_env.cli.output import print_metrics, progress
 from swarm_env.envs.parallel import DEFAULT_SCENARIO
 from swarm_env.episodes import Watcher, record
 from swarm_env.errors import InputError
-from swarm_env.policies import make_policy
+from swarm_env.policies.making import policy_for
 from swarm_env.records.writing import RunWriter, check_free
 from swarm_env.task.core import Task
 
@@ -30,7 +30,7 @@ def command(
     loaded = options.load_scenario(scenario, settings)
     if backend_class(backend).real_time:
         raise InputError(f"the backend {backend!r} flies real drones. Use `swarm-env fly`.")
-    controller = make_policy(policy, loaded, backend)
+    controller, loaded = policy_for(policy, loaded, backend)
     backend_options = options.parse_assignments(backend_option)
     folder = out or options.new_folder(loaded.name, Path(policy).name)
     check_free(folder)

@@ -28,7 +28,6 @@ class Wiring(NamedTuple):
     fixed_neighbors: bool
     counter_clockwise: bool
     low: Vector
-    """Measured positions saturate at `low` and `high`, far outside the arena."""
     high: Vector
     neighbors: Ints
     """(worlds, drones, 2) The numbers of the drones ahead and behind, less the drone's own."""
@@ -44,7 +43,11 @@ class Link(WorldStage[Wiring]):
         self._sense, self._delay = SameTypes(_sense), steps_in(plan.scenario.faults.delay, plan.scenario.dt)
         if math.prod(plan.shape) * self._delay > MAX_MESSAGES_IN_FLIGHT:
             raise InputError(f"worlds × drones × steps of delay may be at most {MAX_MESSAGES_IN_FLIGHT:,}")
-        self._low, self._high = (tuple(each.tolist()) for each in sensed_range(plan.scenario.moving_bounds))
+        self._low, self._high = _bounds(plan)
+
+    @classmethod
+    def needed(cls, plan: Plan) -> bool:
+        return plan.scenario.radio is None
 
     @classmethod
     def columns(cls, told: Told) -> Columns:
@@ -69,6 +72,51 @@ class Link(WorldStage[Wiring]):
         self._sense.run(
             first, stop, state.steps, state.measured, state.believed, memory, streams, state.observations
         )
+
+
+class Alone(WorldStage[None]):
+    """The same columns with no sorter: each drone is its own neighbour, until its radio finds others."""
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        self._sense, self._bounds = SameTypes(_sense_alone), _bounds(plan)
+
+    @classmethod
+    def needed(cls, plan: Plan) -> bool:
+        return not Link.needed(plan)
+
+    def run(self, first: int, stop: int, state: State, memory: None) -> None:
+        self._sense.run(first, stop, state.measured, state.believed, *self._bounds, state.observations)
+
+
+def _bounds(plan: Plan) -> tuple[Vector, Vector]:
+    """Measured positions saturate far outside the arena."""
+    low, high = sensed_range(plan.scenario.moving_bounds)
+    return tuple(low.tolist()), tuple(high.tolist())
+
+
+@inlined
+def _write_own(
+    row: Floats32, position: Floats, phase: float, flying: bool, low: Vector, high: Vector
+) -> None:
+    x, y, z = position[0], position[1], position[2]
+    row[0], row[1], row[2] = (
+        min(max(x, low[0]), high[0]),
+        min(max(y, low[1]), high[1]),
+        min(max(z, low[2]), high[2]),
+    )
+    row[PHASE], row[ACTIVE] = phase, 1.0 if flying else 0.0
+
+
+@kernel
+def _sense_alone(
+    first: int, stop: int, measured: Floats, believed: Ring, low: Vector, high: Vector, observations: Floats32
+) -> None:
+    for world in range(first, stop):
+        for drone in range(measured.shape[1]):
+            row, phase = observations[world, drone], min(believed.phase[world, drone], _LAST_PHASE)
+            _write_own(row, measured[world, drone], phase, believed.flying[world, drone], low, high)
+            row[PHASE_AHEAD] = row[PHASE_BEHIND] = phase
 
 
 @inlined
@@ -139,11 +187,6 @@ def _sense(
             from_ahead = received[k, 0] if ahead_lost else from_ahead
             from_behind = received[k, 1] if behind_lost else from_behind
         received[k, 0], received[k, 1] = from_ahead, from_behind
-        x, y, z, row = position[k, 0], position[k, 1], position[k, 2], seen[k]
-        row[0], row[1], row[2] = (
-            min(max(x, low[0]), high[0]),
-            min(max(y, low[1]), high[1]),
-            min(max(z, low[2]), high[2]),
-        )
-        row[PHASE], row[PHASE_AHEAD], row[PHASE_BEHIND] = own, from_ahead, from_behind
-        row[ACTIVE] = 1.0 if flying[k] else 0.0
+        row = seen[k]
+        _write_own(row, position[k], own, flying[k], low, high)
+        row[PHASE_AHEAD], row[PHASE_BEHIND] = from_ahead, from_behind

@@ -3,8 +3,9 @@
 from typing import Any
 
 from swarm_env.task.stages.base import Stage
-from swarm_env.task.stages.link import Link
+from swarm_env.task.stages.link import Alone, Link
 from swarm_env.task.stages.nearby import Nearby
 from swarm_env.task.stages.noise import Noise
+from swarm_env.task.stages.radio import Radio
 
-SENSING: list[type[Stage[Any]]] = [Noise, Link, Nearby]
+SENSING: list[type[Stage[Any]]] = [Noise, Link, Alone, Nearby, Radio]
