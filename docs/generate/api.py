@@ -29,6 +29,7 @@ FURTHER_NAMES = {
         "swarm_env.adapters.torchrl.GROUP",
         "swarm_env.adapters.benchmarl.EncircleTask",
     ),
+    "Tracking, for policies of your own": ("swarm_controllers.tracking.Tracker",),
     "Networks in files": ("swarm_controllers.learned.checkpoint", "swarm_controllers.learned.read_weights"),
     "What the names above return": (
         "swarm_env.envs.parallel.EncircleParallelEnv",

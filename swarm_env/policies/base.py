@@ -76,7 +76,7 @@ class Policy(ABC):
                 f"policy.act takes an array of observations, not this {type(observations).__name__}. "
                 "For a dict by agent, call policy(...). Note that reset() gives observations and infos."
             ) from None
-        if array.shape != self._shape and not _is_raw(array):
+        if array.shape != self._shape and not _is_raw(array, self.context):
             raise InputError(
                 f"a policy takes raw observations shaped (..., 7), not {array.shape}. "
                 "Make its environment with normalized=False and no view."
@@ -131,12 +131,13 @@ class Policy(ABC):
         return twin
 
 
-def _is_raw(array: Floats32) -> bool:
+def _is_raw(array: Floats32, context: PolicyContext) -> bool:
     """Whether the first seven columns are the paper's. Whatever sensors add may follow them."""
     width = array.shape[-1] if array.ndim else 0
     if width <= columns.SIZE:
         return width == columns.SIZE
-    # The learner's features can pass for those seven. Only four nearby drones make a row as wide.
-    flags = array[..., columns.ACTIVE :: columns.PER_NEARBY if width == FEATURE_SIZE else width]
+    # The learner's features can pass for those seven, but not for four nearby drones, which are as wide.
+    doubtful = width == FEATURE_SIZE and not (context.radio and context.observation_size == width)
+    flags = array[..., columns.ACTIVE :: columns.PER_NEARBY if doubtful else width]
     phases = array[..., columns.PHASE : columns.ACTIVE]
     return bool(((flags == 0.0) | (flags == 1.0)).all() and not (phases < 0.0).any())

@@ -18,7 +18,7 @@ from swarm_env.files.text import write_atomically, writing_to
 from swarm_env.records.reading import Run
 from swarm_env.support.arrays import Ints
 from swarm_env.support.extras import require
-from swarm_env.viz import charts, dial, stage, style
+from swarm_env.viz import charts, dial, hearing, stage, style
 from swarm_env.viz.ring import phases_of
 from swarm_env.viz.scene import WIDTH, Scene
 from swarm_env.viz.style import Pixels
@@ -62,14 +62,17 @@ class Film:
         pace = "" if speed == 1.0 else f" · {speed:g}× speed"
         self._reels = [
             (
-                Scene(run.scenario, charts.caption(run) + pace, extent, width),
+                Scene(run.scenario, charts.caption(run) + pace, extent, width, hearing.legend(run)),
                 Track(run.time, run.position, run.velocity, run.status, phases_of(run)),
+                hearing.shown(run),
             )
             for run, extent in zip(runs, stage.extents_of_runs(runs, start, end), strict=True)
         ]
 
     def frame(self, time: float) -> Pixels:
-        return np.vstack([scene.frame(track, min(time, track.time[-1])) for scene, track in self._reels])
+        return np.vstack(
+            [scene.frame(track, min(time, track.time[-1]), heard) for scene, track, heard in self._reels]
+        )
 
     def save(self, path: Path, on_frame: Callable[[], None] = lambda: None) -> None:
         content = self._gif(on_frame) if self._kind == "gif" else self._mp4(on_frame)

@@ -76,9 +76,10 @@ def swarm_charts(run: Run) -> list[Chart]:
 
 
 def telemetry_charts(run: Run) -> list[Chart]:
-    """Whatever else the backend stored, on the ground too."""
+    """The radio's tables, and whatever else the backend stored, on the ground too."""
     known = {name: np.where(np.isfinite(values), values, math.nan) for name, values in run.telemetry.items()}
-    return [
+    heard = np.where(run.active, (run.heard >= 0).sum(axis=2), math.nan)
+    return [Chart("Drones heard", "in the table", heard)] * (run.scenario.radio is not None) + [
         Chart(f"Telemetry: {style.one_line(name, 40)}", "", values)
         for name, values in known.items()
         if not np.isnan(values).all()

@@ -20,7 +20,7 @@ from swarm_env.records.reading import Run
 from swarm_env.scenarios.roster import agent_name
 from swarm_env.support.arrays import Floats
 from swarm_env.task.metrics import SETTLED_SHARE
-from swarm_env.viz import charts, dial, stage, style
+from swarm_env.viz import charts, dial, hearing, stage, style
 from swarm_env.viz.ring import phases_of, ring_of
 from swarm_env.viz.track import trail_seconds
 
@@ -44,6 +44,7 @@ def save_page(runs: Sequence[Run], path: Path, drone: int | None = None) -> None
             "pane": style.PANE,
             "alarm": style.ALARM,
             "shadow": stage.SHADOW,
+            "heard": hearing.COLOR,
             "even": dial.EVEN,
             "uneven": dial.UNEVEN,
         },
@@ -102,6 +103,8 @@ def _replay(run: Run, extent: stage.Extent) -> dict[str, Any]:
         "position": _packed(run.position[kept]),
         "phase": _packed(ring.phase),
         "gap": _packed(ring.gap),
+        "heard": _packed(hearing.shown(run)[kept]),
+        "heardLegend": hearing.legend(run),
         "downAt": [
             float(run.time[down.argmax()]) if down.any() else None
             for down in np.isin(run.status, (CRASHED, LOST)).T

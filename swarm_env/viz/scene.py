@@ -14,8 +14,8 @@ from matplotlib.transforms import Bbox, IdentityTransform, TransformedBbox
 
 from swarm_env.backends.base import CRASHED, FLYING, LOST
 from swarm_env.scenarios.scenario import Scenario
-from swarm_env.support.arrays import Floats, Statuses
-from swarm_env.viz import stage, style
+from swarm_env.support.arrays import Floats, Ints, Statuses
+from swarm_env.viz import hearing, stage, style
 from swarm_env.viz.dial import Dial
 from swarm_env.viz.ring import ring_of
 from swarm_env.viz.style import Pixels
@@ -31,7 +31,9 @@ _CURVE = "#8b94a3"
 class Scene:
     """The curve, the drones with their trails and shadows, and the phase dial."""
 
-    def __init__(self, scenario: Scenario, caption: str, extent: stage.Extent, width: int = WIDTH) -> None:
+    def __init__(
+        self, scenario: Scenario, caption: str, extent: stage.Extent, width: int = WIDTH, note: str = ""
+    ) -> None:
         self._curve, self._floor = scenario.curve, extent.low[2]
         self._colors = to_rgba_array(style.drone_colors(scenario.roster_size))
         pieces = min(max(_MOST_TRAIL_PIECES // scenario.roster_size, 1), 16)
@@ -41,6 +43,7 @@ class Scene:
             figure.set_layout_engine("none")
             figure.text(0.02, 0.93, style.one_line(scenario.name, 40), size=13.0, weight="bold")
             figure.text(0.02, 0.885, style.one_line(caption, 100), size=8.5, color=style.MUTED)
+            figure.text(0.98, 0.03, note, size=8.0, ha="right", color=style.MUTED)
             self._clock = figure.text(0.98, 0.93, "", size=13.0, ha="right")
             self._roll = figure.text(_DIAL_MIDDLE, 0.12, "", size=9.0, ha="center", color=style.MUTED)
             figure.text(_DIAL_MIDDLE, 0.77, "Phase gaps", size=10.0, weight="bold", ha="center")
@@ -59,11 +62,17 @@ class Scene:
         for artist in self._moving:
             artist.set_visible(True)
 
-    def frame(self, track: Track, time: float) -> Pixels:
-        """(height, width, 3) The swarm at `time`, with trails as far back as the track goes."""
+    def frame(self, track: Track, time: float, heard: Ints | None = None) -> Pixels:
+        """(height, width, 3) The swarm at `time`, with trails as far back as the track goes.
+
+        `heard` is (samples, drones, slots), as from `hearing.shown`.
+        """
         path, statuses = track.at(time - self._ages)
         flying = statuses[-1] == FLYING
         self._place_drones(path, statuses)
+        if heard is not None:
+            lines = hearing.half_lines(path[-1], heard[track.sample_at(np.array(time))])
+            self._links.set_segments(list(stage.project(self._axes, stage.on_stage(self._axes, lines))))
         if self._curve.travel is not None:
             self._place_curve(self._curve.displacement(time))
         phase = self._curve.follow(path[-1] - self._curve.displacement(time), track.phase_before(time))
@@ -94,17 +103,25 @@ class Scene:
         area = 1.2 * stage.marker_area(drones)
         self._trail_width = 0.36 * math.sqrt(area)
         self._stems = LineCollection([], colors=stage.SHADOW, linewidths=0.6, alpha=0.8 * (drones <= 24))
+        self._links = LineCollection([], colors=hearing.COLOR, linewidths=0.6, capstyle="butt")
         self._trails = LineCollection([], capstyle="butt")
         self._shadows = _dots("o", 0.3 * area, facecolors=stage.SHADOW, linewidths=0.0)
         self._drones = _dots("o", area, edgecolors="white", linewidths=area / 80.0)
         self._wrecks = _dots("X", max(area, 24.0), facecolors=style.ALARM, linewidths=0.0)
         self._travelling = LineCollection([], colors=[stage.SHADOW, _CURVE], linewidths=[0.9, 1.1])
         self._center = _dots("P", 24.0, facecolors=style.INK, linewidths=0.0)
-        for lines in (self._stems, self._trails, self._travelling):
+        for lines in (self._stems, self._links, self._trails, self._travelling):
             lines.set_transform(axes.transData)
         for dots in (self._shadows, self._drones, self._wrecks, self._center):
             dots.set_offset_transform(axes.transData)
-        parts: list[Artist] = [self._shadows, self._stems, self._trails, self._wrecks, self._drones]
+        parts: list[Artist] = [
+            self._shadows,
+            self._stems,
+            self._links,
+            self._trails,
+            self._wrecks,
+            self._drones,
+        ]
         if self._curve.travel is not None:
             parts = [self._travelling, self._center, *parts]
         for part in parts:

@@ -21,14 +21,14 @@ class Track(NamedTuple):
 
     def phase_before(self, time: float) -> Floats:
         """(drones,) The phases at the last sample, from which those between samples are followed."""
-        return np.asarray(self.phase[self._sample_at(np.array(time))])
+        return np.asarray(self.phase[self.sample_at(np.array(time))])
 
     def at(self, times: Floats) -> tuple[Floats, Statuses]:
         """Positions and statuses at any times, held at both ends.
 
         A flying drone follows the cubic that the metrics assume too; any other waits for the next sample.
         """
-        before = self._sample_at(times)
+        before = self.sample_at(times)
         after = np.minimum(before + 1, len(self.time) - 1)
         span = (self.time[after] - self.time[before])[:, None, None]
         u = np.clip((times - self.time[before])[:, None, None] / np.maximum(span, 1e-12), 0.0, 1.0)
@@ -38,7 +38,7 @@ class Track(NamedTuple):
         status = self.status[before]
         return np.where((status == FLYING)[..., None], cubic, start), status
 
-    def _sample_at(self, times: Floats) -> Ints:
+    def sample_at(self, times: Floats) -> Ints:
         return np.asarray(np.maximum(np.searchsorted(self.time, times + 1e-9, side="right") - 1, 0))
 
 

@@ -14,6 +14,7 @@ class Group(enum.StrEnum):
     POINT_MASSES = "point-masses"
     QUADROTORS = "quadrotors"
     LAYOUTS = "layouts"
+    RADIO = "radio"
     FIRST_RUN = "first-run"
 
 
@@ -35,7 +36,7 @@ def command(
     ] = None,
 ) -> None:
     """Measure our speed and that of the installed peers in one run. Use an idle machine."""
-    from swarm_benchmarks.speed import first_run, layouts, point_masses, quadrotors, timing
+    from swarm_benchmarks.speed import first_run, layouts, point_masses, quadrotors, radios, timing
 
     if earlier is not None and not (earlier / "swarm_env" / "__main__.py").is_file():
         raise InputError(f"{earlier} is no checkout of swarm-env: it has no swarm_env/__main__.py")
@@ -43,6 +44,7 @@ def command(
         Group.POINT_MASSES: point_masses.rows(seconds),
         Group.QUADROTORS: quadrotors.rows(seconds, crazyflow_python),
         Group.LAYOUTS: layouts.rows(seconds),
+        Group.RADIO: radios.rows(seconds),
         Group.FIRST_RUN: first_run.rows(earlier),
     }
     rows = []

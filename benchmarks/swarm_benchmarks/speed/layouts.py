@@ -4,6 +4,7 @@ import itertools
 import math
 import warnings
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -44,7 +45,7 @@ def places(layout: str, drones: int) -> Floats:
     return np.asarray(_SPACING * np.column_stack(points) + (0.0, 0.0, _HEIGHT))
 
 
-def layout_steps(layout: str, drones: int, backend: str, jumping: bool) -> Work:
+def layout_steps(layout: str, drones: int, backend: str, jumping: bool, **keys: Any) -> Work:
     """One `BatchEnv` step per call. The drones hover, or each is sent to a random place near its own."""
     starts, size = places(layout, drones), 2.0 * (_SPACING * drones + _HEIGHT)
     radius = _SPACING * drones / math.tau
@@ -55,6 +56,7 @@ def layout_steps(layout: str, drones: int, backend: str, jumping: bool) -> Work:
             "curve": {"distortion": 0.0, "radius": radius, "center": [0, 0, _HEIGHT], "rate": 0.5 / radius},
             "arena": {"low": [-size, -size, 0.0], "high": [size, size, size]},
             "start": {"positions": starts.tolist()},
+            **keys,
         }
     )
     with warnings.catch_warnings(action="ignore", category=ScenarioWarning):

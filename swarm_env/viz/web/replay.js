@@ -9,6 +9,9 @@ class Replay {
     this.data = run.replay;
     this.drones = run.colors.length;
     [this.position, this.phase, this.gap] = ["position", "phase", "gap"].map((key) => unpack(this.data[key]));
+    this.heard = unpack(this.data.heard);
+    this.slots = this.heard.length / this.phase.length;
+    element.querySelector(".hint").append(` ${this.data.heardLegend}`);
     this.space = element.querySelector(".space");
     if (this.data.stride > 1) {
       element.querySelector(".hint").append(` One step in ${this.data.stride} is replayed.`);
@@ -52,6 +55,8 @@ class Replay {
         trace("lines", { x, y, z, line: { color: COLORS.muted, width: 2, dash: "dash" } }),
       );
     }
+    if (this.slots) traces.push(trace("lines", { line: { color: COLORS.heard, width: 1.5 } }));
+    this.lastTrace = traces.length - 1;
     const scene = {
       xaxis: axis(0),
       yaxis: axis(1),
@@ -87,6 +92,11 @@ class Replay {
     }
     const groups = [trails, flying, down];
     if (this.data.travel) groups.push(...this.curveAt(time));
+    const traces = [...groups.keys()];
+    if (this.slots) {
+      groups.push(this.linksAt(time, flying.drones));
+      traces.push(this.lastTrace);
+    }
     const along = (axis) => groups.map((group) => group.points.map((point) => point[axis]));
     const only = (index, value) => groups.map((_, trace) => (trace === index ? value : undefined));
     this.showDial(sample, flying.drones);
@@ -100,7 +110,18 @@ class Replay {
       "line.color": only(0, trails.drones),
       "marker.color": only(1, flying.drones.map((drone) => this.run.colors[drone])),
     };
-    return Plotly.restyle(this.space, update, [...groups.keys()]);
+    return Plotly.restyle(this.space, update, traces);
+  }
+
+  // A line from each drone half of the way to each drone that it hears.
+  linksAt(time, drones) {
+    const points = drones.flatMap((drone) => {
+      const [here, first] = [this.pointAt(time, drone), (this.sampleAt(time) * this.drones + drone) * this.slots];
+      const others = [...this.heard.subarray(first, first + this.slots)].filter((other) => other >= 0);
+      const halfWay = (other) => this.pointAt(time, other).map((there, axis) => (here[axis] + there) / 2);
+      return others.flatMap((other) => [here, halfWay(other), [null, null, null]]);
+    });
+    return { points };
   }
 
   // A travelling curve, its shadow and its centre.
