@@ -16,7 +16,7 @@ demo: .venv/.core
 	$(BIN)/swarm-env plot $(DEMO)/scatter-paper $(DEMO)/scatter-robust --out $(DEMO)/forming.html
 	@echo "Open $(DEMO)/forming.html in a browser, and press Play."
 
-test: .venv/.dev .venv-rllib/.ready .venv-benchmarl/.ready
+test: .venv/.dev .venv-rllib/.ready .venv-benchmarl/.ready .venv-ros/.ready
 	$(BIN)/pytest -n 2 --dist loadgroup
 	.venv-rllib/bin/pytest -q tests/learning/test_rllib.py
 	PYTHONPATH=.venv-benchmarl $(BIN)/pytest -q tests/adapters/test_benchmarl.py tests/adapters/test_torchrl.py
@@ -61,3 +61,10 @@ tables: .venv/.dev
 	$(BIN)/pip install --quiet --no-compile --no-deps --upgrade --target $(@D) \
 		benchmarl==1.5.2 "torchrl==0.11.*" "tensordict==0.11.*" tqdm
 	touch $@
+
+# The real rclpy, for one flight inside a network namespace. It stays out of .venv, whose every Python it would
+# restart. Where it has no wheels, that test skips.
+.venv-ros/.ready: | .venv/.dev
+	-$(BIN)/pip install --quiet --no-compile --no-warn-script-location --prefix $(@D) \
+		ros-rclpy ros-geometry-msgs ros-rmw-fastrtps-cpp
+	mkdir -p $(@D) && touch $@
