@@ -38,7 +38,8 @@ def run_program(name: str, summary: str, commands: ModuleType) -> None:
             raise typer.Exit
 
     for module in pkgutil.iter_modules(commands.__path__):
-        app.command(module.name)(importlib.import_module(f"{commands.__name__}.{module.name}").command)
+        found = importlib.import_module(f"{commands.__name__}.{module.name}")
+        app.command(module.name, cls=getattr(found, "Command", None))(found.command)
     # A `module:name` in the current folder is found, as it would be by `python`; installed packages win.
     sys.path.append(str(Path.cwd()))
     # A terminal or pipe in a legacy encoding cannot show φ or °, which is no reason to lose a result.
