@@ -9,9 +9,10 @@ import typer
 
 from swarm_env.backends.crazyflie import CrazyflieBackend
 from swarm_env.backends.crazyflie.fleets.fleet import Member, fleet_warnings, load_fleet
+from swarm_env.backends.crazyflie.fleets.locating import Location, lag, locate, plan_feeds
 from swarm_env.backends.crazyflie.fleets.parameters import tuning, unsent_warnings
-from swarm_env.backends.crazyflie.poses.mocap_settings import VIRTUAL_MOCAP
-from swarm_env.backends.crazyflie.settings import read_mocap_file, read_settings
+from swarm_env.backends.crazyflie.poses.mocap_settings import VENDORS, VIRTUAL_MOCAP
+from swarm_env.backends.crazyflie.settings import Settings, read_mocap_file, read_settings
 from swarm_env.cli.flight_checks import Finding, check_flight
 from swarm_env.cli.flight_status import fleet_table, history_table, live
 from swarm_env.cli.output import messages, print_metrics, say
@@ -30,15 +31,26 @@ BACKEND = "crazyflie"
 _TROUBLE, _INTERRUPTED = 1, 130
 
 
-def backend_options_from(given: dict[str, Any], mocap: str | None, host: str | None) -> dict[str, Any]:
+def backend_options_from(
+    given: dict[str, Any], mocap: str | None, host: str | None, topic: str | None
+) -> dict[str, Any]:
     for key, flag in (("arm", "--yes"), ("fleet", "--fleet")):
         if key in given:
             raise InputError(f"use {flag} in place of --backend-option {key}=...")
     table = given.get("mocap", {})
     table = dict(table) if isinstance(table, Mapping) else read_mocap_file(str(table))
     table |= read_mocap_file(mocap) if mocap else {}
-    table |= {"hostname": host} if host else {}
+    table |= {key: value for key, value in (("hostname", host), ("topic", topic)) if value}
     return {**given, "mocap": table} if table else given
+
+
+def offline_settings(given: Mapping[str, Any]) -> Settings:
+    """For what connects to no motion capture, and so needs no host."""
+    if "mocap" not in given:
+        return read_settings(given)
+    mocap = {"type": VIRTUAL_MOCAP, **given["mocap"]}
+    host = {"hostname": "unused"} if mocap["type"] in (*VENDORS, VIRTUAL_MOCAP) else {}
+    return read_settings({**given, "mocap": host | mocap})
 
 
 class Flight:
@@ -47,28 +59,36 @@ class Flight:
     def __init__(self, scenario: Scenario, policy: str, seed: int, folder: Path, as_json: bool) -> None:
         self._scenario, self._policy_name, self._seed, self._as_json = scenario, policy, seed, as_json
         self._policy = make_policy(policy, scenario, BACKEND)
-        self._folder = folder
+        self._folder, self._told_lag = folder, lag(scenario.vehicle)
         check_free(self._folder)
 
     def fly(self, fleet: str, given: Mapping[str, Any], confirmed: bool) -> int:
         members = load_fleet(fleet)
         if failed := _failures(check_flight(self._scenario, members, read_settings(given))):
             raise InputError("\n  ".join([f"{self._scenario.name} cannot be flown as it is:", *failed]))
-        return self._record({**given, "fleet": fleet}, confirmed)
+        return self._record({**given, "fleet": fleet}, members, confirmed)
 
     def rehearse(
         self, fleet: str | None, given: Mapping[str, Any], faults: Sequence[str], radio: bool, firmware: str
     ) -> int:
         """A fleet file gives the software drones names, places and gains. No host or URI given is used."""
         members, given = None if fleet is None else load_fleet(fleet), dict(given)
+        used, mocap = (members or [])[: self._scenario.roster_size], None
         if "mocap" in given:
-            kept = {key: value for key, value in given["mocap"].items() if key in ("rate", "orientation")}
-            given["mocap"] = {**kept, "type": VIRTUAL_MOCAP, "hostname": "127.0.0.1:0"}
+            mocap = offline_settings(given).mocap
+            assert mocap is not None
+            if mocap.type != VIRTUAL_MOCAP:
+                say(f"The software drones' own motion capture stands in for {mocap.type}.")
+            given["mocap"] = {
+                key: value for key, value in given["mocap"].items() if key in ("rate", "orientation")
+            }
+            given["mocap"] |= {"type": VIRTUAL_MOCAP, "hostname": "127.0.0.1:0"}
         for failure in _failures(check_flight(self._scenario, members, read_settings(given))):
             say(f"warning: real drones would not take off. {failure}", style="yellow")
-        used = (members or [])[: self._scenario.roster_size]
-        for remark in fleet_warnings(used) + unsent_warnings(used):
+        for remark in fleet_warnings(used, mocap) + unsent_warnings(used):
             say(f"warning: {remark}", style="yellow")
+        if mocap is not None and mocap.type in VENDORS:
+            used = [member.model_copy(update={"single_marker": False}) for member in used]
         with VirtualFleet(
             self._scenario,
             self._seed,
@@ -80,23 +100,56 @@ class Flight:
         ) as drones:
             require("cflib", "crazyflie")
             virtual = drones.backend_options
-            if any(tuning(member) for member in used):
-                virtual["fleet"] = _with_parameters(used, virtual["fleet"])
+            twins = [_software_twin(member, virtual["fleet"][member.name]) for member in used]
             if "mocap" in given:
                 virtual["mocap"] = {**given["mocap"], **virtual["mocap"]}
             try:
-                code = self._record({**given, **virtual}, confirmed=True)
+                code = self._record(
+                    {**given, **virtual}, twins or load_fleet(virtual["fleet"]), confirmed=True
+                )
             finally:
                 histories = drones.histories()
                 messages.print(history_table(histories))
         return code or (_TROUBLE if any(each.locked or each.crashed for each in histories) else 0)
 
-    def _record(self, backend_options: Mapping[str, Any], confirmed: bool) -> int:
-        scenario, folder = self._scenario, self._folder
-        task = Task(scenario, BACKEND, backend_options=backend_options)
+    def _prepare(self, given: Mapping[str, Any], members: Sequence[Member]) -> Task:
+        """A task and a policy that are told how the drones are really located."""
+        scenario = self._scenario
+        mocap = read_settings({"mocap": given.get("mocap")}).mocap
+        options = {**given, "fleet": members}
+        if mocap is not None and mocap.orientation is None:  # which goes by the vehicle that the user gave
+            options["mocap"] = {**given["mocap"], "orientation": scenario.vehicle.located_by == "poses"}
+        used = members[: scenario.roster_size]
+        location = locate(used, plan_feeds(used, mocap, scenario.vehicle, scenario.dt), scenario.vehicle)
+        task = self._task_for(location, options)
+        assert isinstance(task.backend, CrazyflieBackend)
+        try:
+            task.backend.connect()
+        except BaseException:
+            task.close()
+            raise
+        if task.backend.location.differs_from(location.vehicle):  # only the source shows a single marker
+            location = task.backend.location
+            task.close()
+            task = self._task_for(location, options)
+        say(f"The drones are located by {location.words}, and lag by {lag(location.vehicle):.2f} s.")
+        return task
+
+    def _task_for(self, location: Location, options: Mapping[str, Any]) -> Task:
+        scenario = self._scenario.model_copy(update={"vehicle": location.vehicle})
+        if lag(location.vehicle) != self._told_lag:
+            self._policy, self._told_lag = (
+                make_policy(self._policy_name, scenario, BACKEND),
+                lag(location.vehicle),
+            )
+        return Task(scenario, BACKEND, backend_options=options)
+
+    def _record(self, given: Mapping[str, Any], members: Sequence[Member], confirmed: bool) -> int:
+        task = self._prepare(given, members)
+        scenario, folder = task.scenario, self._folder
         backend = task.backend
         assert isinstance(backend, CrazyflieBackend)
-        writer = RunWriter(folder, scenario, self._policy_name, BACKEND, self._seed, backend_options)
+        writer = RunWriter(folder, scenario, self._policy_name, BACKEND, self._seed, given)
         try:
             with closing(writer), closing(task):
                 warm_up(self._policy, scenario)
@@ -125,17 +178,11 @@ def _lost_a_drone(backend: CrazyflieBackend) -> bool:
     return backend.report is not None and any(drone.fault for drone in backend.report.drones)
 
 
-def _with_parameters(members: Sequence[Member], uris: Mapping[str, str]) -> dict[str, Any]:
-    """A fleet of software drones, which are sent those of the members' parameters that they have."""
-    robots: dict[str, Any] = {}
-    for member in members:
-        groups: dict[str, dict[str, float]] = {}
-        for name, value in tuning(member).items():
-            if name in PARAMETER_CONTENTS.types:
-                group, _, key = name.partition(".")
-                groups.setdefault(group, {})[key] = value
-        robots[member.name] = {"uri": uris[member.name], "firmware_params": groups}
-    return {"robots": robots}
+def _software_twin(member: Member, uri: str) -> Member:
+    """It is sent those of the member's parameters that software drones have."""
+    parameters = {name: value for name, value in tuning(member).items() if name in PARAMETER_CONTENTS.types}
+    kept = member.model_dump(include={"name", "tracked", "single_marker"})
+    return Member(uri=uri, firmware_params=parameters, **kept)
 
 
 def _failures(findings: Sequence[Finding]) -> list[str]:

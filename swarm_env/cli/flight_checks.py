@@ -9,10 +9,11 @@ import numpy as np
 
 from swarm_env.backends.crazyflie import CrazyflieBackend
 from swarm_env.backends.crazyflie.fleets.fleet import Member, fleet_warnings, initial_places
+from swarm_env.backends.crazyflie.fleets.locating import Location, lag, locate, plan_feeds
 from swarm_env.backends.crazyflie.fleets.parameters import gain_warnings, stock_gains, unsent_warnings
 from swarm_env.backends.crazyflie.fleets.radios import CAPACITY, radio_warnings, traffic
-from swarm_env.backends.crazyflie.poses.mocap import missing_support
 from swarm_env.backends.crazyflie.poses.mocap_settings import Mocap
+from swarm_env.backends.crazyflie.poses.sources import missing_support
 from swarm_env.backends.crazyflie.settings import Settings
 from swarm_env.backends.shield.clearances import DOWNWASH, guarded_spacing, spacing
 from swarm_env.geometry.approach import closest_approach
@@ -32,10 +33,20 @@ class Finding(NamedTuple):
 
 
 def check_flight(scenario: Scenario, members: Sequence[Member] | None, settings: Settings) -> list[Finding]:
-    findings = [_room(scenario, settings.fence_margin), *_motion(scenario), _stacking(scenario)]
+    """Without a fleet, all drones are taken to be stock ones on one radio."""
+    used = (members or [])[: scenario.roster_size] or [
+        Member(name=agent_name(drone), uri=f"radio://0/80/2M/{drone:010X}")
+        for drone in range(scenario.roster_size)
+    ]
+    location = locate(used, plan_feeds(used, settings.mocap, scenario.vehicle, scenario.dt), scenario.vehicle)
+    findings = [_room(scenario, settings.fence_margin), *_motion(scenario, location), _stacking(scenario)]
     if members is not None:
-        findings += [_fleet(scenario, members, settings.fence_margin), *_fleet_file(scenario, members)]
-    return [*findings, _radio(scenario, members, settings), _positions(scenario, settings.mocap)]
+        findings += [
+            _fleet(scenario, members, settings.fence_margin),
+            *_fleet_file(scenario, used, settings.mocap),
+        ]
+    radio = _radio(scenario, used, settings, "" if members else "one radio, ")
+    return [*findings, radio, _positions(scenario, settings.mocap, location)]
 
 
 def _room(scenario: Scenario, margin: float) -> Finding:
@@ -56,8 +67,8 @@ def _room(scenario: Scenario, margin: float) -> Finding:
     )
 
 
-def _motion(scenario: Scenario) -> list[Finding]:
-    vehicle = CrazyflieBackend.profile(scenario.vehicle)
+def _motion(scenario: Scenario, location: Location) -> list[Finding]:
+    vehicle = CrazyflieBackend.profile(location.vehicle)
     needed = demand(scenario.curve, vehicle, scenario.journey)
     advice = remedy(scenario.curve, vehicle, needed)
     subject = "the curve" if scenario.curve.travel is None else "the curve with its travel"
@@ -144,37 +155,27 @@ def _fleet(scenario: Scenario, members: Sequence[Member], margin: float) -> Find
     return Finding("fleet", "warning" if notes else "ok", "; ".join([detail, *notes[:5]]))
 
 
-def _fleet_file(scenario: Scenario, members: Sequence[Member]) -> list[Finding]:
-    used = members[: scenario.roster_size]
+def _fleet_file(scenario: Scenario, used: Sequence[Member], mocap: Mocap | None) -> list[Finding]:
     remarks = {
-        "file": fleet_warnings(used) + unsent_warnings(used),
+        "file": fleet_warnings(used, mocap) + unsent_warnings(used),
         "gains": gain_warnings(used, stock_gains(scenario.vehicle)),
     }
     return [Finding(check, "warning", " ".join(texts)) for check, texts in remarks.items() if texts]
 
 
-def _positions(scenario: Scenario, mocap: Mocap | None) -> Finding:
+def _positions(scenario: Scenario, mocap: Mocap | None, location: Location) -> Finding:
     if mocap is not None and (problem := missing_support(mocap.type)):
         return Finding("positions", "fails", problem)
-    assumed = scenario.vehicle.located_by
-    given = (
-        "positions"
-        if mocap is None
-        else {None: assumed, True: "poses", False: "positions"}[mocap.orientation]
-    )
-    detail = f"{given} from motion capture" if mocap else "positions from a deck on board"
-    if given != assumed:
-        detail += f'; to simulate that, set vehicle.located_by = "{given}"'
+    detail = f"{location.words}: policies are told a lag of {lag(location.vehicle):.2f} s"
+    if dict(location.vehicle) != dict(scenario.vehicle):
+        detail += f"; to simulate that, set {location.keys}"
+    if location.remark:
+        return Finding("positions", "warning", f"{detail}; {location.remark}")
     return Finding("positions", "ok", detail)
 
 
-def _radio(scenario: Scenario, members: Sequence[Member] | None, settings: Settings) -> Finding:
-    assumed = "" if members else "one radio, "
-    members = members or [
-        Member(name=agent_name(drone), uri=f"radio://0/80/2M/{drone:010X}")
-        for drone in range(scenario.roster_size)
-    ]
-    radios = traffic(members[: scenario.roster_size], settings.mocap, scenario.dt)
+def _radio(scenario: Scenario, members: Sequence[Member], settings: Settings, assumed: str) -> Finding:
+    radios = traffic(members, settings.mocap, scenario.dt)
     if not radios:
         return Finding("radio", "ok", "no drone is on a radio")
     source = f"{assumed}positions from {'motion capture' if settings.mocap else 'on board'}: "

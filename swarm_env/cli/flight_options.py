@@ -25,3 +25,9 @@ FaultOption = Annotated[
         help="Inject KIND=VALUE:DRONE@START-END into software drones, as in silent:2@10 or loss=0.2.",
     ),
 ]
+MocapHostOption = Annotated[str | None, typer.Option(metavar="HOST", help="Where a vendor's system runs.")]
+MocapTopicOption = Annotated[
+    str | None,
+    typer.Option(metavar="TOPIC", help="For ros2, in place of /poses. {name} stands for each drone's name."),
+]
+MOCAP_HELP = "ros2, vicon, optitrack, qualisys, vrpn, virtual, module:name, or a motion_capture.yaml."

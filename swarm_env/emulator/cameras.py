@@ -1,38 +1,53 @@
 """The room's motion capture."""
 
-import json
 import math
+from collections import deque
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from swarm_env.emulator.bodies import TICK
+from swarm_env.emulator.faults import LONGEST_DELAY
 from swarm_env.emulator.quaternions import compose, from_rotation_vector
 from swarm_env.support.arrays import Floats
 
-_NOISE = 1e-4
+# Metres, and parts of a quaternion, of which these make 0.02°.
+_NOISE = (1e-4, 1e-4, 1e-4, 2e-4, 2e-4, 2e-4, 0.0)
 
 
 class Cameras:
     def __init__(self, names: Sequence[str], seed: int) -> None:
         self._names, self._noise = names, np.random.default_rng(seed)
-        self._frame: dict[str, list[float]] = {}
+        self._past: deque[list[list[float]]] = deque(maxlen=round(LONGEST_DELAY / TICK) + 1)
+        self._ages = [0] * len(names)
+        self._shown: dict[int, list[float]] = {}
 
-    def capture(self, truth: Floats, faults: Sequence[Mapping[str, float]]) -> bytes:
-        """One frame as JSON: x, y, z, qx, qy, qz, qw by name."""
-        positions = truth[:, :3] + self._noise.normal(0.0, _NOISE, (len(truth), 3))
-        poses = np.hstack([positions, truth[:, 6:]]).round(6).tolist()
-        self._frame = {
-            name: self._frame[name] if "frozen" in own and name in self._frame else _misread(pose, own)
-            for name, pose, own in zip(self._names, poses, faults, strict=True)
-            if "hidden" not in own
-        }
-        return json.dumps(self._frame).encode()
+    def capture(
+        self, truth: Floats, faults: Sequence[Mapping[str, float]], swaps: Sequence[tuple[int, int]]
+    ) -> dict[str, list[float]]:
+        """One frame: x, y, z, qx, qy, qz, qw by name. Each pair of drones in `swaps` exchanges its bodies."""
+        poses = np.hstack([truth[:, :3], truth[:, 6:]]) + self._noise.normal(0.0, _NOISE, (len(truth), 7))
+        self._past.appendleft(poses.round(6).tolist())
+        names, frame = list(self._names), {}
+        for a, b in swaps:
+            names[a], names[b] = names[b], names[a]
+        for drone, own in enumerate(faults):
+            # Where a delay sets in, no pose is sent until the next in turn is due: none comes twice.
+            delay = round(own.get("pose-delay", 0.0) / TICK)
+            waiting = self._ages[drone] < delay
+            self._ages[drone] = age = min(self._ages[drone] + 1, delay, len(self._past) - 1)
+            if "hidden" in own or waiting:
+                continue
+            if "frozen" not in own or drone not in self._shown:
+                self._shown[drone] = _misread(self._past[age][drone], own)
+            frame[names[drone]] = self._shown[drone]
+        return frame
 
 
 def _misread(pose: list[float], faults: Mapping[str, float]) -> list[float]:
     x, y, z, qx, qy, qz, qw = pose
-    if "body-yaw" in faults:
-        turn = from_rotation_vector((0.0, 0.0, math.radians(faults["body-yaw"])))
-        qx, qy, qz, qw = compose((qx, qy, qz, qw), turn)
+    tilt, yaw = (math.radians(faults.get(kind, 0.0)) for kind in ("body-tilt", "body-yaw"))
+    for turn in filter(any, [(tilt, 0.0, 0.0), (0.0, 0.0, yaw)]):
+        qx, qy, qz, qw = compose((qx, qy, qz, qw), from_rotation_vector(turn))
     # A rigid body is made with the axes of the room, so under y up a level drone still looks level.
     return [x, z, -y, qx, qz, -qy, qw] if "y-up" in faults else [x, y, z, qx, qy, qz, qw]

@@ -7,12 +7,16 @@ from typing import NamedTuple
 from swarm_env.errors import InputError
 from swarm_env.support.names import unknown_name
 
+LONGEST_DELAY = 2.0
 _VALUES = {
     "loss": (0.2, 0.0, 1.0),
     "battery": (3.1, 0.0, 5.0),
     "offset": (0.6, -100.0, 100.0),
     "heading": (90.0, -360.0, 360.0),
     "body-yaw": (90.0, -360.0, 360.0),
+    "body-tilt": (5.0, -180.0, 180.0),
+    "pose-delay": (0.1, 0.0, LONGEST_DELAY),
+    "swapped": (math.nan, 0.0, 999999.0),
 }
 """The default, the least and the largest value."""
 _KINDS = ("absent", "silent", "mute", "hidden", "frozen", "tumble", "y-up", *_VALUES)
@@ -49,7 +53,10 @@ def parse_fault(text: str, drones: int) -> Fault:
         float(start) if start else -math.inf,
         float(end) if end else math.inf,
     )
+    pair = {fault.value, fault.drone}
     problems = {
+        f"must name two drones of 0 to {drones - 1}, as swapped=1:0 does": kind == "swapped"
+        and not (len(pair) == 2 and all(each in range(drones) for each in pair)),
         f"takes a value from {least:g} to {largest:g}" if kind in _VALUES else "takes no value": value
         and not least <= fault.value <= largest,
         f"is for a drone that does not exist; they are 0 to {drones - 1}": (fault.drone or 0) >= drones,

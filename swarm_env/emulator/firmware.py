@@ -5,9 +5,11 @@ import random
 import struct
 from collections import deque
 
-from swarm_env.backends.crazyflie.fleets.parameters import stock_gains
+import numpy as np
+
+from swarm_env.backends.crazyflie.fleets.parameters import STOCK_DEVIATIONS, stock_gains
 from swarm_env.backends.crazyflie.links.readings import Info, Power
-from swarm_env.backends.crazyflie.poses.mocap import euler_angles
+from swarm_env.backends.crazyflie.poses.angles import euler_angles
 from swarm_env.backends.quadrotor.blocks import Mode
 from swarm_env.emulator import services
 from swarm_env.emulator.bodies import Demand
@@ -15,6 +17,7 @@ from swarm_env.emulator.commander import Commander, Setpoint
 from swarm_env.emulator.kalman import KalmanFilter
 from swarm_env.emulator.room_setup import OLD_FIRMWARE, RoomSetup
 from swarm_env.emulator.supervisor import Stage, Supervisor
+from swarm_env.scenarios.vehicle import GRAVITY
 from swarm_env.support.arrays import Floats, Vector
 
 _PROTOCOL, _OLD_PROTOCOL = 12, 8
@@ -29,6 +32,9 @@ _DECK_NOISE, _DECK_DEVIATION = 1e-3, 0.01
 # Volts. A charge lasts about seven minutes until it reads low under load.
 _FULL, _SAG, _DRAIN_PER_SECOND, _LOW = 4.15, 0.35, 0.0014, 3.2
 _LOW_AFTER = 5.0
+# g of noise in the logged accelerometer: at rest, in flight, and with the motors running on the floor, under
+# so many metres. NanoBench's logs have about as much.
+_SENSOR_NOISE, _VIBRATION, _RATTLE, _ON_FLOOR = 0.002, 0.008, 0.03, 0.02
 
 
 class Firmware:
@@ -44,8 +50,7 @@ class Firmware:
                 "stabilizer.estimator": _KALMAN if self._on_board else _COMPLEMENTARY,
                 "stabilizer.controller": 1,
                 "deck.bcLoco": self._on_board,
-                "locSrv.extPosStdDev": 0.01,
-                "locSrv.extQuatStdDev": 0.0045,
+                **STOCK_DEVIATIONS,
             }
         )
         self.position: Vector = (0.0, 0.0, 0.0)
@@ -60,6 +65,7 @@ class Firmware:
         self._outbox: deque[bytes] = deque()
         self._demand = Demand()
         self._charge = _FULL
+        self._imu: Floats = np.zeros(6)
         self._heard = self._supervised = self._last_high = 0.0
 
     @property
@@ -91,6 +97,7 @@ class Firmware:
         dt, self.now, self.position = now - self.now, now, position
         while self._delayed and self._delayed[0][0] <= now + 1e-6:
             self._take(self._delayed.popleft()[1])
+        self._imu = imu
         self._estimate(imu, dt)
         self._charge -= _DRAIN_PER_SECOND * dt * self.thrusting
         if self.supervisor.can_fly:
@@ -243,7 +250,10 @@ class Firmware:
         roll, pitch, yaw = map(math.degrees, euler_angles(state[6:]))
         power = Power.LOW if self.now - self._last_high > _LOW_AFTER else Power.BATTERY
         motion = (*self.estimate, *state[3:6], roll, -pitch, yaw)
-        values = (*motion, *self.estimator.variances, self._info(), self.voltage, power)
+        running = _RATTLE if self.position[2] < _ON_FLOOR else _VIBRATION
+        noise = running if self.thrusting else _SENSOR_NOISE
+        force = (self._noise.gauss(each / GRAVITY, noise) for each in self._imu[3:].tolist())
+        values = (*motion, *self.estimator.variances, self._info(), self.voltage, power, *force)
         return dict(zip(services.LOGGED, values, strict=True))
 
 

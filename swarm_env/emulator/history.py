@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import BaseModel
 
-from swarm_env.backends.crazyflie.poses.mocap import euler_angles
+from swarm_env.backends.crazyflie.poses.angles import euler_angles
 from swarm_env.emulator.bodies import Bodies
 from swarm_env.emulator.firmware import Firmware
 from swarm_env.emulator.supervisor import LEVEL_AFTER, Stage

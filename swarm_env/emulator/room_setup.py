@@ -20,7 +20,7 @@ from swarm_env.task.starts import draw_starts
 
 MAX_DRONES = 100
 FIRMWARE, OLD_FIRMWARE = "2026.08", "2024.10"
-_CAMERA_FAULTS = ("frozen", "body-yaw", "y-up")
+_CAMERA_FAULTS = ("frozen", "body-yaw", "body-tilt", "pose-delay", "swapped", "y-up")
 _CHANNEL = 80
 _WALL_GAP = 0.4
 

@@ -44,6 +44,7 @@ LOGGED = {
     "supervisor.info": 2,
     "pm.vbat": 7,
     "pm.state": 4,
+    **{f"acc.{axis}": 7 for axis in "xyz"},
 }
 LOG_CONTENTS = _padded(LOGGED, _LOG_SIZE, lambda number: 7)
 PARAMETER_CONTENTS = _padded(

@@ -12,6 +12,8 @@ def test_schedules_are_seeded_valid_and_half_over_the_radio():
     assert schedules[7] == soak.draw_schedule(7)
     assert sum(each.radio for each in schedules) == 100
     assert {len(each.faults) for each in schedules} == {2, 3}
+    drawn = " ".join(fault for each in schedules for fault in each.faults)
+    assert all(kind in drawn for kind in ("swapped=", "body-tilt=", "pose-delay="))
     for each in schedules[:40]:
         assert make_room_setup(scenario, 0, each.faults, mocap=each.mocap).faults == each.faults
 
@@ -28,3 +30,9 @@ def test_schedules_are_seeded_valid_and_half_over_the_radio():
 )
 def test_only_a_tumble_or_two_seconds_of_outage_excuse_a_fall(faults, excused):
     assert soak._is_excused(0, faults) is excused
+
+
+def test_a_flight_that_never_began_fails_unless_a_fault_forbade_it():
+    grounded = ["never flew"] * 5
+    assert soak._void(grounded, ["loss=0.2@3"], ["no drone takes off"])
+    assert not soak._void(grounded, ["body-tilt=9:1"], ["no drone takes off"])

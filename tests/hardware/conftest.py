@@ -1,4 +1,7 @@
+import functools
 import gc
+import importlib
+from pathlib import Path
 
 import pytest
 
@@ -17,3 +20,11 @@ def own_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
         yield
+
+
+@pytest.fixture
+def rig(monkeypatch):
+    """Makes a `Rig`."""
+    pytest.importorskip("cflib")
+    monkeypatch.syspath_prepend(Path(__file__).parent)
+    return functools.partial(importlib.import_module("pilot_rig").Rig, monkeypatch)

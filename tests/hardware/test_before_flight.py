@@ -164,7 +164,7 @@ def test_the_software_drones_follow_the_vehicle():
     assert (setup.auto_arming, Firmware(setup).parameters.values["pid_rate.roll_kp"]) == (False, 200)
     for model, orientation in ("cf2.1+", True), ("nanobench", False):
         setup = setup_for(Scenario.load("paper-flight", vehicle={"model": model}))
-        assert make_plan(setup, FIVE, {"mocap": {"type": "mock"}}).settings.mocap.orientation is orientation
+        assert make_plan(setup, FIVE, {"mocap": {"type": "mock"}}).feeds[0].orientation is orientation
 
 
 def test_the_stock_gains_are_those_that_the_simulator_flies():

@@ -56,7 +56,7 @@ def test_state_that_queued_on_board_is_known_to_be_old(monkeypatch):
 
     def age_of(stamp, arrival):
         monkeypatch.setattr(telemetry.time, "monotonic", lambda: arrival)
-        log.take(bytes([block]) + struct.pack("<I", round(1e3 * stamp))[:3] + bytes(24))
+        log.take(bytes([block]) + struct.pack("<I", round(1e3 * stamp))[:3] + bytes(26))
         return arrival - log.state.time
 
     assert age_of(10.0, 500.0) == 0.0

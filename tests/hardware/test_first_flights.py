@@ -1,7 +1,9 @@
 """The mistakes of a lab's first day, flown in real time through cflib, side by side."""
 
+import json
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -14,7 +16,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from swarm_env import Scenario, evaluate, make_policy
+from swarm_env import Scenario, evaluate, load_run, make_policy
 from swarm_env.emulator import VirtualFleet
 from swarm_env.emulator.room import Room
 from swarm_env.emulator.room_setup import RoomSetup
@@ -83,12 +85,29 @@ def rehearse(folder, *arguments, limit="unlimited"):
     )
 
 
+def fly_through_ros(folder):
+    """Gives the finished process, or why it cannot run here."""
+    prefix = Path(__file__).parents[2] / ".venv-ros"
+    packages = prefix / "lib" / f"python{sys.version_info.major}.{sys.version_info.minor}" / "site-packages"
+    if not (packages / "rclpy").is_dir():
+        return "rclpy is not in .venv-ros, where `make test` puts it on Linux with Python 3.11"
+    inside = ["unshare", "--net", "--map-root-user", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
+    if not shutil.which("unshare") or subprocess.run([*inside, "true"], capture_output=True).returncode:
+        return "no network namespace with only loopback can be made here, with `unshare` and `ip`"
+    libraries = os.pathsep.join(map(str, [prefix / "lib", *packages.glob("ros_*.libs")]))
+    environment = {"PYTHONPATH": str(packages), "LD_LIBRARY_PATH": libraries, "ROS_LOG_DIR": str(folder)}
+    lab = [sys.executable, Path(__file__).parent / "ros2_lab.py", "--mocap-topic=/mocap/{name}/pose"]
+    command = [*inside, *lab, "--set=duration=3", "--out", folder / "run"]
+    return subprocess.run(command, env=os.environ | environment, capture_output=True, text=True, timeout=200)
+
+
 @pytest.fixture(scope="module")
 def flown(tmp_path_factory):
     evaluate("robust", Scenario.load("paper-flight", duration=0.2, safety={"shield": True}))  # it compiles
     VirtualFleet("paper-flight").close()
     with ThreadPoolExecutor(4) as pool:
-        futures = {name: pool.submit(fly, **case) for name, case in CASES.items()}
+        futures = {"ros": pool.submit(fly_through_ros, tmp_path_factory.mktemp("ros"))}
+        futures |= {name: pool.submit(fly, **case) for name, case in CASES.items()}
         lab = ["--radio", "--fleet", Path(__file__).parent / "fleets" / "lab.yaml", "--fault=tumble:1@0.5"]
         futures["lab file"] = pool.submit(rehearse, tmp_path_factory.mktemp("lab"), *lab, "--set=drones=2")
         futures["full disk"] = pool.submit(
@@ -102,6 +121,17 @@ def test_over_the_radio_a_fade_interrupts_nothing_and_an_outage_locks_nothing(fl
     assert (result.error, result.outcomes) == ("", ["landed"] * 3)
     assert [each.fault for each in result.reports[::2]] == [None, None]
     assert (result.truth[0].levelled, result.truth[1].deaf_for > 1.4) == (True, True)
+
+
+def test_a_whole_flight_on_single_markers_that_come_through_the_real_rclpy(flown):
+    result = flown("ros")
+    if isinstance(result, str):
+        pytest.skip(result)
+    assert json.loads(result.stdout.splitlines()[-1]) == {"code": 0, "outcomes": ["landed"] * 2}, (
+        result.stderr
+    )
+    run = load_run(result.args[-1])
+    assert (run.complete, run.scenario.vehicle.located_by) == (True, "positions")
 
 
 def test_a_dead_processor_is_told_from_a_drone_that_is_off(flown):

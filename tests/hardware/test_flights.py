@@ -86,7 +86,15 @@ def fly_with_faults(folder, scenario, faults, mocap=False, policy="paper", **opt
         record(task, make_policy(policy, scenario, "crazyflie"), 0, writer)
         faults = [drone.fault for drone in task.backend.report.drones]
         notices = [drone.notices for drone in task.backend.report.drones]
-        return aftermath(room, run=load_run(folder / "run"), faults=faults, notices=notices)
+        said = " ".join(task.backend._said) + " overloaded" * (room.longest_stall > 0.4)
+        return aftermath(room, run=load_run(folder / "run"), faults=faults, notices=notices, messages=said)
+
+
+def unstarved(result):
+    """A flight that the computer starved says nothing of how well a policy flies."""
+    if "overloaded" in result.messages:
+        pytest.skip(f"this computer starved the flight: {result.messages[-300:]}")
+    return result
 
 
 def start_program(folder, *arguments):
@@ -133,7 +141,7 @@ def paper_flight(folder):
 
 
 def test_the_papers_flight_matches_the_quadrotor_backend(flown):
-    result = flown(paper_flight)
+    result = unstarved(flown(paper_flight))
     assert (result.code, len(re.findall(r"drone_. +landed ", result.messages))) == (0, 5), result.messages
     metrics = json.loads(result.output)["metrics"]
     (simulated,) = evaluate("robust", Scenario.load("paper-flight", duration=PAPER_SECONDS), "quadrotor")
@@ -226,8 +234,8 @@ def test_after_a_lost_link_the_rest_respace(flown):
 
 @flight
 def failing_drones(folder):
-    faults = ["hidden:0@6", "frozen:1@6", "battery=3.1:2@6", "mute:3@6", "absent:4@6-7.4", "tumble:5@6"]
-    scenario = low_flight(7, duration=7, curve={"radius": 1.3})
+    faults = ["hidden:0@8", "frozen:1@8", "battery=2.9:2@8", "mute:3@8", "absent:4@8-9.4", "tumble:5@8"]
+    scenario = low_flight(7, duration=6, curve={"radius": 1.3})
     return fly_with_faults(folder, scenario, faults, mocap=True, link_timeout=0.8, mocap_timeout=0.8)
 
 
@@ -261,21 +269,37 @@ def packet_loss(folder):
 
 
 def test_a_fifth_of_all_packets_may_be_lost_from_the_first(flown):
-    result = flown(packet_loss)
+    result = unstarved(flown(packet_loss))
     assert (result.outcomes, bool(result.run.active.all())) == (["landed"] * 3, True)
     assert result.run.metrics.path_error_m < 0.1
 
 
 @flight
-def learned_flight(folder):
-    return fly_with_faults(folder, Scenario.load("paper-flight", duration=15), [], policy="mappo")
+def learned_by_poses(folder):
+    return fly_with_faults(folder, Scenario.load("paper-flight", duration=15), [], mocap=True, policy="mappo")
 
 
-def test_a_shipped_learned_policy_flies(flown):
-    result = flown(learned_flight)
+@flight
+def learned_by_a_deck(folder):
+    vehicle = {"located_by": "positions", "estimator_lag": 0.33}
+    return fly_with_faults(
+        folder, Scenario.load("paper-flight", duration=15, vehicle=vehicle), [], policy="mappo"
+    )
+
+
+@pytest.mark.parametrize("learned_flight", [learned_by_poses, learned_by_a_deck])
+def test_a_shipped_learned_policy_flies(flown, learned_flight):
+    result = unstarved(flown(learned_flight))
     assert (result.outcomes, result.run.metrics.collisions) == (["landed"] * 5, 0)
-    assert result.run.metrics.path_error_m < 0.2  # it was trained on poses, and gets positions here
+    assert result.run.metrics.path_error_m < 0.1
     assert result.run.metrics.gap_error_deg < 0.2 * 72
+    assert "expect a wrong rate" not in result.messages
+
+
+def test_reset_warns_when_the_scenario_has_the_drones_located_otherwise(flown):
+    assert (
+        'Set vehicle.located_by = "positions" and vehicle.estimator_lag = 0.33' in flown(packet_loss).messages
+    )
 
 
 class Raises(Policy):

@@ -13,9 +13,9 @@ from scipy.linalg import solve_discrete_are
 from scipy.spatial.transform import Rotation
 
 from swarm_env.backends.crazyflie.links.readings import Info, State
-from swarm_env.backends.crazyflie.poses.mocap import euler_angles
+from swarm_env.backends.crazyflie.poses.angles import euler_angles
 from swarm_env.backends.crazyflie.safety import heading_check
-from swarm_env.backends.crazyflie.safety.frames import faces_x, tilt_problem, up_axis_problem
+from swarm_env.backends.crazyflie.safety.frames import faces_x, tilt_error, up_axis_problem
 from swarm_env.emulator.bodies import TICK, Bodies
 from swarm_env.emulator.firmware import Firmware
 from swarm_env.emulator.kalman import KalmanFilter
@@ -83,15 +83,14 @@ def test_a_drone_that_faces_the_wrong_way_runs_away_as_under_the_real_firmware()
 def test_every_heading_is_passed_or_named(conditions):
     hangar = Hangar(**conditions)
     checks = [heading_check.HeadingCheck(states[-1].position, 0.0, hangar.now) for states in hangar.states]
-    lifted_off, settled = hangar.now, 0
+    settled = 0
     while settled < 8:
-        height = min(0.5 * (hangar.now - lifted_off), heading_check.HEIGHT)
-        for drone, check, states, (x, y, _) in zip(
+        for drone, check, states, (x, y, z) in zip(
             hangar.drones, checks, hangar.states, hangar.stands, strict=True
         ):
             check.update(hangar.now, states[-100:], states[-1].position)
             if not check.failed:
-                drone.receive(fly_to(x + check.sway(hangar.now), y, height))
+                drone.receive(fly_to(x + check.sway(hangar.now), y, z + check.height(hangar.now)))
             elif states[-1].position[2] > 0.05 and drone.thrusting:
                 drone.receive(b"\x70" + struct.pack("<B4f", 9, 0, 0, 0, -0.2))
             else:
@@ -125,11 +124,9 @@ def test_y_up_is_seen_on_the_ground_and_z_up_is_not_taken_for_it(stands, resting
     assert undecidable or "y up" in up_axis_problem([(x, resting, -y) for x, y in stands])
 
 
-def test_y_up_is_seen_on_a_table_and_in_a_turned_body():
+def test_y_up_is_seen_on_a_table():
     assert "y up" in up_axis_problem([(0.0, 0.75, 0.5), (0.0, 0.76, 1.2)])
     assert up_axis_problem([(0.0, 0.5, 0.75), (0.0, 1.2, 0.76)]) is None
-    assert "tilted by 90°" in tilt_problem(Rotation.from_euler("y", 90, degrees=True).as_quat())
-    assert tilt_problem(Rotation.from_euler("z", 170, degrees=True).as_quat()) is None
 
 
 @given(st.integers(0, 2**32 - 1))
@@ -139,6 +136,9 @@ def test_rotations_agree_with_scipy(seed):
     assert Rotation.from_quat(compose(p, q)).approx_equal(a * b)
     assert rotate(p, (1.0, 2.0, 3.0)) == pytest.approx(a.apply([1, 2, 3]))
     assert euler_angles(p) == pytest.approx(a.as_euler("xyz"))
+    assert tilt_error(p, b.inv().apply([0, 0, 1])) == pytest.approx(
+        math.degrees(math.acos((a * b.inv()).apply([0, 0, 1])[2])), abs=1e-3
+    )
     assert not faces_x(p) or a.magnitude() < math.radians(60)
 
 

@@ -216,7 +216,23 @@ def test_faults_are_read():
 
 
 @pytest.mark.parametrize(
-    "text", ["silnet", "loss=2", "silent=1", "silent:2", "mute@3-2", "loss=0,2", "loss=-1", "y-up=1", ""]
+    "text",
+    [
+        "silnet",
+        "loss=2",
+        "silent=1",
+        "silent:2",
+        "mute@3-2",
+        "loss=0,2",
+        "loss=-1",
+        "y-up=1",
+        "",
+        "swapped",
+        "swapped=1",
+        "swapped=1:1",
+        "swapped=2:0",
+        "swapped=0.5:1",
+    ],
 )
 def test_a_bad_fault_is_refused(text):
     with pytest.raises(InputError, match="fault"):

@@ -1,4 +1,5 @@
 import multiprocessing
+import os
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Annotated
@@ -28,14 +29,16 @@ def command(
     soak.compile_kernels()
     schedules, verdicts = [soak.draw_schedule(seed + k, fault or ()) for k in range(flights)], []
     with (
-        ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool,
+        # Linux shares the processor out by session. In one, the rooms would starve beside their pilots.
+        ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), os.setsid) as pool,
         progress("flights", flights) as advance,
     ):
         for schedule, verdict in zip(schedules, pool.map(soak.fly, schedules), strict=True):
             verdicts.append(verdict)
             advance()
             if verdict.failures:
-                say("\n  ".join([str(schedule), *verdict.failures, *verdict.messages]), style="red")
+                stall = f"the computer held the drones up for at most {verdict.longest_stall} s"
+                say("\n  ".join([str(schedule), stall, *verdict.failures, *verdict.messages]), style="red")
     pairs = list(zip(schedules, verdicts, strict=True))
     summary = {
         link: soak.summarise([verdict for schedule, verdict in pairs if schedule.radio is radio])

@@ -27,6 +27,10 @@ _LATEST_START = 17.0
 _SETPOINT_GAPS = 0.2
 _DOWN = ("landed", "never flew")
 _OUTAGES = ("silent", "absent")
+_POSE_FAULTS = {"swapped": 4, "body-tilt": 2, "pose-delay": 3}
+"""With their weights."""
+_BOUNDS = {"loss": (0.1, 0.7), "offset": (-0.6, 0.6), "heading": (-180, 180), "body-yaw": (-180, 180)}
+_BOUNDS |= {"body-tilt": (-20, 20), "pose-delay": (0.02, 0.2)}
 
 
 class Schedule(NamedTuple):
@@ -64,15 +68,19 @@ def draw_schedule(seed: int, given: Sequence[str] = ()) -> Schedule:
 
 def _draw_fault(draw: random.Random, mocap: bool) -> str:
     weights = {"silent": 6, "absent": 2, "loss": 6, "mute": 3, "hidden": 3, "battery": 2, "offset": 1}
-    weights |= {"tumble": 1, "heading": 1} | ({"frozen": 2, "body-yaw": 1} if mocap else {})
+    weights |= {"tumble": 1, "heading": 1} | ({"frozen": 2, "body-yaw": 1, **_POSE_FAULTS} if mocap else {})
     (kind,) = draw.choices(list(weights), list(weights.values()))
-    bounds = {"loss": (0.1, 0.7), "offset": (-0.6, 0.6), "heading": (-180, 180), "body-yaw": (-180, 180)}
-    value = f"={draw.uniform(*bounds[kind]):.2f}" if kind in bounds else ""
-    drone = "" if kind != "tumble" and draw.random() < 0.25 else f":{draw.randrange(DRONES)}"
+    if kind == "swapped":
+        value, drone = "={}:{}".format(*draw.sample(range(DRONES), 2)), ""
+    else:
+        value = f"={draw.uniform(*_BOUNDS[kind]):.2f}" if kind in _BOUNDS else ""
+        drone = "" if kind != "tumble" and draw.random() < 0.25 else f":{draw.randrange(DRONES)}"
     start = draw.uniform(0.0, _LATEST_START)
     passes = kind in _OUTAGES or (kind in ("loss", "mute", "hidden", "frozen") and draw.random() < 0.5)
     when = f"@{start:.2f}" + (f"-{start + draw.uniform(0.2, 2.5):.2f}" if passes else "")
-    return f"{kind}{value}{drone}{'' if kind == 'heading' else when}"
+    # Those that are there from the beginning mostly end a flight before it starts, so they are the fewer.
+    always = kind == "heading" or (kind in _POSE_FAULTS and draw.random() < 0.3)
+    return f"{kind}{value}{drone}{'' if always else when}"
 
 
 def compile_kernels() -> None:
@@ -114,6 +122,7 @@ def fly(schedule: Schedule) -> Verdict:
     for history, excuse in zip(histories, excuses, strict=True):
         failures += [f"{history.name} {text}" for text in _failures(history, excuse, messages)]
     outcomes = [history.outcome for history in histories]
+    failures += _void(outcomes, faults, errors)
     excused = sum(
         excuse and not _is_down(history) for history, excuse in zip(histories, excuses, strict=True)
     )
@@ -152,6 +161,17 @@ def _failures(history: History, excused: bool, messages: Sequence[str]) -> list[
         "collided": history.collided,
         f"did not land: {history.outcome}, at {history.impact:.1f} m/s": not (_is_down(history) or excused),
         "locked, and no message said so": history.locked and not named,
+    }
+    return [text for text, failed in checks.items() if failed]
+
+
+def _void(outcomes: Sequence[str], faults: Sequence[str], errors: Sequence[str]) -> list[str]:
+    """A flight that a starved computer or a dead pilot kept on the floor has shown nothing."""
+    foreseen = any("@" not in fault for fault in faults)
+    checks = {
+        "no motor started, and no fault was there to prevent it": set(outcomes) == {"never flew"}
+        and not foreseen,
+        "the pilot's process ended": any("pilot's process" in error for error in errors),
     }
     return [text for text, failed in checks.items() if failed]
 

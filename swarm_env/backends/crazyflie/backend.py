@@ -11,6 +11,7 @@ import numpy as np
 
 from swarm_env.backends.base import FLYING, Backend, BackendSetup, VehicleProfile
 from swarm_env.backends.crazyflie.fleets.fleet import FleetLike, fleet_warnings
+from swarm_env.backends.crazyflie.fleets.locating import lag, locate
 from swarm_env.backends.crazyflie.fleets.parameters import gain_warnings, unsent_warnings
 from swarm_env.backends.crazyflie.fleets.radios import radio_warnings, traffic
 from swarm_env.backends.crazyflie.piloting.channel import check_system
@@ -18,8 +19,8 @@ from swarm_env.backends.crazyflie.piloting.fleet_shield import FleetShield
 from swarm_env.backends.crazyflie.piloting.preflight import LONGEST_CONNECTION
 from swarm_env.backends.crazyflie.piloting.remote import RemotePilot
 from swarm_env.backends.crazyflie.piloting.reports import Report
-from swarm_env.backends.crazyflie.poses.mocap import missing_support
-from swarm_env.backends.crazyflie.poses.mocap_settings import VIRTUAL_MOCAP
+from swarm_env.backends.crazyflie.poses.mocap_settings import VENDORS
+from swarm_env.backends.crazyflie.poses.sources import missing_support
 from swarm_env.backends.crazyflie.settings import make_plan
 from swarm_env.backends.quadrotor import QuadrotorBackend
 from swarm_env.errors import BackendError, EpisodeError, InputError, ScenarioWarning
@@ -30,7 +31,8 @@ from swarm_env.support.extras import require
 _TAKEOFF_LIMIT = 60.0
 # Seconds between two of the pilot's ticks, of which there should be ten a second. At 0.5 s, drones level out.
 _HARMFUL_STALL = 0.35
-_MOST_DROPPED_SHARE = 0.1
+# Of all ticks. It slows the drones by as much, and 5% off the rate fails an episode.
+_MOST_DROPPED_SHARE = 0.05
 _DRONE_COLUMNS = ("battery", "link_age", "setpoint_delay", "correction")
 
 
@@ -74,6 +76,8 @@ class CrazyflieBackend(Backend):
             "landing_voltage": landing_voltage,
         }
         self.plan = make_plan(setup, fleet, options)
+        self.location = locate(self.plan.members, self.plan.feeds, setup.vehicle)
+        """How the drones are really located, as far as that is known."""
         self._check_plan()
         self.arm = arm
         self._pilot: RemotePilot | None = None
@@ -95,9 +99,8 @@ class CrazyflieBackend(Backend):
         """The latest news of the drones, also during take-off and landing. Any thread may read it."""
         return self._pilot.report if self._pilot else None
 
-    def preflight(self) -> RemotePilot:
-        """Connect, land what still flies, and check. It starts no motor."""
-        self._running = False
+    def connect(self) -> RemotePilot:
+        """Start the pilot, and see which poses have an orientation. It calls no drone."""
         if self._pilot is None or not self._pilot.alive:
             self.close()
             # Compiled here, where no time limit runs, the shield has only to be read by the pilot's process.
@@ -105,7 +108,18 @@ class CrazyflieBackend(Backend):
             self._pilot = RemotePilot(self.plan)
             # This also lands the drones if the environment is dropped, or the interpreter ends, unclosed.
             self._closer = weakref.finalize(self, self._pilot.close)
-        pilot, limit = self._pilot, LONGEST_CONNECTION + 60.0
+        seen = self._pilot.ask().drones
+        feeds = [
+            feed._replace(orientation=False) if drone.single_marker else feed
+            for feed, drone in zip(self.plan.feeds, seen, strict=True)
+        ]
+        self.location = locate(self.plan.members, feeds, self.setup.vehicle)
+        return self._pilot
+
+    def preflight(self) -> RemotePilot:
+        """Connect, land what still flies, and check. It starts no motor."""
+        self._running = False
+        pilot, limit = self.connect(), LONGEST_CONNECTION + 60.0
         pilot.land()
         self._conclude(pilot.wait(lambda report: not report.busy, limit))  # or checks that Ctrl-C interrupted
         pilot.tell("check")
@@ -113,6 +127,7 @@ class CrazyflieBackend(Backend):
         self._said = self._said_on_the_ground
         report = pilot.wait(lambda report: not report.busy, limit)
         self._warn(report)
+        self._compare_location()
         self._said_on_the_ground = set(self._said)
         if report.problems:
             raise BackendError(_listing("no drone takes off, because of these", report))
@@ -176,15 +191,26 @@ class CrazyflieBackend(Backend):
         check_system()
         members, mocap = self.plan.members, self.plan.settings.mocap
         needs = {"cflib": "crazyflie"}
-        if mocap is not None and mocap.type != VIRTUAL_MOCAP:
+        if mocap is not None and mocap.type in VENDORS:
             needs["motioncapture"] = "mocap"
         for module, extra in needs.items():
             require(module, extra)
         if mocap is not None and (problem := missing_support(mocap.type)):
             raise InputError(problem)
-        notices = radio_warnings(traffic(members, mocap, self.setup.dt)) + fleet_warnings(members)
+        notices = radio_warnings(traffic(members, mocap, self.setup.dt)) + fleet_warnings(members, mocap)
         for notice in notices + gain_warnings(members, self.plan.stock_gains) + unsent_warnings(members):
             warnings.warn(notice, ScenarioWarning, stacklevel=2)
+
+    def _compare_location(self) -> None:
+        location, assumed = self.location, self.setup.vehicle
+        if location.differs_from(assumed):
+            self._say(
+                f"the drones are located by {location.words}, and so lag by {lag(location.vehicle):.2f} s. "
+                f"The scenario tells policies {lag(assumed):.2f} s, so expect a wrong rate. "
+                f"Set {location.keys}."
+            )
+        if location.remark:
+            self._say(location.remark)
 
     def _flying_pilot(self) -> RemotePilot:
         if not self._running or self._pilot is None:
@@ -211,7 +237,8 @@ class CrazyflieBackend(Backend):
         if self._dropped > max(_MOST_DROPPED_SHARE * self._steps, 1.0):
             self._say(
                 f"{self._dropped:.0f} ticks passed unused in {self._steps} steps, so the drones flew slower "
-                "than the scenario says. This computer is overloaded, or the policy is too slow for dt."
+                "than the scenario says, and this flight's metrics are spoilt. This computer is overloaded, "
+                "or the policy is too slow for dt."
             )
         self._steps, self._dropped = 0, 0.0
 

@@ -22,17 +22,21 @@ from swarm_env.support.arrays import Record, Vector
 
 # The densities of the firmware's process noise. That of velocity, in m²/s³, includes the 12% which the
 # measured tilt's noise adds; that of tilt is for the acceleration that it implies, in m²/s⁵.
-_VELOCITY_NOISE, _TILT_NOISE = 2.8e-4, 1e-5 * GRAVITY**2
+VELOCITY_NOISE, TILT_NOISE = 2.8e-4, 1e-5 * GRAVITY**2
 
 
 def estimator_gains(vehicle: Vehicle) -> Vector:
+    return gains_of(vehicle.located_by, vehicle.estimator_lag)
+
+
+def gains_of(located_by: str, estimator_lag: float) -> Vector:
     """k₁, k₂ and k₃, in 1/s, 1/s² and 1/s³."""
-    w = 1.0 / vehicle.estimator_lag
-    if vehicle.located_by == "positions":
+    w = 1.0 / estimator_lag
+    if located_by == "positions":
         return 2.0 * w, 2.0 * w * w, w * w * w
     # The same fixes serve both filters, and w tells how noisy they are.
-    position_noise = _TILT_NOISE / w**6
-    k2 = math.sqrt(_VELOCITY_NOISE / position_noise)
+    position_noise = TILT_NOISE / w**6
+    k2 = math.sqrt(VELOCITY_NOISE / position_noise)
     return math.sqrt(2.0 * k2), k2, 0.0
 
 

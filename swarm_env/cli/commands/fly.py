@@ -15,11 +15,9 @@ def command(
     fault: flight_options.FaultOption = None,
     radio: flight_options.RadioOption = False,
     firmware: flight_options.FirmwareOption = None,
-    mocap: Annotated[
-        str | None,
-        typer.Option(metavar="TYPE", help="vicon, optitrack, qualisys, virtual, or a motion_capture.yaml."),
-    ] = None,
-    mocap_host: Annotated[str | None, typer.Option(metavar="HOST", help="Where that system runs.")] = None,
+    mocap: Annotated[str | None, typer.Option(metavar="TYPE", help=flight_options.MOCAP_HELP)] = None,
+    mocap_host: flight_options.MocapHostOption = None,
+    mocap_topic: flight_options.MocapTopicOption = None,
     yes: Annotated[bool, typer.Option("--yes", help="Start the motors without asking.")] = False,
     seed: options.SeedOption = 0,
     settings: options.SetOption = None,
@@ -37,7 +35,7 @@ def command(
         if value and not virtual:
             raise InputError(f"{flag} goes with --virtual, or with `swarm-env emulate`")
     loaded = options.load_scenario(scenario, settings)
-    given = backend_options_from(options.parse_assignments(backend_option), mocap, mocap_host)
+    given = backend_options_from(options.parse_assignments(backend_option), mocap, mocap_host, mocap_topic)
     label = Path(policy).name + ("-virtual" if virtual else "")
     folder = out or options.new_folder(loaded.name, label)
     flight = Flight(loaded, policy, seed, folder, as_json)

@@ -13,15 +13,17 @@ from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, ValidationError
 from swarm_env.backends.crazyflie.fleets.fleet_keys import ROBOT_KEYS, unread_keys
 from swarm_env.backends.crazyflie.fleets.uris import is_software, parse_uri
 from swarm_env.backends.crazyflie.fleets.yaml_files import parse_yaml
+from swarm_env.backends.crazyflie.poses.mocap_settings import VENDORS, VIRTUAL_MOCAP, Mocap
 from swarm_env.errors import FormatError, InputError
 from swarm_env.files.text import read_text
 from swarm_env.scenarios.roster import agent_name
 from swarm_env.support.names import unknown_name
 from swarm_env.support.validation import explain
 
-FleetLike: TypeAlias = str | os.PathLike[str] | Sequence[str] | Mapping[str, str]
+FleetLike: TypeAlias = str | os.PathLike[str] | Sequence["str | Member"] | Mapping[str, str]
 
 NEWEST_FILEVERSION = 3
+_RAW = "librigidbodytracker"
 _URI_START = re.compile(r"\s*\w+://")
 
 
@@ -42,7 +44,9 @@ class Member(BaseModel):
     firmware_params: dict[str, FiniteFloat] = {}
     """By `group.name`."""
     raw_markers: bool = False
-    """Whether the file has it tracked by Crazyswarm2 from single markers, which swarm-env cannot do."""
+    """Whether the file has it tracked by Crazyswarm2 from raw markers, and not by the vendor's software."""
+    single_marker: bool = False
+    """Whether the name of its markers says that it has only one, and so no orientation."""
     remarks: tuple[str, ...] = ()
     """On the file that it comes from."""
 
@@ -76,13 +80,14 @@ def initial_places(members: Sequence[Member]) -> dict[str, tuple[float, float]]:
     return places if len(set(places.values())) == len(places) else {}
 
 
-def fleet_warnings(members: Sequence[Member]) -> list[str]:
+def fleet_warnings(members: Sequence[Member], mocap: Mocap | None = None) -> list[str]:
     """What their file says in vain."""
     found = list(dict.fromkeys(remark for member in members for remark in member.remarks))
-    if raw := [member.name for member in members if member.raw_markers]:
+    raw = [member.name for member in members if member.raw_markers]
+    if raw and (mocap is None or mocap.type in (*VENDORS, VIRTUAL_MOCAP)):
         found.append(
-            f"the fleet file has {', '.join(raw)} tracked by librigidbodytracker, which is not available. "
-            "For motion capture, give each a rigid body with its name in the vendor's software."
+            f"the fleet file has {', '.join(raw)} tracked by librigidbodytracker, from raw markers. "
+            "To fly them so, run the ROS 2 node motion_capture_tracking, and add --mocap ros2."
         )
     return found
 
@@ -107,7 +112,9 @@ def _split_uris(text: str) -> list[str]:
 
 def _members(data: object) -> list[Member]:
     if isinstance(data, list | tuple):
-        members = [_member(agent_name(index), uri) for index, uri in enumerate(data)]
+        members = [
+            each if isinstance(each, Member) else _member(agent_name(k), each) for k, each in enumerate(data)
+        ]
     elif not isinstance(data, Mapping):
         raise InputError("a fleet is a list of URIs, a table from name to URI, or a crazyflies.yaml")
     elif all(isinstance(uri, str) for uri in data.values()):
@@ -176,13 +183,18 @@ def _crazyswarm_member(
         for group in groups:
             parameters |= {f"{group}.{key}": value for key, value in _table(groups, group).items()}
     battery, capture = _table(kind, "battery"), _table(kind, "motion_capture")
+    # Only fileversion 1 has this switch. Later ones have `tracking`, which cannot say "none".
+    tracked = _switch(capture, f"{name}: motion_capture")
+    # Before there was `tracking`, a type that names its markers was tracked by them.
+    tracking = str(capture.get("tracking", _RAW if "marker" in capture else "vendor"))
+    raw = tracked and tracking.lower() == _RAW
     return _member(
         name,
         robot["uri"],
         initial_position=robot.get("initial_position"),
-        # Only fileversion 1 has this switch. Later ones have `tracking`, which cannot say "none".
-        tracked=_switch(capture, f"{name}: motion_capture"),
-        raw_markers=str(capture.get("tracking")).lower() == "librigidbodytracker",
+        tracked=tracked,
+        raw_markers=raw,
+        single_marker=raw and "single" in str(capture.get("marker")).lower(),
         remarks=remarks,
         firmware_params=parameters,
         **{key: battery[key] for key in ("voltage_warning", "voltage_critical") if key in battery},

@@ -9,6 +9,8 @@ from swarm_env.scenarios.vehicle import Vehicle
 KALMAN, PID = 2, 1
 REQUIRED = {"stabilizer.estimator": KALMAN, "stabilizer.controller": PID}
 RESET, INITIAL_YAW = "kalman.resetEstimation", "kalman.initialYaw"
+STOCK_DEVIATIONS = {"locSrv.extPosStdDev": 0.01, "locSrv.extQuatStdDev": 0.0045}
+"""The errors that the filter expects of a position, in metres, and of an orientation, in radians."""
 FLOW_DECKS = ("deck.bcFlow", "deck.bcFlow2")
 POSITIONING_DECKS = ("deck.bcLighthouse4", "deck.bcLoco", "deck.bcDWM1000")
 # Other groups can spin the motors or lock the drone, so a fleet file may set only these.

@@ -23,6 +23,16 @@ HEALTH_RATE = 5
 _LEAST_POSE_RATE, _MOST_POSE_RATE = 20.0, 50.0
 
 
+class Feed(NamedTuple):
+    """What one drone is sent from motion capture."""
+
+    rate: float = 0.0
+    """Poses per second; 0 if it finds its position on board."""
+    orientation: bool = False
+    tilt_pull: float = 0.0
+    """1/s at which the orientations correct its estimate of its tilt; 0 unless they alone do so."""
+
+
 class Traffic(NamedTuple):
     dongle: str
     drones: int

@@ -10,7 +10,7 @@ from typing import Any
 from swarm_env.backends.crazyflie.links.readings import Health, State
 from swarm_env.backends.crazyflie.links.session import Session
 from swarm_env.backends.crazyflie.links.transport import OLDEST_POSE
-from swarm_env.backends.crazyflie.poses.mocap import Pose
+from swarm_env.backends.crazyflie.poses.tracker import Pose
 from swarm_env.support.arrays import Vector
 
 _IDLE_PERIOD, _REPEAT_PERIOD = 0.1, 0.025
@@ -33,6 +33,8 @@ class Link:
         self._order_at = math.inf
         self._pose_at = -math.inf if pose_rate else math.inf
         self._forwarded = self._sent = -math.inf
+        # They take turns, so that none starves when the link carries less than they offer.
+        self._senders = deque([self._send_order, self._forward_pose, self._keep_logging])
         threading.Thread(target=self._serve, name=uri, daemon=True).start()
 
     @property
@@ -92,21 +94,24 @@ class Link:
         self._wake.set()
 
     def _serve(self) -> None:
-        # They take turns, so that none starves when the link carries less than they offer.
-        senders = deque([self._send_order, self._forward_pose, self._keep_logging])
-        transport, room = self.session.transport, False
+        room = False
         while True:
             due = min(self._pose_at, self._order_at) if room else math.inf
             self._wake.wait(min(due - time.monotonic(), _IDLE_PERIOD))
             self._wake.clear()
             try:
-                for _ in range(len(senders)):
-                    if room := transport.pump(now := time.monotonic()):
-                        senders.rotate(-1)
-                        senders[-1](now)
-                room = transport.pump(time.monotonic())
+                room = self._take_turns()
             except Exception as error:  # this thread must outlive whatever cflib raises
-                transport.failure, room = f"{type(error).__name__}: {error}", False
+                self.session.transport.failure, room = f"{type(error).__name__}: {error}", False
+
+    def _take_turns(self) -> bool:
+        """Returns whether the link has room for more."""
+        transport = self.session.transport
+        for _ in range(len(self._senders)):
+            if transport.pump(now := time.monotonic()):
+                self._senders.rotate(-1)
+                self._senders[-1](now)
+        return transport.pump(time.monotonic())
 
     def _send_order(self, now: float) -> None:
         with self._lock:

@@ -44,6 +44,14 @@ class State(NamedTuple):
     """Degrees of roll and of pitch, nose down."""
     stamp: float = 0.0
     """Seconds on the drone's own clock."""
+    lift: float = 1.0
+    """What its accelerometer reads along the rotors' axis, in g. No pose has a part in it."""
+
+    def carried_to(self, now: float) -> Vector:
+        """Its position, carried forward over its age for as long as its velocity can be trusted."""
+        age = min(max(now - self.time, 0.0), 0.5)
+        x, y, z = (here + age * speed for here, speed in zip(self.position, self.velocity, strict=True))
+        return x, y, z
 
 
 class Health(NamedTuple):
@@ -54,3 +62,5 @@ class Health(NamedTuple):
     """Of the position estimate on its worst axis, in m²."""
     yaw: float = 0.0
     """Degrees from +x towards +y, as it believes."""
+    lean: tuple[float, float] = (0.0, 0.0)
+    """What its accelerometer reads forwards and to the left, in g."""

@@ -11,13 +11,16 @@ from swarm_env.backends.crazyflie.links.readings import Health, Info, State
 from swarm_env.backends.crazyflie.links.toc import LOG_FORMATS, Entry
 
 _STATE, _HEALTH = 0x5A, 0x5B
-_CREATE, _START = 6, 3
+_CREATE, _APPEND, _START = 6, 7, 3
+# Bytes of a block's definition that fit one packet: nine variables.
+_FIRST_PART = 27
 # Each with the format in which it is sent. With the supervisor's bits among them, nobody has to ask and wait.
 _BLOCKS = {
     _STATE: {
         **{f"stateEstimate.{axis}": "f" for axis in ("x", "y", "z")},
         **{f"stateEstimate.{axis}": "e" for axis in ("vx", "vy", "vz", "roll", "pitch")},
         "supervisor.info": "H",
+        "acc.z": "e",
     },
     # kalman.varPX and its siblings, despite their names, are variances of velocity.
     _HEALTH: {
@@ -25,6 +28,7 @@ _BLOCKS = {
         "pm.state": "b",
         "stateEstimate.yaw": "f",
         **{f"kalman.var{axis}": "f" for axis in "XYZ"},
+        **{f"acc.{axis}": "e" for axis in "xy"},
     },
 }
 VARIABLES = [name for block in _BLOCKS.values() for name in block]
@@ -65,7 +69,10 @@ class Telemetry:
             # A start puts the first packet off by a period, so starts must not come faster than that.
             if now - self._arrived[number] > _MISSED * period and now - self._started[number] > 3.0 * period:
                 self._started[number] = now
-                return [bytes([_CREATE, number]) + definition, bytes([_START, number, 100 // _RATES[number]])]
+                # Appending twice does no harm, since the block that needs it is then full, and refuses.
+                parts = {_CREATE: definition[:_FIRST_PART], _APPEND: definition[_FIRST_PART:]}
+                parts[_START] = bytes([100 // _RATES[number]])
+                return [bytes([command, number]) + part for command, part in parts.items() if part]
         return []
 
     def take(self, data: bytes) -> None:
@@ -79,12 +86,13 @@ class Telemetry:
             self._offset = self._last_offset
         self._stamp, when, values = stamp, stamp + self._offset, _LAYOUTS[number].unpack(data[4:])
         if number == _HEALTH:
-            voltage, power, yaw, *variances = values
+            voltage, power, yaw, *variances, forward, left = values
             variance = max(variances) if math.isfinite(sum(variances) + yaw) else math.inf
-            self.health = Health(when, voltage if math.isfinite(voltage) else 0.0, power, variance, yaw)
+            voltage = voltage if math.isfinite(voltage) else 0.0
+            self.health = Health(when, voltage, power, variance, yaw, (forward, left))
         elif math.isfinite(sum(values)):
-            x, y, z, vx, vy, vz, roll, nose_up, info = values
-            self.state = State(when, (x, y, z), (vx, vy, vz), Info(info), (roll, -nose_up), stamp)
+            x, y, z, vx, vy, vz, roll, nose_up, info, lift = values
+            self.state = State(when, (x, y, z), (vx, vy, vz), Info(info), (roll, -nose_up), stamp, lift)
             self.recent.append(self.state)
 
     def note_empty_queue(self) -> None:

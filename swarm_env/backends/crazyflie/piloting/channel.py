@@ -1,5 +1,6 @@
 """A child process, and the lines of JSON that pass between it and its parent."""
 
+import importlib
 import json
 import os
 import socket
@@ -18,6 +19,11 @@ for name in ("swarm_env", "swarm_env.backends.crazyflie"):
     sys.modules[name] = util.module_from_spec(util.find_spec(name))
 runpy.run_module({!r}, run_name="__main__")
 """
+
+
+def import_whole_package() -> None:
+    """In a child, make up for what its start left out, before it runs code of the user's."""
+    importlib.reload(sys.modules["swarm_env"])
 
 
 def check_system() -> None:

@@ -7,12 +7,11 @@ import time
 import numpy as np
 
 from swarm_env.backends.base import Status
-from swarm_env.backends.crazyflie.fleets.fleet import Member
 from swarm_env.backends.crazyflie.links.link import Link
 from swarm_env.backends.crazyflie.links.readings import Info
-from swarm_env.backends.crazyflie.poses.mocap import Pose, Tracker
+from swarm_env.backends.crazyflie.piloting.locator import Locator
+from swarm_env.backends.crazyflie.poses.tracker import Pose, Tracker
 from swarm_env.backends.crazyflie.safety import heading_check
-from swarm_env.backends.crazyflie.safety.frames import faces_x
 from swarm_env.backends.crazyflie.safety.hazards import Hazards, too_fast
 from swarm_env.backends.crazyflie.settings import FlightPlan
 from swarm_env.support.arrays import Floats
@@ -21,6 +20,8 @@ from swarm_env.support.arrays import Floats
 _VERTICAL_SPEED, _TOUCHDOWN_SPEED, _SINKING_SPEED, _TURNING_RATE = 0.5, 0.3, 1.0, 90.0
 # Metres over the floor at which a drone is down, and under it at which it is aimed when it sinks.
 _ON_FLOOR, _BELOW_THE_FLOOR = 0.04, 0.2
+# Metres over the floor under which a landing goes straight on down, whatever the shield says.
+_LAST_STRETCH = 0.15
 # Seconds for which a drone that only reckons its height goes on down, since it may be higher than it thinks.
 _FEELING_TIME = 0.5
 # m/s for such a drone, since it drifts ever faster.
@@ -60,7 +61,8 @@ AIRBORNE = (Phase.CHECKING, *STEERED, Phase.BLIND, Phase.SINKING)
 
 
 class Drone:
-    def __init__(self, member: Member, plan: FlightPlan, tracker: Tracker | None, pose_rate: float) -> None:
+    def __init__(self, index: int, plan: FlightPlan, tracker: Tracker | None) -> None:
+        member, pose_rate = plan.members[index], plan.feeds[index].rate
         self.member, self.tracked = member, pose_rate > 0.0
         self.phase, self.status = Phase.PARKED, Status.WAITING
         self.fault: str | None = None
@@ -71,32 +73,27 @@ class Drone:
         """Whether it has passed a heading check, after which it turns to face +x."""
         self.target, self.setpoint = np.zeros(3), np.zeros(3)
         self.height = self.floor = 0.0
-        self._plan, self._tracker = plan, tracker
+        self._plan = plan
         self._since = self._limit = self._lifted = self._yaw = 0.0
-        self._may_resume = True
+        self._may_resume, self._committed = True, False
         self._touchdown: Floats | None = None
         """Where it reckoned it was when it came down unlocated. What it reports after that is worse."""
         self._hazards = Hazards(member, plan, 0.0)
         self._check = heading_check.HeadingCheck((0.0, 0.0, 0.0), 0.0, 0.0)
         self.link = Link(member.uri, plan.settings.connect_timeout, pose_rate, self._pose_to_forward)
+        self.locator = Locator(index, plan, tracker, lambda: self.link.state)
 
     def pose(self) -> Pose | None:
-        """In the air, a pose that repeats exactly is no measurement."""
-        pose = self._tracker.poses.get(self.member.name) if self._tracker and self.tracked else None
-        if pose and self.phase in AIRBORNE:
-            return pose._replace(seen=min(pose.seen, max(pose.moved, self._lifted)))
-        return pose
+        return self.locator.pose(self.phase in AIRBORNE)
 
     def position(self, now: float) -> Floats:
         """Its last report, carried forward over its age. Motion capture may still see a silent drone."""
         if self._touchdown is not None:
             return self._touchdown
         state, pose = self.link.state, self.pose()
-        if pose and now - pose.seen < _FRESH < now - state.time:
+        if pose and self.locator.proved and now - pose.seen < _FRESH < now - state.time:
             return np.array(pose.position)
-        age = min(max(now - state.time, 0.0), 0.5)
-        carried: Floats = np.array(state.position) + age * np.array(state.velocity)
-        return carried
+        return np.array(state.carried_to(now))
 
     def goal_height(self, now: float) -> float | None:
         """Where its climb or descent will end, if it is on one or may begin one unseen."""
@@ -125,11 +122,12 @@ class Drone:
 
     @property
     def heading_proved(self) -> bool:
-        return self.phase is Phase.CHECKING and self._check.passed
+        return self.phase is Phase.CHECKING and self._check.passed and self.locator.proved
 
     def forget_flight(self) -> None:
         self.status, self.fault, self.notices, self._lifted = Status.WAITING, None, [], 0.0
         self._touchdown = None
+        self.locator.forget_flight()
 
     def notify(self, notice: str) -> None:
         if notice not in self.notices:
@@ -144,9 +142,8 @@ class Drone:
         self.target, self.setpoint = np.array(stand), np.array(stand)
         self.target[2] += heading_check.HEIGHT
         self._yaw, self._lifted = self.link.health.yaw, now
-        self._check = heading_check.HeadingCheck(
-            pose.position if pose else stand, self._yaw, now, bool(pose and pose.orientation)
-        )
+        self._check = heading_check.HeadingCheck(stand, self._yaw, now, bool(pose and pose.orientation))
+        self.locator.lift_off(now, self.link.state)
         self._enter(Phase.CHECKING)
 
     def climb(self) -> None:
@@ -178,9 +175,12 @@ class Drone:
 
     def follow(self, setpoint: Floats, tick: float | None) -> None:
         """Send a setpoint that has passed the guard."""
-        self.setpoint = setpoint.copy()
         if self.phase is Phase.LANDING:
+            # The guard would lift it off the floor again, when others land near it, and send it skidding.
+            self._committed |= self.link.state.carried_to(time.monotonic())[2] < self.floor + _LAST_STRETCH
+            setpoint = self.target if self._committed else setpoint
             self.target[:2] = setpoint[:2]  # pushed aside, it comes down there
+        self.setpoint = setpoint.copy()
         x, y, z = setpoint.tolist()
         self.link.fly_to((x, y, z), self._yaw, tick)
 
@@ -203,12 +203,16 @@ class Drone:
             self.land(Status.LOST, f"no state from it for {silence:.1f} s")
             if self.phase is Phase.LANDING:
                 self.land_blind()
+        elif fault := self._doubt_poses(now):
+            self.land(Status.LOST, fault)
+            if self.locator.rises_unseen:  # its estimate has been told otherwise, so it would climb on
+                self.cut()
         elif self.phase in STEERED and (cause := hazards.runaway(now, self.link.recent, health.yaw, lowest)):
             self._give_up(cause)
             self._sink_level()
         elif hazards.lasts("floored", self.phase is Phase.FLYING and state.position[2] < lowest, now, _FRESH):
             self.land(Status.CRASHED, "it touched the floor")
-        elif fault := hazards.battery(now, health) or hazards.position(now, state, health, self.pose()):
+        elif fault := hazards.battery(now, health) or self._position_problem(now):
             self.land(Status.LOST, fault)
 
     def advance(self, now: float, elapsed: float) -> None:
@@ -230,6 +234,21 @@ class Drone:
             if self.phase is phase:
                 step(now, elapsed)
 
+    def _doubt_poses(self, now: float) -> str | None:
+        if self.phase not in (Phase.CHECKING, Phase.CLIMBING, Phase.FLYING):
+            return None
+        flying = self.phase is Phase.FLYING
+        if flying and abs(self.link.health.yaw) < _TURNED and self.locator.withholds_orientations:
+            self.notify(
+                "motion capture gave it orientations that cannot be right, so those were not sent. Its rigid "
+                "body may have become tilted. If its markers are symmetric, set mocap.orientation to false."
+            )
+        return self.locator.examine(now, self.link.recent, flying)
+
+    def _position_problem(self, now: float) -> str | None:
+        lost = self.locator.loss(now, self.phase in AIRBORNE)
+        return lost or self._hazards.position(now, self.link.state, self.link.health, self.pose())
+
     def _await_arming(self, now: float, elapsed: float) -> None:
         self.link.stop(arm=True)
         if self._hazards.lasts("unarmed", not self.armed, now, _ARMING_LIMIT):
@@ -243,11 +262,12 @@ class Drone:
             return
         if remark := check.remark:
             self.notify(remark)
-        height = min(self.setpoint[2] + _VERTICAL_SPEED * elapsed, self.target[2])
-        self.follow(np.array([self.target[0] + check.sway(now), self.target[1], height]), None)
+        self.follow(
+            self.target + np.array([check.sway(now), 0.0, check.height(now) - heading_check.HEIGHT]), None
+        )
 
     def _update_check(self, now: float) -> None:
-        pose = self.pose()
+        pose = self.pose() if self.locator.proved else None
         self._check.update(now, self.link.recent, pose.position if pose else self.link.state.position)
 
     def _rise(self, now: float, elapsed: float) -> None:
@@ -287,18 +307,25 @@ class Drone:
         self.target[2] = max(self.target[2] - speed * elapsed, z - 0.4)
         # It may come down on a table, or its estimate may put the floor elsewhere.
         held_up = now - state.time < _FRESH and self.setpoint[2] < z - 0.25 and state.velocity[2] > -0.1
+        if self._overdue(now) and not self._committed:  # the guard holds it up, but a fall would be worse
+            self._committed, self._limit = (
+                True,
+                self._limit + max(z - self.floor, 0.0) / _TOUCHDOWN_SPEED + 1.0,
+            )
         if self._is_down(now) or self._hazards.lasts("held up", held_up, now, 1.0) or self._overdue(now):
             self._stop()
 
     def _is_down(self, now: float) -> bool:
         state = self.link.state
-        low = state.position[2] < self.floor + _ON_FLOOR and now - state.time < _FRESH
+        # Over a poor radio all state is old. But one that was down has been sent nowhere else since.
+        valid = now - state.time < _FRESH or (self._committed and state.time > self._since)
+        low = state.position[2] < self.floor + _ON_FLOOR and valid
         return self._hazards.lasts("down", low, now, _FEELING_TIME if self._is_unlocated(now) else 0.0)
 
     def _is_unlocated(self, now: float) -> bool:
         """Whether it gets no positions, and only reckons where it is."""
         if pose := self.pose():
-            return now - pose.seen > _FRESH
+            return now - pose.seen > _FRESH or not self.locator.proved
         return self.link.health.variance > self._hazards.lost_variance
 
     def _sink_level(self) -> None:
@@ -346,6 +373,7 @@ class Drone:
 
     def _enter(self, phase: Phase, limit: float = math.inf) -> None:
         self.phase, self._since, self._limit = phase, time.monotonic(), limit
+        self._committed = False
 
     def _overdue(self, now: float) -> bool:
         return now - self._since > self._limit
@@ -357,16 +385,6 @@ class Drone:
             self.notify(fault)
 
     def _pose_to_forward(self) -> Pose | None:
-        """A wrong orientation overturns a drone, so it must fit the heading that was proved."""
-        pose = self.pose()
-        if pose is None or pose.orientation is None:
-            return pose
-        flying = self.phase in (*STEERED, Phase.BLIND) and self._yaw == 0.0
-        if flying and faces_x(pose.orientation):
-            return pose
-        if flying and abs(self.link.health.yaw) < _TURNED and self.phase is Phase.FLYING:
-            self.notify(
-                "motion capture gave it orientations that cannot be right, so those were not sent. "
-                "If its markers are symmetric, set mocap.orientation to false."
-            )
-        return pose._replace(orientation=None)
+        """Orientations wait until its heading has been proved, and it has turned to face +x."""
+        facing_x = self.phase in (*STEERED, Phase.BLIND) and self._yaw == 0.0
+        return self.locator.to_forward(self.phase in AIRBORNE, facing_x)

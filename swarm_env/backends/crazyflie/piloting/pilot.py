@@ -8,28 +8,26 @@ from collections.abc import Sequence
 import numpy as np
 
 from swarm_env.backends.base import Status
-from swarm_env.backends.crazyflie.fleets.radios import pose_rates
 from swarm_env.backends.crazyflie.piloting import preflight
 from swarm_env.backends.crazyflie.piloting.drone import AIRBORNE, STEERED, Drone, Phase
 from swarm_env.backends.crazyflie.piloting.fleet_shield import FleetShield
 from swarm_env.backends.crazyflie.piloting.reports import DroneReport, Report
-from swarm_env.backends.crazyflie.poses.mocap import Tracker
+from swarm_env.backends.crazyflie.poses.tracker import Tracker
+from swarm_env.backends.crazyflie.safety import pairing
 from swarm_env.backends.crazyflie.settings import FlightPlan
 from swarm_env.backends.shield.clearances import spacing
 
 _LOWEST_HOVER, _HIGHEST_HOVER = 0.4, 1.5
 _MOST_AGE = 1e3
+# Seconds: half a tick, so that a drone lifts off at the tick that is nearest to its turn.
+_EARLY_TICK = 0.05
 
 
 class Pilot:
     """Its caller lets one thread in at a time. No method blocks."""
 
     def __init__(self, plan: FlightPlan, tracker: Tracker | None) -> None:
-        settings = plan.settings
-        rates = pose_rates(plan.members, settings.mocap, plan.dt)
-        self.drones = [
-            Drone(member, plan, tracker, rate) for member, rate in zip(plan.members, rates, strict=True)
-        ]
+        self.drones = [Drone(index, plan, tracker) for index in range(len(plan.members))]
         self.halted: str | None = None
         """Why the flight was ended."""
         self.ticked = time.monotonic()
@@ -37,6 +35,9 @@ class Pilot:
         self._checking = self._cleared = self._launched = self._was_late = False
         self._problems: list[str] = []
         self._launching: list[Drone] = []
+        self._turns: dict[Drone, float] = {}
+        """When each of those lifts off."""
+        self._explained: set[Drone] = set()
         self._steered_at = self._longest_stall = 0.0
 
     @property
@@ -49,6 +50,7 @@ class Pilot:
             return
         self.halted, self._problems, self._longest_stall = None, [], 0.0
         self._checking, self._cleared, self._launched = True, False, False
+        self._turns, self._explained = {}, set()
         for drone in self.drones:
             drone.forget_flight()
         threading.Thread(target=self._run_checks, name="pre-flight", daemon=True).start()
@@ -65,6 +67,7 @@ class Pilot:
         for drone, height, stand in zip(self.drones, heights, stands, strict=True):
             height = max(min(height, stand + _HIGHEST_HOVER), stand + _LOWEST_HOVER, self._shield.low[2])
             drone.height, drone.floor = float(min(height, self._shield.high[2])), floor
+            drone.locator.stand_by()
         self._launching = [drone for drone, flies in zip(self.drones, flying, strict=True) if flies]
         for drone in self._launching:
             drone.arm()
@@ -101,6 +104,7 @@ class Pilot:
             for drone in self.drones:
                 drone.watch(now)
         self._was_late = elapsed >= 0.4
+        self._explain_poses()
         self._follow_launch(now)
         if self.parked:
             return
@@ -133,6 +137,7 @@ class Pilot:
                     link_age=min(now - link.state.time, _MOST_AGE),
                     setpoint_delay=link.delay if drone.phase is Phase.FLYING else 0.0,
                     correction=correction,
+                    single_marker=drone.locator.single_marker,
                     fault=drone.fault,
                     notices=list(drone.notices),
                 )
@@ -151,7 +156,7 @@ class Pilot:
         tracker = self._tracker
         try:
             self._problems = preflight.check_all(
-                self.drones, self._plan, lambda: list(tracker.poses if tracker else ())
+                self.drones, self._plan, lambda: list(tracker.latest if tracker else ())
             )
         except Exception as error:
             self._problems = [f"the checks broke off: {error!r}"]
@@ -162,17 +167,45 @@ class Pilot:
         if not self._launching:
             return
         self._steered_at = now
-        if failed := [f"{drone.member.label}: {drone.fault}" for drone in self._launching if drone.fault]:
-            self._problems = failed
+        failed = [drone for drone in self._launching if drone.fault]
+        waiting = [drone for drone in self._launching if drone.phase is Phase.ARMING]
+        # After a mix-up the others still make their hops, which need no pose, so that all of it is named.
+        if failed and not all(_is_suspect(drone) and drone not in self._explained for drone in failed):
+            self._problems = [f"{drone.member.label}: {drone.fault}" for drone in failed]
             self.halt("the take-off failed")
-        elif all(drone.phase is Phase.ARMING and drone.armed for drone in self._launching):
-            for drone in self._launching:
-                drone.lift_off()
+        elif waiting:
+            if not self._turns and all(drone.armed for drone in waiting):
+                tracked = [drone for drone in waiting if drone.tracked]
+                turns = dict(zip(tracked, pairing.turns(len(tracked)), strict=True))
+                self._turns = {drone: now + turns.get(drone, 0.0) for drone in waiting}
+            for drone in waiting:
+                if now > self._turns.get(drone, math.inf) - _EARLY_TICK:
+                    drone.lift_off()
         elif all(drone.heading_proved for drone in self._launching):
             for drone in self._launching:
                 drone.climb()
         elif all(drone.phase is Phase.FLYING for drone in self._launching):
             self._launching = []
+
+    def _explain_poses(self) -> None:
+        """Once every hop is over, say what became of each body that did not rise with its drone."""
+        suspects = [drone for drone in self.drones if _is_suspect(drone) and drone not in self._explained]
+        if not suspects or self._tracker is None or any(map(self._is_hopping, self.drones)):
+            return
+        self._explained.update(suspects)
+        proofs = {drone: proof for drone in self._launching or suspects if (proof := drone.locator.proof)}
+        rises = {drone.member.name: proof.rise for drone, proof in proofs.items()}
+        found = pairing.explain(rises, dict(self._tracker.trails))
+        for drone in proofs:
+            if problem := found.get(drone.member.name):
+                drone.land(Status.LOST)
+                drone.fault = problem
+
+    def _is_hopping(self, drone: Drone) -> bool:
+        proof = drone.locator.proof
+        if drone.phase is Phase.ARMING:
+            return drone in self._launching
+        return drone.phase is Phase.SINKING or (drone.phase is Phase.CHECKING and bool(proof and proof.open))
 
     def _clear_above(self, drone: Drone) -> bool:
         place = drone.link.state.position[:2]
@@ -188,3 +221,8 @@ class Pilot:
         ):
             if drone.phase in STEERED:
                 drone.follow(setpoint, step_tick)
+
+
+def _is_suspect(drone: Drone) -> bool:
+    """Whether its poses have failed it at take-off."""
+    return drone.status is Status.LOST and drone.locator.suspect

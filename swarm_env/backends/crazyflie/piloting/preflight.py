@@ -9,8 +9,15 @@ from concurrent.futures import ThreadPoolExecutor
 from swarm_env.backends.crazyflie.fleets import parameters
 from swarm_env.backends.crazyflie.links.readings import Info, Power
 from swarm_env.backends.crazyflie.piloting.drone import Drone
-from swarm_env.backends.crazyflie.poses.mocap import euler_angles
-from swarm_env.backends.crazyflie.safety.frames import tilt_problem, up_axis_problem
+from swarm_env.backends.crazyflie.poses.angles import euler_angles
+from swarm_env.backends.crazyflie.safety.frames import (
+    MOST_TILT,
+    NOTABLE_TILT,
+    tilt_error,
+    tilt_problem,
+    up_axis_problem,
+)
+from swarm_env.backends.crazyflie.safety.own_body import MOST_DELAY
 from swarm_env.backends.crazyflie.settings import FlightPlan
 from swarm_env.backends.shield.clearances import spacing
 from swarm_env.errors import BackendError
@@ -24,6 +31,8 @@ _SETTLED_VARIANCE = 0.01
 _AGREEMENT = 0.1
 _FRESH = 0.6
 _POLL = 0.05
+# Seconds. Stamps that are older than this come from a clock that counts otherwise.
+_OTHER_CLOCK = 2.0
 _REFUSALS = {
     Info.LOCKED: "it is locked; switch it off and on",
     Info.TUMBLED: "it is not upright",
@@ -130,7 +139,9 @@ def _untracked(drone: Drone, bodies: Sequence[str]) -> str | None:
 
 def _configure(drone: Drone, plan: FlightPlan) -> None:
     """Positions are already streaming, so the filter starts from them."""
-    session, tuning = drone.link.session, parameters.tuning(drone.member)
+    # What another program has left in these would change the lag that policies are told.
+    stock = parameters.STOCK_DEVIATIONS if drone.tracked else {}
+    session, tuning = drone.link.session, stock | parameters.tuning(drone.member)
     decks = session.read((*parameters.FLOW_DECKS, *parameters.POSITIONING_DECKS))
     fitted = {name for name, value in decks.items() if value}
     if fitted and fitted <= set(parameters.FLOW_DECKS) and not drone.tracked:
@@ -186,14 +197,29 @@ def _estimate_problem(drone: Drone, now: float) -> str | None:
 
 def _place_problem(drone: Drone, plan: FlightPlan) -> str | None:
     (x, y, z), low, high = drone.link.state.position, plan.arena.low, plan.arena.high
-    margin, pose = plan.settings.fence_margin, drone.pose()
+    margin = plan.settings.fence_margin
     inside = low[0] + margin <= x <= high[0] - margin and low[1] + margin <= y <= high[1] - margin
     if not inside or z > high[2] - margin - 0.3:
         return (
             f"it stands at ({x:.2f}, {y:.2f}, {z:.2f}), which is not {margin:g} m inside the arena, "
             f"{list(low)} to {list(high)}, with room to climb"
         )
-    return tilt_problem(pose.orientation) if pose and pose.orientation else None
+    return _pose_problem(drone)
+
+
+def _pose_problem(drone: Drone) -> str | None:
+    if (pose := drone.pose()) is None:
+        return None
+    if pose.age is not None and MOST_DELAY < pose.age < _OTHER_CLOCK:
+        drone.notify(
+            f"by their time stamps its poses are {pose.age:.2f} s late, unless the clocks differ by that"
+        )
+    if pose.orientation is None:
+        return None
+    error = tilt_error(pose.orientation, (*drone.link.health.lean, drone.link.state.lift))
+    if NOTABLE_TILT < error <= MOST_TILT:
+        drone.notify(tilt_problem(error))
+    return tilt_problem(error) if error > MOST_TILT else None
 
 
 def _crowding(drones: Sequence[Drone], least: float) -> list[str]:

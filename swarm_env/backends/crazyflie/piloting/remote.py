@@ -3,6 +3,7 @@
 import contextlib
 import os
 import signal
+import sys
 import time
 from collections.abc import Callable
 from typing import Any
@@ -85,7 +86,7 @@ class RemotePilot:
     def _greet(self, plan: FlightPlan) -> None:
         mocap, timeout = plan.settings.mocap, plan.settings.connect_timeout
         try:
-            greeting = {"plan": plan.model_dump(), "parent": self._owner}
+            greeting = {"plan": plan.model_dump(), "parent": self._owner, "path": list(map(str, sys.path))}
             problem = self._child.ask(greeting, _START_LIMIT + timeout)
         except OSError:
             self._child.end(patience=1.0)
@@ -93,7 +94,7 @@ class RemotePilot:
                 raise BackendError("the pilot's process did not start") from None
             problem = f"no frame came in {timeout:g} s"
         if problem is not None and mocap is not None:
-            where = f" at {mocap.hostname}" if mocap.hostname else ""
+            where = f" at {place}" if (place := mocap.hostname or mocap.topic) else ""
             raise BackendError(f"cannot use {mocap.type} motion capture{where}: {problem}")
 
     def _lost(self) -> BackendError:

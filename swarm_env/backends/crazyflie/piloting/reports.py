@@ -19,6 +19,8 @@ class DroneReport(BaseModel):
     """Seconds from the last step's tick until cflib had taken its setpoint."""
     correction: float
     """Metres by which the safety layer moved its last setpoint."""
+    single_marker: bool
+    """Whether motion capture sees it, and gives no orientation."""
     fault: str | None
     """Why it was given up."""
     notices: list[str]

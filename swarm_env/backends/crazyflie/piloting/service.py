@@ -18,15 +18,19 @@ from typing import Any, NoReturn
 
 from swarm_env.backends.crazyflie.fleets.radios import STREAM_RATE
 from swarm_env.backends.crazyflie.links.transport import init_cflib
-from swarm_env.backends.crazyflie.piloting.channel import Channel
+from swarm_env.backends.crazyflie.piloting.channel import Channel, import_whole_package
 from swarm_env.backends.crazyflie.piloting.drone import AIRBORNE, STEERED, Phase
 from swarm_env.backends.crazyflie.piloting.fleet_shield import FleetShield
 from swarm_env.backends.crazyflie.piloting.pilot import Pilot
-from swarm_env.backends.crazyflie.poses.mocap import Tracker
+from swarm_env.backends.crazyflie.poses.mocap_settings import MOCAP_TYPES
+from swarm_env.backends.crazyflie.poses.sources import find_source
+from swarm_env.backends.crazyflie.poses.tracker import Tracker
 from swarm_env.backends.crazyflie.settings import FlightPlan
 
 # Launchers such as `uv run` pass on a Ctrl-C that the terminal has already delivered.
 _SAME_INTERRUPT = 0.1
+# Seconds in which every body that is in sight has been heard of.
+_GATHERING_TIME = 1.0
 
 
 class Service:
@@ -114,14 +118,21 @@ def _tell(text: str) -> None:
 
 def _connect_mocap(plan: FlightPlan) -> Tracker | None:
     """Vicon's client retries without limit while it holds the GIL, so only the kernel's alarm can end it."""
-    if plan.settings.mocap is None:
+    mocap, timeout = plan.settings.mocap, plan.settings.connect_timeout
+    if mocap is None:
         return None
+    if mocap.type not in MOCAP_TYPES:
+        import_whole_package()
+    names = [member.name for member, feed in zip(plan.members, plan.feeds, strict=True) if feed.rate]
+    connect, tracker = find_source(mocap, names, timeout), Tracker()
     signal.signal(signal.SIGALRM, signal.SIG_DFL)
-    signal.setitimer(signal.ITIMER_REAL, plan.settings.connect_timeout)
+    signal.setitimer(signal.ITIMER_REAL, timeout)
     try:
-        return Tracker(plan.settings.mocap)
+        tracker.follow(connect())
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0.0)
+    tracker.await_bodies(names, _GATHERING_TIME)
+    return tracker
 
 
 def abandon(pilot: Pilot) -> None:
@@ -143,6 +154,7 @@ def main() -> NoReturn:
     try:
         request = channel.receive()
         plan = FlightPlan.model_validate(request["plan"])
+        sys.path += [folder for folder in request["path"] if folder not in sys.path]  # for a source of poses
         FleetShield(plan)  # loads its kernels while the parent still expects to wait
         init_cflib(member.uri for member in plan.members)
         gc.freeze()  # a sweep over all of Numba's objects would hold up a tick
@@ -150,7 +162,7 @@ def main() -> NoReturn:
         try:
             tracker, problem = _connect_mocap(plan), None
         except Exception as error:
-            tracker, problem = None, str(error)
+            tracker, problem = None, str(error) or type(error).__name__
         channel.send({"id": request["id"], "answer": problem})
         if problem is None:
             pilot = Pilot(plan, tracker)

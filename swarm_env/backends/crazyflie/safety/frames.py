@@ -3,16 +3,18 @@
 import math
 from collections.abc import Sequence
 
-from swarm_env.backends.crazyflie.poses.mocap import euler_angles
+from swarm_env.backends.crazyflie.poses.angles import euler_angles
 from swarm_env.backends.crazyflie.safety.heading import Turn
 from swarm_env.support.arrays import Vector
 
+NOTABLE_TILT, MOST_TILT = 1.8, 2.5
+"""Degrees of `tilt_error` that bring a warning, and that forbid take-off."""
 # Metres above the floor: where the origin of a drone's rigid body rests, and where it may seem to rest in a
 # room that is badly calibrated.
 _RESTING, _ON_THE_FLOOR = (0.004, 0.04), (-0.03, 0.1)
 _ONE_PLANE, _TWO_PLANES = 0.06, 0.15
 # Degrees.
-_MOST_TILT_AT_REST, _MOST_TILT_IN_FLIGHT, _MOST_YAW = 20.0, 45.0, 30.0
+_MOST_TILT_IN_FLIGHT, _MOST_YAW = 45.0, 30.0
 # Degrees of standard error. Under it, the rounding of a heading hides its doubt.
 _NOTABLE_DOUBT = 3.0
 _Y_UP_REMEDY = "Have it stream z up; in OptiTrack's Motive that is the setting Up Axis"
@@ -34,13 +36,30 @@ def up_axis_problem(positions: Sequence[Vector]) -> str | None:
     )
 
 
-def tilt_problem(orientation: Sequence[float]) -> str | None:
-    """Of the rigid body of a drone whose own sensors say that it is upright."""
-    if (tilt := _tilt(orientation)) < _MOST_TILT_AT_REST:
-        return None
+def astray_on_the_floor(x: float, y: float, z: float) -> str:
+    if y > 2.0 * max(abs(x), abs(z)):
+        return "it was seen to move along y when it should have risen. Is y up in motion capture? z must be."
+    if -z > max(abs(x), abs(y)):
+        return "it was seen to sink when it should have risen. Its positions must be in a frame with z up."
+    return "it slid, and did not rise. Check its propellers, and that z is up in its positions."
+
+
+def tilt_error(orientation: Sequence[float], force: Vector) -> float:
+    """Degrees between where a rigid body has up, and where its drone's accelerometer has it at rest."""
+    x, y, z, w = orientation
+    up = (2.0 * (x * z - w * y), 2.0 * (y * z + w * x), w * w - x * x - y * y + z * z)
+    cosine = sum(a * b for a, b in zip(up, force, strict=True)) / (
+        math.hypot(*up) * math.hypot(*force) + 1e-12
+    )
+    return math.degrees(math.acos(min(max(cosine, -1.0), 1.0)))
+
+
+def tilt_problem(error: float) -> str:
+    frame = f" Or motion capture has y up. {_Y_UP_REMEDY}." if error > _MOST_TILT_IN_FLIGHT else ""
     return (
-        f"its rigid body is tilted by {tilt:.0f}°, although the drone is upright. Define it anew while the "
-        f"drone stands level and faces +x. Or motion capture has y up. {_Y_UP_REMEDY}."
+        f"its rigid body is tilted by {error:.0f}° against the drone's own sensors, which pushes it "
+        "0.1 m aside for each degree. Define the body anew while the drone stands level and faces +x, or "
+        f"set mocap.orientation to false.{frame}"
     )
 
 

@@ -7,11 +7,15 @@ import numpy as np
 
 from swarm_env.backends.crazyflie.fleets.fleet import Member
 from swarm_env.backends.crazyflie.links.readings import Health, Power, State
-from swarm_env.backends.crazyflie.poses.mocap import Pose
+from swarm_env.backends.crazyflie.poses.tracker import Pose
 from swarm_env.backends.crazyflie.safety.frames import heading_problem
 from swarm_env.backends.crazyflie.safety.heading import UNMEASURED, measure_turn
 from swarm_env.backends.crazyflie.settings import FlightPlan
 
+# Seconds. The voltage dips with every burst of thrust, and the firmware too waits so long.
+_LOW_TIME = 5.0
+# Volts per cell under `landing_voltage`, which by default makes the firmware's critical 3 V, and seconds.
+_FLAT_MARGIN, _FLAT_TIME = 0.2, 1.0
 _LOST_AGREEMENT = 0.5
 # m². A filter that gets no positions passes the first after about 0.9 s. Noisy positions set a higher bar.
 _LOST_VARIANCE, _LOST_VARIANCE_RATIO = 0.0005, 10.0
@@ -48,14 +52,14 @@ class Hazards:
 
     def battery(self, now: float, health: Health) -> str | None:
         cells = max(1, round(self._member.voltage_critical / 3.7))
-        # The voltage dips with every burst of thrust.
-        flat = self.lasts("flat", health.voltage < cells * self._plan.settings.landing_voltage, now, 1.0)
-        return f"its battery is low: {health.voltage:.2f} V" if flat or health.power >= Power.LOW else None
+        lowest = cells * self._plan.settings.landing_voltage
+        low = self.lasts("low", health.voltage < lowest, now, _LOW_TIME)
+        flat = self.lasts("flat", health.voltage < lowest - cells * _FLAT_MARGIN, now, _FLAT_TIME)
+        landing = low or flat or health.power >= Power.LOW
+        return f"its battery is low: {health.voltage:.2f} V" if landing else None
 
     def position(self, now: float, state: State, health: Health, pose: Pose | None) -> str | None:
         position, arena = state.position, self._plan.arena
-        if pose and now - pose.seen > self._plan.settings.mocap_timeout:
-            return f"motion capture has had no new pose of it for {now - pose.seen:.1f} s"
         astray = pose is not None and math.dist(pose.position, position) > _LOST_AGREEMENT
         if self.lasts("astray", astray and now - state.time < _GAP, now, 0.5):
             return "its position estimate disagrees with motion capture"

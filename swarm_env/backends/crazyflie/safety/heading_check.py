@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from swarm_env.backends.crazyflie.links.readings import State
-from swarm_env.backends.crazyflie.safety.frames import heading_problem
+from swarm_env.backends.crazyflie.safety.frames import astray_on_the_floor, heading_problem
 from swarm_env.backends.crazyflie.safety.heading import UNMEASURED, Turn, measure_turn
 from swarm_env.support.arrays import Vector
 
@@ -14,6 +14,10 @@ MOST_TURN = 22.0
 """Degrees. On positions alone the stock firmware hovers with its heading 15° off, and not with 30°."""
 _NOTABLE_TURN = 10.0
 _LIFTED = 0.04
+# m/s up and down, and the metres at which the height loop asks for its top speed.
+_RISE_RATE, _EASING_RATE, _MOST_URGE = 0.5, 0.3, 0.55
+# Seconds by which the setpoint is ahead, so that the first one already lifts.
+_TICK = 0.1
 # Seconds before the first sway. An acceleration that lasts throughout cannot be told from wind.
 _STILL_TIME = 0.35
 # Metres along x, and seconds. The first sway tilts a drone by 4°. Noisy positions need wider ones.
@@ -21,6 +25,8 @@ _FIRST_SWAY, _FIRST_TIME, _WIDE_SWAY, _WIDE_TIME = 0.08, 0.6, 0.12, 1.0
 # After so many seconds of swaying, a measurement with this standard error in degrees is taken as it is.
 _GOOD_ENOUGH = ((1.2, 3.0), (5.0, 9.0))
 _TIME_LIMIT = 12.0
+# Seconds. A drone that stays down is at full thrust after half of this.
+_LIFT_OFF_LIMIT = 2.0
 # Metres from the stand: too far for stirred air to deceive the measurement; to go on; and on the floor.
 _CLEAR_STRAY, _MOST_STRAY, _MOST_SLIDE = 0.12, 0.3, 0.15
 # m/s, which is half as much again as the wide sway asks for.
@@ -34,7 +40,7 @@ class HeadingCheck:
         self.turn = UNMEASURED
         """The best measurement so far."""
         self._stand, self._yaw, self._began, self._from_rigid_body = stand, yaw, now, from_rigid_body
-        self._swaying_since = math.inf
+        self._swaying_since, self._urged_until = math.inf, now
         self._problem: str | None = None
 
     @property
@@ -45,6 +51,12 @@ class HeadingCheck:
             return f"it flies, but {wrong}" if self.turn.exceeds(_NOTABLE_TURN) else None
         named = abs(self.turn.angle) - self.turn.uncertainty > _NOTABLE_TURN
         return wrong if named and self.failed else self._problem
+
+    def height(self, now: float) -> float:
+        """Metres of the setpoint above the stand. It rises until the drone does, as a heavy one needs."""
+        peak = min(_RISE_RATE * (min(now, self._urged_until) - self._began + _TICK), _MOST_URGE)
+        eased = peak - _EASING_RATE * max(now - self._urged_until, 0.0)
+        return max(eased, min(_RISE_RATE * (now - self._began + _TICK), HEIGHT))
 
     def sway(self, now: float) -> float:
         """Metres to add to the setpoint's x."""
@@ -60,11 +72,13 @@ class HeadingCheck:
         x, y, z = (here - stood for here, stood in zip(position, self._stand, strict=True))
         stray, overdue = math.hypot(x, y), now - self._began > _TIME_LIMIT
         if not self.lifted:
+            # Without news of it, it may have risen already.
+            self._urged_until = min(now, states[-1].time) if states else now
             if math.hypot(stray, min(z, 0.0)) > _MOST_SLIDE and z < stray / 2.0:
-                self._fail(_astray_on_the_floor(x, y, z))
+                self._fail(astray_on_the_floor(x, y, z))
             elif z > _LIFTED:
                 self.lifted, self._swaying_since = True, now + _STILL_TIME
-            elif overdue:
+            elif now - self._began > _LIFT_OFF_LIMIT:
                 self._fail(
                     "it did not lift off. Check its propellers and its load, and that no cable holds it."
                 )
@@ -95,11 +109,3 @@ def _is_certain(turn: Turn, swayed: float, stray: float) -> bool:
     if turn.is_under(MOST_TURN):
         return swayed > _FIRST_TIME
     return turn.sound and any(swayed > time and turn.uncertainty < error for time, error in _GOOD_ENOUGH)
-
-
-def _astray_on_the_floor(x: float, y: float, z: float) -> str:
-    if y > 2.0 * max(abs(x), abs(z)):
-        return "it was seen to move along y when it should have risen. Is y up in motion capture? z must be."
-    if -z > max(abs(x), abs(y)):
-        return "it was seen to sink when it should have risen. Its positions must be in a frame with z up."
-    return "it slid, and did not rise. Check its propellers, and that z is up in its positions."

@@ -1,0 +1,44 @@
+"""A lab in a network namespace: software drones, a node that publishes their poses, and `swarm-env fly`.
+
+Its arguments are those of `fly`. DDS announces itself on every interface, so there must be only loopback.
+"""
+
+import json
+import socket
+import subprocess
+import sys
+import threading
+
+from swarm_env.backends.crazyflie.poses.sources import VirtualSource
+from swarm_env.emulator import VirtualFleet
+from swarm_env.scenarios.scenario import Scenario
+
+assert [name for _, name in socket.if_nameindex()] == ["lo"]
+
+import rclpy  # noqa: E402
+from geometry_msgs.msg import PoseStamped  # noqa: E402
+from rclpy.qos import qos_profile_sensor_data  # noqa: E402
+
+
+def publish(node, source):
+    """Single markers, with the identity for an orientation. One is best effort, and one reliable."""
+    publishers = {
+        name: node.create_publisher(PoseStamped, f"/mocap/{name}/pose", qos)
+        for name, qos in zip(source.names, (qos_profile_sensor_data, 1), strict=True)
+    }
+    while True:
+        for name, position, *_ in source.read():
+            message = PoseStamped()
+            message.header.frame_id, message.header.stamp = "world", node.get_clock().now().to_msg()
+            message.pose.position.x, message.pose.position.y, message.pose.position.z = position
+            publishers[name].publish(message)
+
+
+with VirtualFleet(Scenario.load("paper-flight", drones=2), mocap=True) as drones:
+    options = drones.backend_options
+    rclpy.init()
+    source = VirtualSource(list(options["fleet"]), options["mocap"]["hostname"])
+    threading.Thread(target=publish, args=(rclpy.create_node("tracker"), source), daemon=True).start()
+    fly = [sys.executable, "-m", "swarm_env", "fly", "--set=drones=2", "--yes", "--mocap=ros2", *sys.argv[1:]]
+    code = subprocess.run([*fly, "--fleet", ",".join(options["fleet"].values())]).returncode
+    print(json.dumps({"code": code, "outcomes": [each.outcome for each in drones.histories()]}), flush=True)
