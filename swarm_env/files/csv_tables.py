@@ -18,24 +18,19 @@ _NUMBER = re.compile(r"\s*[-+]?\d")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
-def read_columns(
-    path: Path, layouts: Sequence[Sequence[str]], *, others: bool = False, drop_cut_row: bool = False
-) -> dict[str, Floats]:
-    """The columns of the first of `layouts` that the file's header has in full, by lower-case name.
+def read_columns(path: Path, layout: Sequence[str], *, drop_cut_row: bool = False) -> dict[str, Floats]:
+    """The columns of a table that we wrote ourselves, by lower-case name. Others go through `point_files`.
 
-    This is for the tables that we write ourselves. Those of others go through `point_files`.
-
-    An empty cell in one of them is an error. With `others`, further columns of numbers come too, with NaN
-    for an empty cell. `drop_cut_row` is for a file whose writer may have been killed: a last row that may
-    have been cut is left out.
+    An empty cell is an error in those of `layout`, and NaN in any further column of numbers. `drop_cut_row`
+    is for a file whose writer may have been killed: a last row that may have been cut is left out.
     """
     lines = read_text(path).split("\n")
     if drop_cut_row and not ends_whole(lines):
         lines.pop()
         if not lines:
             raise FormatError(f"{path} was cut off before its first row")
-    start, delimiter, header, layout = _find_header(path, lines, layouts)
-    wanted = {name: index for index, name in enumerate(header) if name in layout or (others and name)}
+    start, delimiter, header = _find_header(path, lines, layout)
+    wanted = {name: index for index, name in enumerate(header) if name}
     table = plain_table(lines[start + 1 :], delimiter, len(header))
     if table is not None and all(np.isfinite(table[:, wanted[name]]).all() for name in layout):
         return {name: table[:, index].copy() for name, index in wanted.items()}
@@ -101,23 +96,19 @@ def rows_of(path: Path, lines: list[str], start: int, delimiter: str) -> Iterato
         raise FormatError(f"{path}, line {start + reader.line_num}: {error}") from None
 
 
-def _find_header(
-    path: Path, lines: list[str], layouts: Sequence[Sequence[str]]
-) -> tuple[int, str, list[str], Sequence[str]]:
-    missing = list(layouts[0])
+def _find_header(path: Path, lines: list[str], layout: Sequence[str]) -> tuple[int, str, list[str]]:
+    missing = list(layout)
     for start, line in enumerate(lines[:_HEADER_WITHIN]):
         for delimiter in _DELIMITERS:
             header = [
                 cell.strip().strip('"').strip().lower().replace(" ", "_") for cell in line.split(delimiter)
             ]
-            for layout in layouts:
-                absent = [name for name in layout if name not in header]
-                twice = [name for name in layout if header.count(name) > 1]
-                if not absent and twice:
-                    raise FormatError(f"{path}, line {start + 1}: the column {twice[0]} is there twice")
-                if not absent:
-                    return start, delimiter, header, layout
+            if absent := [name for name in layout if name not in header]:
                 missing = min(missing, absent, key=len)
+                continue
+            for twice in (name for name in layout if header.count(name) > 1):
+                raise FormatError(f"{path}, line {start + 1}: the column {twice} is there twice")
+            return start, delimiter, header
     raise FormatError(f"{path} has no column named {', '.join(missing)}")
 
 

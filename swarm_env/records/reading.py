@@ -142,7 +142,7 @@ def _read_header(folder: Path) -> schema.Header:
 def _read_samples(path: Path, scenario: Scenario, complete: bool) -> dict[str, Floats]:
     """Every column as (samples, drones), whatever the order of the rows."""
     heard = schema.heard_columns(scenario)
-    columns = read_columns(path, [(*schema.COLUMNS, *heard)], others=True, drop_cut_row=not complete)
+    columns = read_columns(path, (*schema.COLUMNS, *heard), drop_cut_row=not complete)
     drones, time = scenario.roster_size, columns["time"]
     step = np.rint(time / scenario.dt)
     checks = {
