@@ -223,6 +223,14 @@ def test_a_policy_that_knows_only_phases_names_flock_at_a_crossing(policy):
     assert all("flock" in each for each in messages)
 
 
+@pytest.mark.filterwarnings("ignore:.*crosses itself")
+def test_flock_succeeds_on_a_flat_eight_when_odd_and_gives_way_when_even():
+    keys = {"start": ROOM, "faults": {"delay": 0.2, "loss": 0.2}}
+    odd, even = (evaluate("flock", on_eight(drones, **keys), "quadrotor", range(3)) for drones in (5, 4))
+    assert all(each.success for each in odd)
+    assert all(each.collisions == each.crashes == 0 and each.rate > 0.9 for each in even)
+
+
 def test_starts_and_newcomers_appear_beside_their_own_lane():
     base = Scenario.load(
         "survey", start={"offset": 0.9, "join_offset": 0.9}, events=[{"time": 0.1, "join": 1}]

@@ -5,7 +5,7 @@ import typer
 
 from swarm_benchmarks.results import write_results
 from swarm_benchmarks.studies import loop_suite
-from swarm_env import make_policy
+from swarm_env import Scenario, make_policy
 from swarm_env.cli.output import print_table, progress
 
 
@@ -26,7 +26,7 @@ def command(
     policies = policy or ["robust"]
     # A mistyped name must not cost the flights of those before it.
     for name in policies:
-        make_policy(name, "patrol", loop_suite.BACKEND)
+        make_policy(name, Scenario.load("patrol", radio={}), loop_suite.BACKEND)
     cases, rows = loop_suite.cases(seeds), []
     with progress("loops", len(cases) * len(policies)) as advance:
         for name in policies:

@@ -24,7 +24,7 @@ SWARM_SIZES = (4, 5, 6)
 _LARGER_SIZES, _BAD_LINK = range(4, 13), {"delay": 0.2, "loss": 0.2}
 _SPEED = 0.5  # m/s
 _TIGHTEST_BEND = 0.3  # m
-_SEEDS_FOR_A_RANDOM_LOOP, _SEEDS_FOR_A_RACE_TRACK = 5, 6
+_SEEDS_FOR_A_RANDOM_LOOP, _SEEDS_FOR_A_RACE_TRACK = 5, 9
 # Metres: the starts' box reaches this far beyond the loop, between these heights; their least distance.
 _MARGIN, _LOWEST, _HIGHEST, _SEPARATION = 1.0, 0.5, 1.5, 0.7
 
@@ -76,12 +76,16 @@ def trefoil() -> Floats:
 
 
 def race_track(rng: np.random.Generator) -> Floats:
-    """A lobed ring, swirled until it winds around no axis. Its parts stay 1 m apart."""
-    t = around(48)
+    """A rough spline along a loop that was grown on a grid. It winds around no axis, and stays 1 m apart."""
     while True:
-        lobes = sum(rng.uniform(0, 0.9 / n) * np.sin(n * t + rng.uniform(0, math.tau)) for n in (2, 3, 4))
-        reach, turned = 3.0 * (1.0 + lobes), t + rng.uniform(-1.3, 1.3) * lobes
-        track = points(reach * np.cos(turned), reach * np.sin(turned), 1.2)[:: rng.choice([-1, 1])]
+        grid, size = [0j, 1 + 0j, 1 + 1j, 1j], 2 * int(rng.integers(8, 11))
+        while len(grid) < size:
+            k = int(rng.integers(len(grid)))
+            pushed = [corner - 1j * (grid[k] - grid[k - 1]) for corner in (grid[k - 1], grid[k])]
+            grid[k:k] = [] if set(pushed) & set(grid) else pushed
+        middles = 0.75 * (np.roll(grid, 1) + grid - 2 * np.mean(grid)) * np.exp(1j * rng.uniform(0, math.tau))
+        track = points(middles.real, middles.imag, 1.2) + rng.uniform(-0.15, 0.15, (size, 3)) * [1, 1, 0]
+        track = track[:: rng.choice([-1, 1])]
         if Spline(track).tightest.radius >= _TIGHTEST_BEND:
             curve = Curve(waypoints=tuple(map(tuple, track)))
             if has_followed_phase(curve) and not crossings(curve, 1.0):
@@ -138,7 +142,7 @@ def fly(policy: str, flights: Sequence[tuple[Scenario, range]]) -> dict[str, Any
         warnings.simplefilter("ignore", ScenarioWarning)
         for scenario, seeds in flights:
             try:
-                make_policy(policy, scenario, BACKEND)
+                make_policy(policy, Scenario.load(scenario, radio={}), BACKEND)
             except ScenarioError:
                 refused += len(seeds)
             else:
@@ -192,7 +196,7 @@ def summary(results: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]:
             else f"{row['successes']:,}{collided}{_refusals(row)}"
         )
         rows.setdefault(row["loop"], [row["loop"], f"{row['episodes']:,}"]).append(cell)
-    policies = dict.fromkeys(f"`{row['policy']}`" for row in results["rows"])
+    policies = dict.fromkeys(row["policy"] for row in results["rows"])
     return ["Loop", "Episodes", *policies], list(rows.values())
 
 
