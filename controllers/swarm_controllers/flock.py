@@ -43,7 +43,7 @@ class Tuning(NamedTuple):
     astray: float = 0.5  #: m from its place at which a drone counts as wholly astray.
     astray_margin: float = 0.15  #: m more around such a drone, whose path is harder to foresee.
     softness: float = 0.5  #: How hard that margin pushes. At 1, it blows a tight grid apart.
-    reaction: float = 0.25  #: s in which a drone may use up its room. Less leaves no time to brake.
+    reaction: float = 0.25  #: s in which a drone may use up its room. Less, or under 3 steps, is too late.
     lag_share: float = 0.5  #: Of the vehicle's lag, which is added to that.
     courtesy: float = 0.2  #: The weight of a drone in its place, beside 1.2 astray: it is hardly disturbed.
     sidestep: float = 0.3  #: The share of denied speed that goes to the right, so that two can pass.
@@ -121,7 +121,7 @@ class FlockPolicy(Policy):
             dt=context.dt,
             rate=self._tracker.rate,
             clearance=2.0 * context.safety_radius + tuning.margin,
-            reaction=max(tuning.reaction + tuning.lag_share * context.vehicle.lag, 2.0 * context.dt),
+            reaction=max(tuning.reaction + tuning.lag_share * context.vehicle.lag, 3.0 * context.dt),
             top_speed=float(self._tracker.top_speed),
             top_acceleration=float(self._tracker.top_acceleration),
             per_axis=context.vehicle.limits_per_axis,
@@ -241,7 +241,9 @@ def _space(known: _Known, time: float, me: Record, own_id: float, news: Array, r
                 ahead, behind = ahead + leads, behind + (not leads)
     too_few = reach < known.range and (reach < 2.0 * known.clearance or (me.lapping and ahead * behind == 0))
     me.cramped = max(0.0, me.cramped + (known.dt if too_few else -known.dt))
-    return float(known.tuning.spacing_gain * push / (ahead + behind + 1))
+    # Through narrow windows a ring evens out slowly, so they push harder.
+    gain = min(known.tuning.spacing_gain * math.pi / max(window, 1e-9), 1.0 / known.reaction)
+    return float(gain * push / (ahead + behind + 1))
 
 
 @njit(cache=True)
@@ -295,7 +297,8 @@ def _move(known: _Known, time: float, me: Record, hurry: float, caution: float, 
     me.place = (me.place + dt * (0.5 * (rate + next_rate) + hurry)) % math.tau
     next_place, next_tangent = _on_curve(known, me.place)
     me.age += dt
-    homing = _plus(_plus(_ZERO, hurry, next_tangent), tuning.homing_gain, _minus(place, reference))
+    gain = min(tuning.homing_gain, 1.0 / known.reaction)
+    homing = _plus(_plus(_ZERO, hurry, next_tangent), gain, _minus(place, reference))
     carried = _plus(travel, next_rate, next_tangent)
     wanted = _plus(carried, min(me.age / tuning.waking, 1.0), _limited(known, homing, caution))
     reserve = (1.0 - tuning.homing_share) * max(known.top_speed - _size(known, carried), 0.0)

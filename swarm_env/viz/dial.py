@@ -17,6 +17,7 @@ EVEN, UNEVEN = "#cfdcf5", "#f9cd8b"
 
 _INNER, _EVEN_HEIGHT, _TALLEST = 1.1, 0.28, 1.9
 _MOST_LABELS = 8
+_POINTS_PER_RADIAN = 15
 
 
 class Dial:
@@ -52,7 +53,7 @@ class Dial:
         phase, gap, count = phase[flying], gap[flying], max(int(flying.sum()), 1)
         share = gap * count / math.tau
         inset = np.minimum(0.025, 0.12 * gap) * (count <= 200)
-        along = np.linspace(inset, gap - inset, max(3, 96 // count), axis=1)
+        along = np.linspace(inset, gap - inset, 3 + int(_POINTS_PER_RADIAN * gap.max(initial=0.0)), axis=1)
         arcs = _on_circle(phase[:, None] + direction * along)
         outer = _INNER + _EVEN_HEIGHT * np.minimum(share, _TALLEST)
         self._bars.set_verts(list(np.hstack([_INNER * arcs, outer[:, None, None] * arcs[:, ::-1]])))
