@@ -106,7 +106,7 @@ class Vehicle(Table):
     """s, one over the bandwidth with which the onboard estimate follows positions alone.
 
     It stands for the quality of the fixes: 0.36 for 50 a second at the firmware's default
-    `locSrv.extPosStdDev` of 1 cm, 0.33 for 100, and 0.26 with that parameter at 1 mm. `swarm-env check`
+    `locSrv.extPosStdDev` of 1 cm, 0.26 with that parameter at 1 mm, and 0.28 for a deck. `swarm-env check`
     gives it for a fleet. Software drones ignore it, since they run the filter itself.
     """
 

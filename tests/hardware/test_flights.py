@@ -281,7 +281,7 @@ def learned_by_poses(folder):
 
 @flight
 def learned_by_a_deck(folder):
-    vehicle = {"located_by": "positions", "estimator_lag": 0.33}
+    vehicle = {"located_by": "positions", "estimator_lag": 0.28}
     return fly_with_faults(
         folder, Scenario.load("paper-flight", duration=15, vehicle=vehicle), [], policy="mappo"
     )
@@ -298,7 +298,7 @@ def test_a_shipped_learned_policy_flies(flown, learned_flight):
 
 def test_reset_warns_when_the_scenario_has_the_drones_located_otherwise(flown):
     assert (
-        'Set vehicle.located_by = "positions" and vehicle.estimator_lag = 0.33' in flown(packet_loss).messages
+        'Set vehicle.located_by = "positions" and vehicle.estimator_lag = 0.28' in flown(packet_loss).messages
     )
 
 

@@ -18,8 +18,9 @@ from swarm_env.backends.quadrotor.estimator import TILT_NOISE, VELOCITY_NOISE, g
 from swarm_env.scenarios.vehicle import GRAVITY, Vehicle
 from swarm_env.support.arrays import Floats
 
-# Fixes a second from a deck, which the filter trusts as it does stock positions.
-_DECK_RATE = 100.0
+# With this, `quadrotor` flies a 1 m circle at 0.8 rad/s as Bitcraze's firmware did on a deck: 0.53 s late and
+# 1.05 m wide.
+_DECK = ("positions", 0.28)
 # The firmware lets no variance of its estimate fall below this, which blunts a filter that trusts its fixes.
 _LEAST_VARIANCE = 1e-6
 _SETTLING_TIME, _PREDICTION_RATE = 10.0, 100.0
@@ -102,8 +103,10 @@ def locate(members: Sequence[Member], feeds: Sequence[Feed], vehicle: Vehicle) -
 
 def _vehicle_of(member: Member, feed: Feed, vehicle: Vehicle) -> Vehicle:
     """A lag that the user has chosen for this way of being located may come from a fit, and stands."""
-    position, angle = _deviations(member) if feed.rate else STOCK_DEVIATIONS.values()
-    way, estimator_lag = _likest(position, angle if feed.orientation else None, feed.rate or _DECK_RATE)
+    position, angle = _deviations(member)
+    way, estimator_lag = (
+        _likest(position, angle if feed.orientation else None, feed.rate) if feed.rate else _DECK
+    )
     stands = (
         "estimator_lag" in vehicle.keys_with({}) or abs(estimator_lag - vehicle.estimator_lag) < _SAME_LAG
     )
