@@ -21,6 +21,7 @@ from swarm_env.emulator.services import PARAMETER_CONTENTS
 from swarm_env.episodes import record, warm_up
 from swarm_env.errors import BackendError, InputError
 from swarm_env.policies import make_policy
+from swarm_env.policies.making import policy_for
 from swarm_env.records.schema import HEADER_FILE
 from swarm_env.records.writing import RunWriter, check_free
 from swarm_env.scenarios.scenario import Scenario
@@ -57,8 +58,8 @@ class Flight:
     """`fly` and `rehearse` return the exit code."""
 
     def __init__(self, scenario: Scenario, policy: str, seed: int, folder: Path, as_json: bool) -> None:
-        self._scenario, self._policy_name, self._seed, self._as_json = scenario, policy, seed, as_json
-        self._policy = make_policy(policy, scenario, BACKEND)
+        self._policy_name, self._seed, self._as_json = policy, seed, as_json
+        self._policy, self._scenario = policy_for(policy, scenario, BACKEND)
         self._folder, self._told_lag = folder, lag(scenario.vehicle)
         check_free(self._folder)
 

@@ -86,14 +86,14 @@ def fly_with_faults(folder, scenario, faults, mocap=False, policy="paper", **opt
         record(task, make_policy(policy, scenario, "crazyflie"), 0, writer)
         faults = [drone.fault for drone in task.backend.report.drones]
         notices = [drone.notices for drone in task.backend.report.drones]
-        said = " ".join(task.backend._said) + " overloaded" * (room.longest_stall > 0.4)
+        said = "\n".join(task.backend._said) + "\nthe room was overloaded" * (room.longest_stall > 0.4)
         return aftermath(room, run=load_run(folder / "run"), faults=faults, notices=notices, messages=said)
 
 
 def unstarved(result):
     """A flight that the computer starved says nothing of how well a policy flies."""
-    if "overloaded" in result.messages:
-        pytest.skip(f"this computer starved the flight: {result.messages[-300:]}")
+    if said := [line for line in result.messages.splitlines() if "overloaded" in line]:
+        pytest.skip(f"this computer starved the flight: {said[0]}")
     return result
 
 
