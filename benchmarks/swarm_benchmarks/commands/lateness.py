@@ -6,10 +6,11 @@ import numpy as np
 import typer
 
 from swarm_benchmarks.results import hardware, write_results
-from swarm_env import Scenario, load_run, make_policy
+from swarm_env import Scenario, load_run
 from swarm_env.cli import options
 from swarm_env.cli.output import print_table, progress
 from swarm_env.episodes import record
+from swarm_env.policies.making import policy_for
 from swarm_env.records.writing import RunWriter
 from swarm_env.task.core import Task
 
@@ -33,7 +34,7 @@ def command(
     from swarm_env.emulator import VirtualFleet
 
     scenario = _ring(drones, seconds)
-    controller = make_policy(policy, scenario, "crazyflie")
+    controller, scenario = policy_for(policy, scenario, "crazyflie")
     with tempfile.TemporaryDirectory() as folder, VirtualFleet(scenario, mocap=mocap) as fleet:
         task = Task(scenario, "crazyflie", backend_options={**fleet.backend_options, "arm": True})
         writer = RunWriter(Path(folder), scenario, policy, "crazyflie", 0)
