@@ -47,6 +47,7 @@ class Tuning(NamedTuple):
     lag_share: float = 0.5  #: Of the vehicle's lag, which is added to that.
     courtesy: float = 0.2  #: The weight of a drone in its place, beside 1.2 astray: it is hardly disturbed.
     sidestep: float = 0.3  #: The share of denied speed that goes to the right, so that two can pass.
+    overpass: float = 2.0  #: The same upward, at a crossing. At 1, 13 drones on an eight lose their gaps.
     downwash: float = 0.75  #: m under and over others that a drone astray avoids. The push has halved there.
     wall: float = 0.3  #: m from the floor and the walls, unless the curve is nearer.
     sweeps: float = 6  #: How often the rules are gone through. One may undo another.
@@ -54,14 +55,15 @@ class Tuning(NamedTuple):
 
 _SAMPLES, _WINDOWS = 2048, 128  # of a lap, for the curve and for how far a window reaches
 
-_WORDS: list[Any] = [
+_TOLD: list[Any] = [
     ("position", "f8", 3),
     ("drift", "f8", 3),  # velocity, less that of a place at the ring's rate
     ("place", "f8"),
+    ("id", "f8"),
 ]
 _DRONE = np.dtype(
     [
-        *_WORDS,
+        *_TOLD,
         ("reference", "f8", 3),  # the point that the vehicle follows
         ("velocity", "f8", 3),
         ("offset", "f8", 3),  # of the vehicle from it, smoothed
@@ -71,7 +73,7 @@ _DRONE = np.dtype(
         ("cramped", "f8"),  # s for which its table has been too small
     ]
 )
-_NEWS = np.dtype([*_WORDS, ("age", "f8"), ("id", "f8"), ("listed", "f8")])
+_NEWS = np.dtype([*_TOLD, ("age", "f8"), ("listed", "f8")])
 _ZERO = (0.0, 0.0, 0.0)
 _MEASURED, _SAID = columns.SLOT_POSITION.start, columns.SLOT_WORDS.start
 
@@ -165,14 +167,14 @@ def _fly(
     known: _Known, time: float, seen: Array, tables: Array, anew: Array, memory: Array, news: Array
 ) -> None:
     """One step of each drone, from its own row alone."""
-    rules = np.zeros((2 * news.shape[1], 4))
+    rules = np.zeros((2 * news.shape[1], 5))
     for row, me in enumerate(memory):
         if not seen[row, columns.ACTIVE] > 0.5:
             me.age = 0.0
         elif np.isfinite(seen[row, : columns.SIZE].sum()):
             _locate(known, time, me, seen[row], anew[row])
             reach = _listen(known, time, me, tables[row], news[row])
-            hurry = _space(known, time, me, seen[row, known.id_column], news[row], reach)
+            hurry = _space(known, time, me, news[row], reach)
             count, caution = _keep_clear(known, time, me, news[row], rules)
             _move(known, time, me, hurry, caution, rules[:count])
 
@@ -181,7 +183,7 @@ def _fly(
 def _locate(known: _Known, time: float, me: Record, seen: Array, anew: bool) -> None:
     """Bring the drone's own position up to date. The reference stays free of noise."""
     if me.age == 0.0:
-        me.place = seen[columns.PHASE]
+        me.place, me.id = seen[columns.PHASE], seen[known.id_column]
     if anew:
         _store(me.reference, _vector(seen))
         me.velocity[:] = me.offset[:] = 0.0
@@ -223,10 +225,11 @@ def _listen(known: _Known, time: float, me: Record, table: Array, news: Array) -
 
 
 @njit(cache=True)
-def _space(known: _Known, time: float, me: Record, own_id: float, news: Array, reach: float) -> float:
+def _space(known: _Known, time: float, me: Record, news: Array, reach: float) -> float:
     """The rad/s that the place moves beyond the ring's rate: each place within a window pushes it away."""
     spans = known.spans[int(me.place / math.tau * _WINDOWS + 0.5) % _WINDOWS]
-    window = np.interp(reach, spans, np.linspace(0.0, math.pi, len(spans)))
+    # The spans are those of a sample nearby, so the window leaves one sample's length to spare.
+    window = np.interp(reach - spans[1], spans, np.linspace(0.0, math.pi, len(spans)))
     kept = known.timeout + known.tuning.patience * me.fade
     count, ahead, behind, push = 1, 0, 0, 0.0
     for other in news:
@@ -236,7 +239,7 @@ def _space(known: _Known, time: float, me: Record, own_id: float, news: Array, r
             gap = other.place + other.age * _rate(known, time - 0.5 * other.age) - me.place
             gap = (gap + math.pi) % math.tau - math.pi
             if abs(gap) < window:
-                leads = gap > 0.0 if abs(gap) * count > known.tuning.tie * 2.0 * window else other.id > own_id
+                leads = gap > 0.0 if abs(gap) * count > known.tuning.tie * 2.0 * window else other.id > me.id
                 push += gap - window if leads else gap + window
                 ahead, behind = ahead + leads, behind + (not leads)
     too_few = reach < known.range and (reach < 2.0 * known.clearance or (me.lapping and ahead * behind == 0))
@@ -259,7 +262,7 @@ def _foresee(known: _Known, time: float, drone: Record, age: float) -> tuple[Vec
 
 @njit(cache=True)
 def _keep_clear(known: _Known, time: float, me: Record, news: Array, rules: Array) -> tuple[int, float]:
-    """Write rules (n, b) that the velocity u must keep, as n·u ≥ b. Returns their count, and a safe speed."""
+    """Write rules (n, b, lift) for the velocity u, as n·u ≥ b. Returns their count, and a safe speed."""
     tuning, count, caution = known.tuning, 0, math.inf
     here, flow, astray = _foresee(known, time, me, 0.0)
     for other in news:
@@ -274,6 +277,10 @@ def _keep_clear(known: _Known, time: float, me: Record, news: Array, rules: Arra
         share = (astray + tuning.courtesy) / (astray + its_astray + 2.0 * tuning.courtesy)
         common = _plus(flow, share, _minus(its_flow, flow))
         velocity, beyond = _plus(its_flow, 1.0, _vector(other.drift)), max(abs(z) - tuning.downwash, 0.0)
+        # Where the curve crosses itself, one passes over the other, which costs neither its phase.
+        crossing = 1.0 - _dot(flow, its_flow) / (_length(flow) * _length(its_flow) + 1e-9)
+        over = z if abs(z) > tuning.margin else me.id - other.id
+        lift = math.copysign(tuning.overpass * min(crossing, 1.0) * (1.0 - doubt), over)
         ball = (x, y, z), known.clearance, tuning.astray_margin * doubt, True
         column = (x, y, math.copysign(beyond, z)), 0.0, 0.5 * known.clearance, doubt == 1.0
         for away, least, spare, applies in (ball, column):
@@ -283,7 +290,7 @@ def _keep_clear(known: _Known, time: float, me: Record, news: Array, rules: Arra
             # Each keeps to its share, and makes up for another that does not.
             agreed = _dot(normal, common) - (share if closing > 0.0 else 0.5) * closing
             _store(rules[count], normal)
-            rules[count, 3] = max(agreed, _dot(normal, velocity) - closing)
+            rules[count, 3], rules[count, 4] = max(agreed, _dot(normal, velocity) - closing), lift
             count += applies
     return count, caution
 
@@ -308,7 +315,8 @@ def _move(known: _Known, time: float, me: Record, hurry: float, caution: float, 
             denied = rule[3] - _dot(_vector(rule), velocity)
             if denied > 0.0:
                 velocity = _plus(velocity, denied, _vector(rule))
-                velocity = _plus(velocity, tuning.sidestep * denied * (sweep == 0), (-rule[1], rule[0], 0.0))
+                aside = -tuning.sidestep * rule[1], tuning.sidestep * rule[0], rule[4]
+                velocity = _plus(velocity, denied * (sweep == 0), aside)
         velocity = _in_room(known, _vector(me.position), velocity)
     velocity = _plus(before, 1.0, _limited(known, _minus(velocity, before), known.top_acceleration * dt))
     # The reference moves as its place does, and by the mean of its velocity relative to that.

@@ -16,8 +16,10 @@ from swarm_env.backends.crazyflie.poses.mocap_settings import Mocap
 from swarm_env.backends.crazyflie.poses.sources import missing_support
 from swarm_env.backends.crazyflie.settings import Settings
 from swarm_env.backends.shield.clearances import DOWNWASH, guarded_spacing, spacing
-from swarm_env.geometry.approach import closest_approach
+from swarm_env.geometry.describing import place_on, widening_advice
 from swarm_env.geometry.phases import phase_grid
+from swarm_env.geometry.room import crossings
+from swarm_env.scenarios.curve_doubts import curve_doubts
 from swarm_env.scenarios.roster import agent_name, most_flying
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.scenarios.vehicle import GRAVITY
@@ -40,6 +42,7 @@ def check_flight(scenario: Scenario, members: Sequence[Member] | None, settings:
     ]
     location = locate(used, plan_feeds(used, settings.mocap, scenario.vehicle, scenario.dt), scenario.vehicle)
     findings = [_room(scenario, settings.fence_margin), *_motion(scenario, location), _stacking(scenario)]
+    findings += [Finding("curve", "warning", doubt) for doubt in curve_doubts(scenario)]
     if members is not None:
         findings += [
             _fleet(scenario, members, settings.fence_margin),
@@ -105,29 +108,20 @@ def _stacking(scenario: Scenario) -> Finding:
     )
     if least >= needed:
         return _crossing(scenario, needed) or Finding("spacing", "ok", detail)
-    if curve.loop is not None:
-        where = curve.loop.spline.place(worst[3])
-        return Finding(
-            "spacing", "fails", f"{detail}. That is at {where}. Fly fewer, or widen the loop there."
-        )
-    radius = math.ceil(100.0 * curve.radius * needed / max(least, 1e-6)) / 100.0
-    return Finding("spacing", "fails", f"{detail}. Fly fewer, or raise curve.radius above {radius:g} m.")
+    advice = widening_advice(curve, worst[3], needed / max(least, 1e-6))
+    return Finding("spacing", "fails", f"{detail}. {advice}")
 
 
 def _crossing(scenario: Scenario, needed: float) -> Finding | None:
     """An even swarm may miss itself where a loop passes over itself, but one still forming may not."""
-    curve, gap = scenario.curve, math.tau / most_flying(scenario.drones, scenario.changes)
-    if curve.loop is None:
-        return None
-    nearest = closest_approach(lambda phase: curve.point(phase) / (1.0, 1.0, DOWNWASH), gap)
-    if nearest.distance >= needed:
+    if not (found := crossings(scenario.curve, needed, DOWNWASH)):
         return None
     return Finding(
         "spacing",
         "warning",
-        f"the loop passes itself at {curve.loop.spline.place(nearest.phase)}, with less than {needed:.2f} m "
-        f"beside or {DOWNWASH * needed:.2f} m above. Evenly spread drones do not meet there, but others may, "
-        "and the shield then pushes them off the curve.",
+        f"the loop passes itself at {place_on(scenario.curve, found[0].phase)}, with less than {needed:.2f} "
+        f"m beside or {DOWNWASH * needed:.2f} m above. Evenly spread drones do not meet there, but others "
+        "may, and the shield then pushes them off the curve.",
     )
 
 

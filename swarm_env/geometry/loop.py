@@ -50,10 +50,6 @@ class Loop(NamedTuple):
     outline: Outline
     recipe: Recipe
 
-    @property
-    def spline(self) -> Outline:
-        return self.outline
-
 
 @functools.lru_cache(maxsize=32)
 def make_loop(recipe: Recipe) -> Loop:
