@@ -280,7 +280,7 @@ def _keep_clear(known: _Known, time: float, me: Record, news: Array, rules: Arra
         # Where the curve crosses itself, one passes over the other, which costs neither its phase.
         crossing = 1.0 - _dot(flow, its_flow) / (_length(flow) * _length(its_flow) + 1e-9)
         over = z if abs(z) > tuning.margin else me.id - other.id
-        lift = math.copysign(tuning.overpass * min(crossing, 1.0) * (1.0 - doubt), over)
+        lift = math.copysign(tuning.overpass * min(crossing, 1.0) * _rate(known, time) / known.rate, over)
         ball = (x, y, z), known.clearance, tuning.astray_margin * doubt, True
         column = (x, y, math.copysign(beyond, z)), 0.0, 0.5 * known.clearance, doubt == 1.0
         for away, least, spare, applies in (ball, column):
