@@ -19,6 +19,7 @@ nav:
       - scenarios.md
       - backends.md
       - controllers.md
+      - radio.md
       - pictures.md
   - Learn and compare:
       - views.md

@@ -7,8 +7,7 @@ Each drone has a *place*: a phase of its own, which is read from its position on
 3. heads for its place, as far as it may without closing on another drone too fast;
 4. tells all others where it is, how it moves, and where its place is.
 
-docs/controllers.md says why that is stable and keeps drones apart. It uses public names only, so copy it
-freely.
+docs/radio.md says why that is stable and keeps drones apart. It uses public names only, so copy it freely.
 """
 
 import math

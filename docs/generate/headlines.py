@@ -10,7 +10,7 @@ Row: TypeAlias = tuple[str, str]
 
 
 def headlines() -> str:
-    rows = (_labs(), _paper(), _flight(), _hard_cases(), _shield(), _replay(), _speed())
+    rows = (_labs(), _flock(), _paper(), _flight(), _hard_cases(), _shield(), _replay(), _speed())
     return table(("Cases and statistic", "Result"), rows)
 
 
@@ -23,6 +23,15 @@ def _labs() -> Row:
         ", ".join(f"`{policy}` {share}" for policy, share in leaders.items())
         + f". On the first {few['seeds']} only: "
         + ", ".join(f"`{policy}` {share}" for policy, share in others.items() if policy not in leaders),
+    )
+
+
+def _flock() -> Row:
+    labs, grid = [row for row in load("radio.json")["rows"] if row["policy"] == "flock"][:2]
+    return (
+        "[`flock` on broadcasts alone](docs/radio.md#results), in the same scenarios: successes",
+        f"{labs['episodes'] - len(labs['failed']):,} of {labs['episodes']:,}, and "
+        f"{grid['episodes'] - len(grid['failed'])} of {grid['episodes']} from a grid in a corner",
     )
 
 

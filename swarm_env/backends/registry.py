@@ -23,14 +23,18 @@ def backend_class(backend: BackendLike) -> type[Backend]:
     return found
 
 
+def check_batch_size(worlds: int, drones: int) -> None:
+    if worlds * drones > MAX_BATCH_DRONES:
+        raise InputError(
+            f"{worlds:,} worlds of {drones:,} drones are too many: "
+            f"the limit is {MAX_BATCH_DRONES:,} drones in all"
+        )
+
+
 def setup_for(scenario: Scenario, num_worlds: int = 1) -> BackendSetup:
     """The part of a scenario that a backend may know."""
     num_worlds = whole_number("num_worlds", num_worlds, 1)
-    if num_worlds * scenario.roster_size > MAX_BATCH_DRONES:
-        raise InputError(
-            f"{num_worlds:,} worlds of {scenario.roster_size:,} drones are too many: "
-            f"the limit is {MAX_BATCH_DRONES:,} drones in all"
-        )
+    check_batch_size(num_worlds, scenario.roster_size)
     return BackendSetup(
         num_worlds=num_worlds,
         num_drones=scenario.roster_size,

@@ -52,6 +52,11 @@ def of_batch(tasks: Sequence[Task], view: ViewLike | None, drawn: bool) -> tuple
     pairs = [(task.observation_space, task.action_space) for task in tasks]
     if drawn:
         context = dataclasses.replace(tasks[0].context, arena=_ANYWHERE)
+        if view is None:  # Raw columns are also bounded by how far a drone senses, and how long it remembers.
+            radio = context.radio and context.radio.model_copy(update={"timeout": sections.MAX_TIMEOUT})
+            context = dataclasses.replace(
+                context, sensing=sections.Sensing(nearby=context.sensing.nearby), radio=radio
+            )
         pairs.append(spaces_of(context, None if view is None else CheckedView(view, context)))
     seen, sent = zip(*pairs, strict=True)
     return _covering(seen), _covering(sent)

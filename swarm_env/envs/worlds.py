@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from swarm_env.backends.registry import MAX_BATCH_DRONES, BackendLike, backend_class
+from swarm_env.backends.registry import BackendLike, backend_class, check_batch_size
 from swarm_env.envs import spaces
 from swarm_env.envs.cohort import Cohort
 from swarm_env.envs.sources import ScenariosLike, draw, load_sources, name_of
@@ -57,8 +57,7 @@ class Worlds:
             raise InputError(
                 f"num_worlds counts all worlds, so {len(sources)} scenarios need {len(sources)} or more"
             )
-        if (len(sources) > 1 or max_drones) and worlds * self.shape[1] > MAX_BATCH_DRONES:
-            raise InputError(f"worlds × the largest roster may be at most {MAX_BATCH_DRONES:,} drones")
+        check_batch_size(*self.shape)
         if backend_class(backend).real_time and (len(sources) > 1 or self.drawn):
             raise InputError("this backend runs in real time, so it has one world and one scenario only")
         self._arguments: dict[str, Any] = {"backend_options": backend_options, "view": view, "reward": reward}

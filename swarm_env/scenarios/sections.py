@@ -8,6 +8,8 @@ from pydantic import Field, StrictBool, field_validator, model_validator
 
 from swarm_env.support.validation import Number, Point, Table, Whole
 
+MAX_TIMEOUT = 1e6
+
 
 class Box(Table):
     """A box along the world's axes."""
@@ -86,7 +88,7 @@ class Radio(Table):
     """How many metres a message carries; any distance if left out."""
     slots: Whole = Field(default=16, ge=1, le=1024)
     """The entries in a drone's table. It keeps the nearest."""
-    timeout: Number = Field(default=2.0, ge=0.0, le=1e6)
+    timeout: Number = Field(default=2.0, ge=0.0, le=MAX_TIMEOUT)
     """The age in seconds beyond which an entry is forgotten."""
     burst: Number = Field(default=0.0, ge=0.0, le=1e6)
     """The mean seconds of a fade, in which a link loses every message. At 0, losses are independent.

@@ -60,7 +60,10 @@ def test_a_curriculum_changes_the_swarm_and_the_time_limit_but_no_shape():
     level = 1
 
     def course(seed):
-        return Scenario.load("paper-50", drones=level, duration=0.1 * level, curve={"radius": float(level)})
+        senses = {"sensing": {"nearby": 1, "range": 3.0 * level}, "radio": {"timeout": float(level)}}
+        return Scenario.load(
+            "paper-50", drones=level, duration=0.1 * level, curve={"radius": float(level)}, **senses
+        )
 
     envs = gymnasium.make_vec(
         "swarm_env/Encircle-v0", 2, scenario=course, max_drones=5, reward=lambda step: 1.0

@@ -21,7 +21,7 @@ def runs(stored):
     joining = {"drones": 4, "events": [{"time": 2.0, "join": 1}]}
     return [
         stored(duration=4.0, name=HOSTILE, description=HOSTILE, **joining),
-        stored(duration=3.0, curve=TRAVEL),
+        stored(duration=3.0, curve=TRAVEL, radio={"slots": 2}),
     ]
 
 
@@ -65,7 +65,7 @@ def test_names_stay_text_and_the_metrics_are_there(page, runs):
     assert page.locator("dd").all_text_contents() == [
         v for run in runs for v in run.metrics.describe().values()
     ]
-    assert page.locator(".chart .scatterlayer").count() == 2 * 4
+    assert page.locator(".chart .scatterlayer").count() == 2 * 4 + 1
 
 
 @pytest.mark.parametrize("sample", [10, 25, 40])
@@ -117,3 +117,13 @@ def test_dragging_turns_both_views_and_scrubbing_keeps_the_turn(page):
 def test_a_minute_of_50_drones_is_under_10_mb(stored, tmp_path):
     save_page([stored("paper-50")], tmp_path / "page.html")
     assert (tmp_path / "page.html").stat().st_size < 10e6
+
+
+def test_a_line_runs_half_of_the_way_to_each_drone_that_is_heard(page, runs):
+    page.locator("#scrub").fill("15")
+    shown(page, 1.5)
+    lines = page.evaluate(f"['x', 'y', 'z'].map((axis) => {SPACES}[1].data.at(-1)[axis])")
+    lines = np.array(lines, dtype=float).T.reshape(5, 2, 3, 3)
+    position = runs[1].position[15]
+    assert np.abs(lines[:, :, 0] - position[:, None]).max() < 1e-5
+    assert np.abs(2.0 * lines[:, :, 1] - position[:, None] - position[runs[1].heard[15]]).max() < 1e-5

@@ -13,6 +13,7 @@ from pettingzoo.test import render_test
 from swarm_env import Scenario, encircle_v0, make_policy
 from swarm_env.errors import SwarmEnvError
 from swarm_env.viz import style
+from swarm_env.viz.animation import Film
 
 
 @pytest.fixture(autouse=True)
@@ -113,3 +114,10 @@ def test_watching_in_a_window(tmp_path):
     result = subprocess.run(["xvfb-run", "-a", *WATCH], cwd=tmp_path, env=environment, capture_output=True)
     assert result.returncode == 0, result.stderr
     assert (tmp_path / "a/run.json").exists()
+
+
+def test_a_film_shows_who_hears_whom(stored):
+    near, far = (
+        Film([stored(duration=0.5, radio={"range": metres})], "gif").frame(0.0) for metres in (0.1, 9.0)
+    )
+    assert (near != far).any(axis=-1).sum() > 300
