@@ -5,7 +5,7 @@ DEMO := runs/demo-$(shell date +%Y%m%d-%H%M%S)
 # The large installs skip compiling, so Python has to keep the bytecode that it makes.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint docs tables
+.PHONY: demo test test-rllib test-benchmarl lint docs tables
 
 # The paper's experiment, then a scattered swarm forming under two controllers.
 demo: .venv/.core
@@ -16,9 +16,16 @@ demo: .venv/.core
 	$(BIN)/swarm-env plot $(DEMO)/scatter-paper $(DEMO)/scatter-robust --out $(DEMO)/forming.html
 	@echo "Open $(DEMO)/forming.html in a browser, and press Play."
 
-test: .venv/.dev .venv-rllib/.ready .venv-benchmarl/.ready .venv-ros/.ready
+# Installs and the two small checks each keep one core busy, so they run side by side.
+test:
+	$(MAKE) -j3 .venv/.dev .venv-rllib/.ready .venv-benchmarl/.ready .venv-ros/.ready
 	$(BIN)/pytest -n 2 --dist loadgroup
+	$(MAKE) -j2 test-rllib test-benchmarl
+
+test-rllib: .venv-rllib/.ready
 	.venv-rllib/bin/pytest -q tests/learning/test_rllib.py
+
+test-benchmarl: .venv-benchmarl/.ready
 	PYTHONPATH=.venv-benchmarl $(BIN)/pytest -q tests/adapters/test_benchmarl.py tests/adapters/test_torchrl.py
 
 lint: .venv/.dev
