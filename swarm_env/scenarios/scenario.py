@@ -104,7 +104,7 @@ class Scenario(Table):
         """Read a scenario, and lay overrides over it.
 
         Args:
-            name_or_path: A built-in name, `lab-SEED`, the path of a TOML file, or another scenario.
+            name_or_path: A built-in name, `lab-SEED`, `hard-lab-SEED`, a TOML file, or another scenario.
             **overrides: Keys of a scenario file. Tables merge, so `curve={"rate": 0.4}` keeps the curve's
                 other keys, and lists are replaced. Expressions replace a named shape, and a new shape brings
                 its own distortion. `waypoints` replace the shape, radius and centre, and a shape replaces

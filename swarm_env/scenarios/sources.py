@@ -13,11 +13,13 @@ from swarm_env.files.text import read_text
 from swarm_env.files.typed_toml import read_document
 from swarm_env.geometry.curve import SHAPE_KEYS, WAYPOINT_KEYS
 from swarm_env.geometry.fields import FILE_KEYS
-from swarm_env.scenarios import lab_generator
+from swarm_env.scenarios.hard_lab_generator import draw_hard_lab
+from swarm_env.scenarios.lab_generator import draw_lab, seed_in
 from swarm_env.support.names import unknown_name
 from swarm_env.support.plugins import TypedName
 
 _BUILTIN = Path(__file__).parent / "builtin"
+_LABS = {"lab": draw_lab, "hard-lab": draw_hard_lab}
 _EXPRESSIONS = ("omega_x", "omega_y")
 _RIVALS = (("rate", "speed"), ("smoothing", "corner_radius"))
 
@@ -35,11 +37,13 @@ def read(source: str | os.PathLike[str]) -> dict[str, Any]:
         )
     path = _BUILTIN / f"{source}.toml" if source in builtin_names() else Path(source).expanduser()
     if isinstance(source, str) and path.name == source and not path.suffix and not path.is_file():
-        seed = lab_generator.seed_in(source)
-        if seed is not None:
-            return lab_generator.draw_lab(seed)
-        if source.lower().startswith("lab"):
-            raise ScenarioError(f"unknown scenario {source!r}. A lab is named by its seed, as in lab-7.")
+        for kind, draw in _LABS.items():
+            if (seed := seed_in(source, kind)) is not None:
+                return draw(seed)
+        if re.match(r"(hard.?)?lab", source.lower()):
+            raise ScenarioError(
+                f"unknown scenario {source!r}. A lab is named by its seed, as in lab-7 or hard-lab-7."
+            )
         raise ScenarioError(unknown_name("scenario", source, builtin_names()))
     try:
         text = read_text(path)
