@@ -46,7 +46,7 @@ class Run:
     metrics: Metrics
     """As stored; for a run that was cut short, of the part that was flown.
 
-    If `success` was not stored, it is worked out from the trajectory.
+    What an earlier release did not store is worked out from the trajectory.
     """
     time: Floats
     """(samples,) Seconds."""
@@ -95,13 +95,13 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
     )
     heard = np.array([columns.pop(name) for name in schema.heard_columns(scenario)], dtype=np.int64)
     status, metrics = columns["status"].astype(np.int8), header.metrics
-    if metrics is None or metrics.success is None:
+    if metrics is None or metrics.success is None or metrics.gap_error_share is None:
         corrections = columns.get("correction", [None] * len(status))
         found = measure(
             scenario,
             list(map(Sample, map(Swarm, position, velocity, status), columns["reward"], corrections)),
         )
-        metrics = found if metrics is None else replace(metrics, success=found.success)
+        metrics = found if metrics is None else _completed(metrics, found)
     return Run(
         folder=folder,
         scenario=scenario,
@@ -121,6 +121,12 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
         telemetry={name: values for name, values in columns.items() if name not in schema.COLUMNS},
         heard=np.moveaxis(heard.reshape(-1, *status.shape), 0, -1),
     )
+
+
+def _completed(stored: Metrics, found: Metrics) -> Metrics:
+    """What an earlier release stored, with the figures that it did not have."""
+    metrics = replace(stored, gap_error_share=found.gap_error_share, path_limit_m=found.path_limit_m)
+    return replace(metrics, success=not metrics.failures) if stored.success is None else metrics
 
 
 def _read_header(folder: Path) -> schema.Header:

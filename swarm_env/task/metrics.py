@@ -9,6 +9,7 @@ PATH_SHARE, PATH_FLOOR = 0.1, 0.1
 RATE_TOLERANCE = 0.05
 LEAST_CORRECTION = 0.01
 """Metres by which the shield must move a setpoint for that to count as an intervention."""
+CAUSES = ("collision", "crash", "gaps", "path", "rate")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +50,32 @@ class Metrics:
     """The share of all setpoints that the shield moved by over 1 cm; None without the shield."""
     correction_m: float | None = None
     """The mean distance by which it moved a setpoint, over all setpoints."""
+    gap_error_share: float | None = None
+    """Steady: the largest gap error as a share of 360°/n, with the n of that moment. A success is under 0.2.
+
+    It is also None if at some moment no drone flew.
+    """
+    path_limit_m: float = PATH_FLOOR
+    """The path error that a success on this curve stays under."""
+
+    @property
+    def failures(self) -> tuple[str, ...]:
+        """What the episode missed, out of `collision`, `crash`, `gaps`, `path` and `rate`, in that order.
+
+        It is empty exactly for a success. A figure that does not exist, or is NaN, misses its limit.
+        """
+        if self.success:
+            return ()
+        met = (
+            not self.collisions,
+            not self.crashes,
+            self.gap_error_share is not None and self.gap_error_share < SETTLED_SHARE,
+            self.path_error_m is not None and self.path_error_m < self.path_limit_m,
+            self.rate is not None and abs(self.rate - 1.0) <= RATE_TOLERANCE,
+        )
+        missed = tuple(cause for cause, held in zip(CAUSES, met, strict=True) if not held)
+        # An earlier release stored every figure but the gaps' share, which comes from rounded positions.
+        return ("gaps",) if self.success is False and not missed else missed
 
     def describe(self) -> dict[str, str]:
         """Each metric's name and value, for people to read."""

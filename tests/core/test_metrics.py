@@ -1,3 +1,4 @@
+import dataclasses
 import itertools
 
 import numpy as np
@@ -39,23 +40,26 @@ def test_metrics_of_a_motion_with_a_closed_form():
 
 
 @pytest.mark.parametrize(
-    ("radius", "wide", "slip_deg", "rate", "success"),
+    ("radius", "wide", "slip_deg", "rate", "failures"),
     [
-        (30.0, 2.99, 17.9, 1.049, True),
-        (30.0, 3.01, 0.0, 1.0, False),
-        (30.0, 0.0, 18.1, 1.0, False),
-        (30.0, 0.0, 0.0, 1.051, False),
-        (30.0, 0.0, 0.0, 0.951, True),
-        (30.0, 0.0, 0.0, 0.949, False),
-        (30.0, 0.0, 0.0, -1.0, False),
-        (0.5, 0.099, 0.0, 1.0, True),
-        (0.5, 0.101, 0.0, 1.0, False),
+        (30.0, 2.99, 17.9, 1.049, ()),
+        (30.0, 3.01, 0.0, 1.0, ("path",)),
+        (30.0, 0.0, 18.1, 1.0, ("gaps",)),
+        (30.0, 0.0, 0.0, 1.051, ("rate",)),
+        (30.0, 0.0, 0.0, 0.951, ()),
+        (30.0, 0.0, 0.0, 0.949, ("rate",)),
+        (30.0, 0.0, 0.0, -1.0, ("rate",)),
+        (0.5, 0.099, 0.0, 1.0, ()),
+        (0.5, 0.101, 0.0, 1.0, ("path",)),
+        (30.0, 4.0, 25.0, 0.5, ("gaps", "path", "rate")),
     ],
 )
-def test_success_on_either_side_of_each_limit(radius, wide, slip_deg, rate, success):
+def test_success_on_either_side_of_each_limit(radius, wide, slip_deg, rate, failures):
     phases = np.radians([slip_deg, 90, 180, 270]) + 0.05 * rate * np.arange(31)[:, None]
     scenario = Scenario.load(CIRCLE, curve={"radius": radius})
-    assert measure(scenario, on_circle(phases, radius + wide)).success is success
+    metrics = measure(scenario, on_circle(phases, radius + wide))
+    assert (metrics.success, metrics.failures) == (not failures, failures)
+    assert metrics.gap_error_share == pytest.approx(slip_deg / 90, abs=1e-4)
 
 
 def test_success_forgives_an_early_gap_but_no_collision_or_crash():
@@ -63,9 +67,42 @@ def test_success_forgives_an_early_gap_but_no_collision_or_crash():
         phases = np.radians([0.0, 120, 240, 60]) + 0.05 * np.arange(31)[:, None]
         phases[0, 0], statuses = np.radians(first_phase), np.ones((31, 4), np.int8)
         statuses[5:, 3] = Status.CRASHED if crashed else Status.LEFT
-        return measure(CIRCLE, on_circle(phases), statuses=statuses).success
+        return measure(CIRCLE, on_circle(phases), statuses=statuses).failures
 
-    assert (flown(30), flown(60), flown(30, crashed=True)) == (True, False, False)
+    assert (flown(30), flown(60), flown(30, crashed=True)) == ((), ("collision",), ("crash",))
+
+
+@pytest.mark.parametrize(
+    ("drones", "status", "failures"),
+    [
+        (1, Status.FLYING, ()),
+        (1, Status.LEFT, ("gaps",)),
+        (1, Status.CRASHED, ("crash", "gaps")),
+        (2, Status.LOST, ("gaps",)),
+    ],
+)
+def test_failures_of_a_lone_drone_and_of_one_that_ends_alone(drones, status, failures):
+    phases = np.pi * np.arange(drones) + 0.05 * np.arange(31)[:, None]
+    statuses = np.ones((31, drones), np.int8)
+    statuses[30:, 0] = status
+    metrics = measure(Scenario.load(CIRCLE, drones=drones), on_circle(phases), statuses=statuses)
+    assert (metrics.success, metrics.failures) == (not failures, failures)
+
+
+def test_the_gap_limit_is_that_of_the_drones_in_the_air_at_the_time():
+    """20° is within the limit for three drones, and would not be for the four of a moment before."""
+    phases, statuses = np.tile(np.radians([0.0, 90, 180, 270]), (31, 1)), np.ones((31, 4), np.int8)
+    phases[25:], statuses[25:, 3] = np.radians([20, 120, 240, 0]), Status.LEFT
+    metrics = measure(CIRCLE, on_circle(phases), statuses=statuses)
+    assert metrics.gap_error_share == pytest.approx(20 / 120) and "gaps" not in metrics.failures
+
+
+def test_a_figure_that_is_nan_or_absent_misses_its_limit():
+    good = measure(CIRCLE, on_circle(np.arange(4) * np.pi / 2 + 0.05 * np.arange(31)[:, None]))
+    for name, cause in {"gap_error_share": "gaps", "path_error_m": "path", "rate": "rate"}.items():
+        for value in (np.nan, None):
+            assert dataclasses.replace(good, success=None, **{name: value}).failures == (cause,)
+    assert measure(CIRCLE, on_circle(np.arange(4)[None] * np.pi / 2)).failures == ("rate",)
 
 
 def test_settling_counts_from_the_last_event_and_inactive_drones_do_not_count():

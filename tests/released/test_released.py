@@ -141,6 +141,7 @@ def test_a_run_opens_whole_and_is_drawn(cli, release):
     folder = stored(release, "run")
     run, header, table = load_run(folder), read(folder / "run.json"), rows(folder / "trajectory.csv")
     assert dataclasses.asdict(run.metrics).items() >= header["metrics"].items()
+    assert run.metrics.success == (not run.metrics.failures) and run.metrics.gap_error_share is not None
     now = json.loads(json.dumps(run.scenario.as_data()))
     for key, value in header["scenario"].items():
         assert now[key].items() >= value.items() if isinstance(value, dict) else now[key] == value

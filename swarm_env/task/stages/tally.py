@@ -1,6 +1,7 @@
 """The metrics, summed up as an episode goes, from what the other stages found."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,14 +10,7 @@ from swarm_env.kernels.compiling import SameTypes, kernel
 from swarm_env.kernels.simd import without_simd
 from swarm_env.scenarios.roster import participants
 from swarm_env.support.arrays import Floats, Floats32, Records, Statuses
-from swarm_env.task.metrics import (
-    LEAST_CORRECTION,
-    PATH_FLOOR,
-    PATH_SHARE,
-    RATE_TOLERANCE,
-    SETTLED_SHARE,
-    Metrics,
-)
+from swarm_env.task.metrics import LEAST_CORRECTION, PATH_FLOOR, PATH_SHARE, SETTLED_SHARE, Metrics
 from swarm_env.task.stages.base import Plan, WorldStage
 from swarm_env.task.stages.reward import CLEAR_RADII
 from swarm_env.task.state import Ring, State
@@ -30,6 +24,7 @@ _SUMS = np.dtype(
         ("settled_at", "i8"),  # the step after the last one with uneven gaps
         # Of the steady part:
         ("gap_error", "f8"),  # the largest
+        ("gap_share", "f8"),  # the largest, over an even gap; infinite if at some step no drone flew
         ("flown", "i8"),  # drone-steps, with the sum of their path errors
         ("path_error", "f8"),
         ("moved", "i8"),  # those of them that began in the air, with the sum of their rates
@@ -91,28 +86,22 @@ def metrics_of(plan: Plan, state: State) -> list[Metrics]:
         sums = dict(zip(_SUMS.names or (), row, strict=True))
         flown, sent, has_gaps = sums["flown"], sums["sent"], not sums["wrecked"]
         settled_at = max(since, sums["settled_at"])
-        path_error = sums["path_error"] / flown if flown else None
-        rate = sums["rate"] / sums["moved"] if sums["moved"] else None
-        unharmed = not (collisions or sums["crashes"])
-        spread = has_gaps and sums["settled_at"] <= steady_from(last)
-        on_path = path_error is not None and path_error < path_limit
-        on_pace = rate is not None and abs(rate - 1.0) <= RATE_TOLERANCE
         settling_time = round((settled_at - since) * scenario.dt, 9)
-        results.append(
-            Metrics(
-                gap_error_deg=math.degrees(sums["gap_error"]) if flown and has_gaps else None,
-                settling_time_s=settling_time if settled_at <= last and has_gaps else None,
-                path_error_m=path_error,
-                rate=rate,
-                least_separation_m=sums["least"] if math.isfinite(sums["least"]) else None,
-                collisions=collisions,
-                crashes=sums["crashes"],
-                episode_return=sums["rewards"] / earners,
-                success=unharmed and spread and on_path and on_pace,
-                intervention_share=sums["corrected"] / sent if sent else None,
-                correction_m=sums["correction"] / sent if sent else None,
-            )
+        figures = Metrics(
+            gap_error_deg=math.degrees(sums["gap_error"]) if flown and has_gaps else None,
+            settling_time_s=settling_time if settled_at <= last and has_gaps else None,
+            path_error_m=sums["path_error"] / flown if flown else None,
+            rate=sums["rate"] / sums["moved"] if sums["moved"] else None,
+            least_separation_m=sums["least"] if math.isfinite(sums["least"]) else None,
+            collisions=collisions,
+            crashes=sums["crashes"],
+            episode_return=sums["rewards"] / earners,
+            intervention_share=sums["corrected"] / sent if sent else None,
+            correction_m=sums["correction"] / sent if sent else None,
+            gap_error_share=sums["gap_share"] if has_gaps and math.isfinite(sums["gap_share"]) else None,
+            path_limit_m=path_limit,
         )
+        results.append(replace(figures, success=not figures.failures))
     return results
 
 
@@ -161,9 +150,11 @@ def _add(
         sums.least, sums.crashes = least, crashes
         # The last drone left has no gap to get wrong, which must not read as a perfect ring.
         sums.wrecked = count < 2 and crashes + lost > 0
-        if count == 0 or gap_error * count >= SETTLED_SHARE * math.tau:
+        gap_share = gap_error / even_gap if count > 0 else math.inf
+        if gap_share >= SETTLED_SHARE:
             sums.settled_at = step + 1
         if steady:
             sums.gap_error, sums.flown = max(sums.gap_error, gap_error), sums.flown + count
+            sums.gap_share = max(sums.gap_share, gap_share)
         # Beyond what the reward needs, only a distance under the least so far is news.
         reach[world] = max(clear, least)
