@@ -13,7 +13,13 @@ from swarm_env.backends.registry import DEFAULT_BACKEND, BackendLike
 from swarm_env.errors import InputError, ScenarioError, ScenarioWarning
 from swarm_env.policies.base import Policy
 from swarm_env.policies.crossings import check_crossings
-from swarm_env.scenarios.policy_tables import EPISODE_KEYS, parameters_of, stray_keys, unknown_keys
+from swarm_env.scenarios.policy_tables import (
+    EPISODE_KEYS,
+    LIKELY_PARAMETERS,
+    parameters_of,
+    stray_keys,
+    unknown_keys,
+)
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support import plugins
 from swarm_env.task.context import NeedsRadioError, PolicyContext, context_for, require_radio
@@ -22,8 +28,6 @@ from swarm_env.task.view import View
 # The entry point that opens a policy given as a path.
 CHECKPOINT = "checkpoint"
 
-# Keys of a scenario that a user's policy may well have too, but more often has not.
-_LIKELY_ASTRAY = ("neighbors", "safety_radius")
 _TYPO_LIKENESS = 0.75
 _WITH_VIEW = re.compile(r"(?P<path>.+)@(?P<view>[\w.]+:\w+)")
 
@@ -110,7 +114,7 @@ def _check_other_tables(scenario: Scenario, own: list[str], factory: Any) -> Non
                 continue
             if key in EPISODE_KEYS:
                 raise ScenarioError(f"{where}: {problem}")
-            if key in _LIKELY_ASTRAY:
+            if key not in LIKELY_PARAMETERS:
                 warnings.warn(f"{where}: {problem}", ScenarioWarning, stacklevel=3)
         alike = difflib.get_close_matches(name.lower(), [each.lower() for each in own], cutoff=_TYPO_LIKENESS)
         # A name with more to it, such as robust2, is a variant of the user's own.

@@ -17,7 +17,21 @@ from swarm_env.support import plugins
 from swarm_env.support.names import unknown_name
 
 # Of a policy that is not installed, the parameters are unknown. These are the least likely to be among them.
-EPISODE_KEYS = ("drones", "duration", "dt")
+EPISODE_KEYS = ("drones", "duration", "dt", "shield")
+# These are the most likely, so they pass. A scenario's other keys bring a warning from `make_policy`.
+LIKELY_PARAMETERS = (
+    *("name", "description", "model", "path", "policy", "reward", "shape", "time", "timeout", "low", "high"),
+    *("rate", "speed", "radius", "height", "offset", "separation", "spacing", "range", "position", "mass"),
+    *(
+        "position_gain",
+        "velocity_gain",
+        "max_speed",
+        "max_acceleration",
+        "smoothing",
+        "smoothness",
+        "tolerance",
+    ),
+)
 
 
 def check_tables(tables: Mapping[str, Any], scenario: type[BaseModel], origin: str) -> None:

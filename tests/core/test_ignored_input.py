@@ -138,6 +138,21 @@ def test_a_line_added_under_a_policys_table_is_refused(tmp_path, cli, line, home
     assert cli("swarm-env", "run", "mine.toml", "--policy", "robust").returncode == 2
 
 
+@pytest.mark.parametrize("table", ["mine", '"mine:Own"'])
+def test_a_shield_under_ones_own_policys_table_is_refused(tmp_path, table):
+    (tmp_path / "mine.toml").write_text(f"[policy.{table}]\nk = 1\nshield = true\n")
+    with pytest.warns(ScenarioWarning, match=r"shield stands in .*belongs in \[safety\]"):
+        scenario = Scenario.load(tmp_path / "mine.toml")
+    with pytest.raises(ScenarioError, match=r"belongs in \[safety\]"):
+        make_policy("robust", scenario)
+
+
+@pytest.mark.parametrize("key", ["loss", "gust", "nearby", "slots", "latency", "safety_radius", "join"])
+def test_other_keys_of_the_scenario_under_ones_own_policys_table_warn(key):
+    with pytest.warns(ScenarioWarning, match=rf"{key} stands in \[policy.theirs\]"):
+        make_policy("hover", Scenario.load(SHORT, policy={"theirs": {"k": 1, key: 1}}))
+
+
 def test_a_misspelt_key_under_another_policys_table_is_refused():
     with pytest.raises(ScenarioError, match=r"\[policy.paper\]: unknown paper parameter 'durration'"):
         make_policy("hover", Scenario.load(SHORT, policy={"paper": {"durration": 5.0}}))
