@@ -35,7 +35,7 @@ _TRACK_LEGS, _TRACK_CELL, _TRACK_JITTER = (6, 9), 1.5, 0.15
 _SPARE = 1.005
 
 _GRID_SHARE, _GRID_SPACE, _GRID_HEIGHT = 1 / 2, 0.6, 0.5
-_SLOTS, _RANGE_IN_GAPS, _LEAST_RANGE = 16, (1.2, 3.0), 1.5
+_SLOTS, _RANGE_IN_GAPS, LEAST_RANGE = 16, (1.2, 3.0), 1.5
 _DELAY_TENTHS, _LOSS, _FADE_SHARE, _FADE = (0, 5), (0.0, 0.7), 1 / 2, (0.0, 0.5)
 _WIND, _GUST, _NOISE = (0.0, 1.5), (0.0, 0.5), (0.0, 0.03)
 # Each episode draws its own from these, so a policy is told the same of every lab's vehicle.
@@ -66,7 +66,7 @@ def draw_hard_lab(seed: int) -> dict[str, Any]:
         "description": f"The hard lab drawn from seed {seed}",
         "drones": drones,
         **setting,
-        "radio": {"slots": _SLOTS, "range": max(rounded(reach), _LEAST_RANGE), "burst": burst},
+        "radio": {"slots": _SLOTS, "range": max(rounded(reach), LEAST_RANGE), "burst": burst},
         "faults": {
             "delay": dice.whole(*_DELAY_TENTHS) / 10,
             "loss": loss,

@@ -135,7 +135,7 @@ class CheckedView:
     def __init__(self, view: ViewLike, context: PolicyContext) -> None:
         self._make, self._context = view_factory(view), context
         self._view = made = self._make(context)
-        self.name, self.needs_radio = type(made).__name__, made.needs_radio
+        self.kind, self.name, self.needs_radio = type(made), type(made).__name__, made.needs_radio
         seen = getattr(made, "observation_space", None)
         self.observation_space: BoxSpace = context.layout.observation.space() if seen is None else seen
         if not (isinstance(self.observation_space, Box) and self.observation_space.shape):

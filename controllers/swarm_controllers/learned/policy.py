@@ -3,6 +3,8 @@
 import functools
 import os
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,35 +15,74 @@ from swarm_controllers.learned.file_views import HOW_TO_NAME_A_VIEW, choose_view
 from swarm_controllers.learned.lab_view import LabView
 from swarm_controllers.learned.onnx_policy import OnnxPolicy
 from swarm_controllers.learned.residual import ResidualView
+from swarm_controllers.learned.trained_with import differences
 from swarm_controllers.learned.weights import Weights, read_weights
-from swarm_env import PolicyContext, ViewPolicy
-from swarm_env.errors import FormatError, InputError, ScenarioWarning
+from swarm_env import LearnerView, PolicyContext, ViewPolicy
+from swarm_env.errors import FormatError, InputError, ScenarioError, ScenarioWarning
 from swarm_env.geometry.describing import has_followed_phase
 from swarm_env.policies import CHECKPOINT
 from swarm_env.policies.making import refuse_imports
 from swarm_env.support import plugins
-from swarm_env.support.arrays import Floats
+from swarm_env.support.arrays import Floats, Floats32
+from swarm_env.task.context import NeedsRadioError
 from swarm_env.task.view import ViewLike
 
 _SHIPPED = Path(__file__).with_name("shipped")
 
 
 class LearnedPolicy(ViewPolicy):
-    """Takes the mean action of a weight file's network."""
+    """Takes the mean action of a weight file's network. It warns of a scenario that is not as in training."""
 
-    def __init__(self, context: PolicyContext, weights: Weights, view: ViewLike | None = None) -> None:
-        super().__init__(context, view)
-        self.weights = weights
+    def __init__(
+        self,
+        context: PolicyContext,
+        weights: Weights,
+        view: ViewLike | None = None,
+        name: str = "the network",
+    ) -> None:
+        self.weights, self._name = weights, name
+        self._unlike = differences(weights.metadata, context)
+        with self._naming_keys():
+            super().__init__(context, view)
+        # Our own views never read nearby drones, and say so if they read the radio.
+        ours = self._checked_view.kind.__module__.startswith((LearnerView.__module__, f"{__package__}."))
+        self._unlike = differences(
+            weights.metadata, context, nearby=not ours, radio=self.needs_radio or not ours
+        )
+        with self._naming_keys():
+            _check_sizes(name, self)
+        if self._unlike:
+            warnings.warn(f"{self._as_trained()}. It may fly badly.", ScenarioWarning, stacklevel=2)
+
+    def compute(self, observations: Floats32) -> Floats:
+        if not self._unlike:
+            return super().compute(observations)
+        with self._naming_keys():
+            return super().compute(observations)
 
     def forward(self, features: NDArray[Any]) -> Floats:
         return self.weights.actions(features)
+
+    def _as_trained(self) -> str:
+        return f"{self._name} was trained with {', and with '.join(self._unlike)}"
+
+    @contextmanager
+    def _naming_keys(self) -> Iterator[None]:
+        """A view that trips over other columns than it was written for is not itself at fault."""
+        try:
+            yield
+        except (InputError, ValueError, IndexError) as error:
+            if isinstance(error, NeedsRadioError) or not self._unlike:
+                raise
+            cause = str(error).removesuffix(HOW_TO_NAME_A_VIEW).strip()
+            raise ScenarioError(f"{self._as_trained()}. That may be why it fails: {cause}") from error
 
 
 class _ShippedPolicy(LearnedPolicy):
     _blind_at_crossings = True
 
     def __init__(self, name: str, context: PolicyContext, path: Path, view: ViewLike | None = None) -> None:
-        super().__init__(context, read_weights(path), view)
+        super().__init__(context, read_weights(path), view, name)
         if has_followed_phase(context.curve):
             message = (
                 f"{name} was trained only on curves that wind around an axis, and may fly this loop badly. "
@@ -106,13 +147,11 @@ def checkpoint(
         raise InputError(f"{path} was trained with --residual, which works in the learner's view only")
     if residual:
         view = _residual_view(context, file, weights, base)
-    policy = LearnedPolicy(context, weights, choose_view(file, weights.metadata.get("view"), view))
-    _check_sizes(file, policy)
-    return policy
+    return LearnedPolicy(context, weights, choose_view(file, weights.metadata.get("view"), view), str(file))
 
 
-def _check_sizes(path: Path, policy: LearnedPolicy) -> None:
-    features, actions = policy.observation_space.shape, policy.action_space.shape
+def _check_sizes(path: str, policy: LearnedPolicy) -> None:
+    features = policy.observation_space.shape
     first, last = policy.weights.layers[0][0].shape, policy.weights.layers[-1][1].shape
     if len(features) != 1 or not isinstance(policy.action_space, Box) or len(policy.action_space.shape) != 1:
         raise InputError(f"{path} is a perceptron, so its view must have two flat Box spaces. Use ONNX.")
@@ -121,7 +160,7 @@ def _check_sizes(path: Path, policy: LearnedPolicy) -> None:
             f"{path}: weight_0 must be shaped ({features[0]}, n) for this view, not {first}. "
             f"{HOW_TO_NAME_A_VIEW}"
         )
-    if last != actions:
+    if last not in policy._checked_view.actions.shapes:
         raise FormatError(
             f"{path}: its layers must lead to {policy.action_space.shape[0]} actions for this view, not "
             f"{last[0]}. {HOW_TO_NAME_A_VIEW}"
