@@ -1,6 +1,7 @@
 """A full disk, a policy that hangs, and labels that a spreadsheet would run."""
 
 import csv
+import ctypes
 import os
 import signal
 import sys
@@ -11,6 +12,7 @@ from pathlib import Path
 from unittest import mock
 
 import pytest
+from numba.core import event
 
 from swarm_benchmarks.comparison import heartbeat
 from swarm_benchmarks.results import spreadsheet_text
@@ -114,3 +116,19 @@ def test_on_a_clusters_worker_a_hung_job_is_given_up_and_stopped():
 
     assert heartbeat.run_in_thread(spin, 0.1) is None and stopped.wait(30)
     assert heartbeat.run_in_thread(lambda: 7, 30.0) == 7
+
+
+def test_a_job_that_compiles_is_not_hung(monkeypatch):
+    clock, beats = [0.0], ctypes.c_int64()
+    monkeypatch.setattr(heartbeat.time, "monotonic", lambda: clock[0])
+    monkeypatch.setattr(heartbeat._job, "beats", beats, raising=False)
+    monitor = heartbeat.Monitor(beats, 1.0)
+
+    def stopped_after_an_hour():
+        monitor.stopped()
+        clock[0] += 3600
+        return monitor.stopped()
+
+    with event.trigger_event("numba:compile", data={}):
+        assert not stopped_after_an_hour()
+    assert stopped_after_an_hour()

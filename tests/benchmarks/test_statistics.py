@@ -1,10 +1,17 @@
+import math
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from swarm_benchmarks.comparison.statistics import interquartile_mean, probability_of_improvement, proportion
+from swarm_benchmarks.comparison.statistics import (
+    interquartile_mean,
+    paired_successes,
+    probability_of_improvement,
+    proportion,
+)
 
 
 def test_the_interquartile_mean_drops_both_tails():
@@ -87,3 +94,24 @@ def test_improvement_gives_each_case_the_same_weight_whatever_its_size():
     deviation = np.sqrt(0.9 * 0.1 / 100 + 0.2 * 0.8 / 400) / 2
     assert estimate.value == pytest.approx((0.9 + 0.2) / 2)
     assert estimate[1:] == pytest.approx(stats.norm.interval(0.95, 0.55, deviation), abs=0.003)
+
+
+def test_a_difference_of_rounding_is_a_tie_and_one_of_a_percent_is_not():
+    scores = np.random.default_rng(0).uniform(1, 600, (1, 50))
+    assert probability_of_improvement([scores * (1 + 1e-6)], [scores]) == pytest.approx((0.5, 0.5, 0.5))
+    assert probability_of_improvement([scores * 1.01], [scores]).value == 1
+
+
+@given(st.integers(0, 30), st.integers(0, 30), st.integers(1, 50))
+def test_paired_successes_have_mcnemars_exact_p_value(won, lost, alike):
+    ours = np.repeat([[True, False, True, False]], [won, lost, alike, alike], axis=1)
+    theirs = np.repeat([[False, True, True, False]], [won, lost, alike, alike], axis=1)
+    tail = sum(math.comb(won + lost, k) for k in range(min(won, lost) + 1)) / 2 ** (won + lost)
+    only_ours, only_theirs, p_value = paired_successes(ours, theirs)
+    assert (only_ours, only_theirs, p_value) == ([won], [lost], pytest.approx(min(1, 2 * tail)))
+
+
+def test_training_seeds_count_for_no_more_than_the_weakest_of_them():
+    theirs = (np.arange(40) < 20)[None]
+    assert paired_successes(np.arange(40) < [[40], [25]], theirs).p_value == pytest.approx(2 / 2**5)
+    assert paired_successes(np.arange(40) < [[40], [0]], theirs).p_value == 1

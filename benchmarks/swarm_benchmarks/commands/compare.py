@@ -25,6 +25,7 @@ class Suite(enum.StrEnum):
     QUICK = "quick"
     LEADERBOARD = "leaderboard"
     LABS = "labs"
+    HARD_LABS = "hard-labs"
 
 
 def command(
@@ -45,7 +46,7 @@ def command(
         str | None,
         typer.Option(
             metavar="RANGE",
-            help="For --suite labs: training, validation, test, or the first lab's seed.",
+            help="For a suite of labs: training, validation, test, or the first lab's seed.",
             show_default="validation",
         ),
     ] = None,
@@ -64,21 +65,24 @@ def command(
     ] = None,
 ) -> None:
     """Compare policies on the same starts. Repeat the command to resume a sweep that was killed."""
-    from swarm_benchmarks.comparison import executors, plan, summary, sweep, tables
+    from swarm_benchmarks.comparison import executors, plan, replays, summary, sweep, tables
     from swarm_benchmarks.comparison.storage import store
 
     if suite and (scenario or backend):
         raise InputError("give either --suite, or --scenario and --backend")
-    if suite == Suite.LABS:
-        cases, flown = plan.lab_cases(settings or ()), plan.lab_seeds(labs or "validation", seeds)
+    if suite and suite in plan.LAB_SUITES:
+        cases, flown = (
+            plan.lab_cases(settings or (), suite.value),
+            plan.lab_seeds(labs or "validation", seeds),
+        )
     elif labs is not None:
-        raise InputError("--labs goes with --suite labs")
+        raise InputError("--labs goes with --suite labs or --suite hard-labs")
     else:
         pairs = plan.SUITES[suite or Suite.QUICK]
         if scenario or backend:
             pairs = list(itertools.product(scenario or ["paper-flight"], backend or [DEFAULT_BACKEND]))
         cases, flown = [plan.read_case(name, on, settings or ()) for name, on in pairs], range(seeds)
-    policies = policy or (plan.LAB_POLICIES if suite == Suite.LABS else plan.DEFAULT_POLICIES)
+    policies = policy or (plan.LAB_POLICIES if suite in plan.LAB_SUITES else plan.DEFAULT_POLICIES)
     planned = plan.make_plan(cases, [plan.read_contender(each) for each in policies], flown)
     names = [contender.name for contender in planned.contenders]
     baseline = baseline or next(name for name in (plan.TUNED_PAPER, "paper", names[0]) if name in names)
@@ -98,7 +102,11 @@ def command(
     store(folder, entries, summarised, baseline, time.monotonic() - began)
     for table in tables.tables(summarised, baseline, brief=True):
         print_table(*table)
+    if failed := list(replays.replays(entries)):
+        shown = replays.selection(failed, summarised.by_success())
+        print(f"To replay {len(shown)} of the {len(failed):,} failures (all are in {folder / replays.FILE}):")
+        print(*shown, "", sep="\n")
     print(f"Shares and interquartile means of {planned.extent}.")
     print(f"Every interval, the raw rows and the plots are in {folder}")
-    if summarised.failures:
-        say(f"warning: {len(summarised.failures)} failed; see the table of failures", style="yellow")
+    if summarised.errors:
+        say(f"warning: {len(summarised.errors)} failed; see the table of errors", style="yellow")

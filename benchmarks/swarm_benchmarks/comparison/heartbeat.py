@@ -6,11 +6,15 @@ import time
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+from numba.core import event
+
 from swarm_env import Policy
 
 STEP_LIMIT = 120.0
-"""Seconds. Enough for a policy to load its libraries and compile on a busy computer."""
+"""Seconds. Enough for a policy to load its libraries on a busy computer."""
 POLL_SECONDS = 0.25
+# Stands in the count for each kernel that is being compiled. No worker lives to beat so often.
+_COMPILING = 1 << 48
 
 _Result = TypeVar("_Result")
 _job = threading.local()
@@ -20,6 +24,7 @@ class Monitor:
     """Watches a count of beats. The wait for the first one, while a worker starts, has no limit.
 
     Making the policy and the first step load libraries and kernels, so each has at least `STEP_LIMIT`.
+    Compiling has no limit: any lab may be the first to need a kernel, and a busy computer takes minutes.
     """
 
     def __init__(self, beats: ctypes.c_int64, limit: float) -> None:
@@ -30,7 +35,7 @@ class Monitor:
         if self._beats.value != self._seen:
             self._seen, self._seen_at = self._beats.value, time.monotonic()
         limit = self._limit if self._seen > self._warm_after else max(self._limit, STEP_LIMIT)
-        return time.monotonic() - self._seen_at > limit
+        return self._seen < _COMPILING and time.monotonic() - self._seen_at > limit
 
 
 def count_beats_in(beats: ctypes.c_int64) -> None:
@@ -38,9 +43,20 @@ def count_beats_in(beats: ctypes.c_int64) -> None:
     _job.beats = beats
 
 
-def beat() -> None:
+def beat(count: int = 1) -> None:
     if hasattr(_job, "beats"):
-        _job.beats.value += 1
+        _job.beats.value += count
+
+
+class _Compiling(event.Listener):
+    def on_start(self, _: object) -> None:
+        beat(_COMPILING)
+
+    def on_end(self, _: object) -> None:
+        beat(-_COMPILING)
+
+
+event.register("numba:compile", _Compiling())
 
 
 def beating(policy: Policy) -> Policy:

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import hashlib
 import json
+import math
 import os
 import warnings
 from collections import defaultdict
@@ -16,11 +17,16 @@ from swarm_benchmarks.comparison import fingerprints, heartbeat
 from swarm_benchmarks.comparison.imports import NETWORK_SUFFIXES, code_behind
 from swarm_benchmarks.comparison.opened_files import watch_reads
 from swarm_benchmarks.comparison.plan import Case
-from swarm_env import Metrics, Scenario, evaluate
+from swarm_env import Scenario, evaluate
 from swarm_env.cli.options import load_scenario
-from swarm_env.errors import ScenarioWarning
+from swarm_env.errors import ScenarioError, ScenarioWarning
 from swarm_env.policies import CHECKPOINT, is_checkpoint, split_checkpoint
 from swarm_env.policies.making import policy_for
+
+REFUSED = "refused"
+"""The cause of failure of an episode that its policy would not fly."""
+# A batch may round a network's sums otherwise than a single world does.
+_SAME_RETURN = 1e-5
 
 
 @dataclass(frozen=True)
@@ -30,8 +36,10 @@ class Job:
     policy: str
     parameters: dict[str, Any]
     seeds: tuple[int, ...]
-    lab_settings: tuple[str, ...] | None = None
-    """As in `Case`."""
+    labs: tuple[str, tuple[str, ...]] | None = None
+    """The kind of lab and the assignments over each, if every seed flies its own."""
+    replayed: bool = True
+    """Whether each episode must be the one that `swarm-env run` flies."""
     modules: dict[str, str] = field(default_factory=dict)
     """The hash of each of the user's modules that the job stands on."""
 
@@ -39,7 +47,7 @@ class Job:
 @dataclass(frozen=True)
 class Result:
     episodes: list[dict[str, Any]]
-    """The metrics of each seed; none if the job failed."""
+    """Of each seed: its metrics, `failures`, and `radio_switched_on` or `refusal`. None if the job failed."""
     error: str | None = None
     files: dict[str, str] = field(default_factory=dict)
     """The hash of each further file that the user's code read, by its path."""
@@ -51,7 +59,8 @@ def make_job(case: Case, policy: str, parameters: dict[str, Any], seeds: tuple[i
         # A worker may stand in another folder.
         policy = os.fspath(Path(path).resolve())
         parameters = {"view": view, **parameters} if view else parameters
-    return Job(case.scenario.as_data(), case.backend, policy, parameters, seeds, case.lab_settings)
+    labs = (case.lab_kind, case.settings) if case.lab_kind else None
+    return Job(case.scenario.as_data(), case.backend, policy, parameters, seeds, labs)
 
 
 def key_jobs(jobs: Sequence[Job]) -> list[tuple[str, Job]]:
@@ -139,19 +148,41 @@ def _portable(file: Path) -> str:
 
 
 def _fly(job: Job) -> Result:
-    def episodes(scenario: Scenario, seeds: Sequence[int]) -> list[Metrics]:
-        policy, scenario = policy_for(job.policy, scenario, job.backend, **job.parameters)
-        return evaluate(heartbeat.beating(policy), scenario, job.backend, seeds)
-
-    metrics, where = [], ""
+    episodes, where = [], ""
     try:
         with warnings.catch_warnings(action="ignore", category=ScenarioWarning):
-            if job.lab_settings is None:
-                metrics = episodes(Scenario.from_data(job.scenario), job.seeds)
+            if job.labs is None:
+                episodes = _fly_starts(job, Scenario.from_data(job.scenario))
             else:
+                kind, settings = job.labs
                 for seed in job.seeds:
-                    where = f"in lab-{seed}: "
-                    metrics += episodes(load_scenario(f"lab-{seed}", job.lab_settings), [seed])
+                    where = f"in {kind}-{seed}: "
+                    episodes += _episodes(job, load_scenario(f"{kind}-{seed}", settings), [seed])
     except (Exception, SystemExit) as error:
         return Result([], f"{where}{type(error).__name__}: {error}")
-    return Result([dataclasses.asdict(episode) for episode in metrics])
+    return Result(episodes)
+
+
+def _fly_starts(job: Job, scenario: Scenario) -> list[dict[str, Any]]:
+    """As one batch, unless the policy flies otherwise in one, as it does if it draws random numbers."""
+    batch = _episodes(job, scenario, job.seeds)
+    if len(batch) == 1 or not job.replayed:
+        return batch
+    (last,) = _episodes(job, scenario, job.seeds[-1:])
+    returns = (batch[-1]["episode_return"], last["episode_return"])
+    if batch[-1]["failures"] == last["failures"] and math.isclose(*returns, rel_tol=_SAME_RETURN):
+        return batch
+    return [*(_episodes(job, scenario, [seed])[0] for seed in job.seeds[:-1]), last]
+
+
+def _episodes(job: Job, scenario: Scenario, seeds: Sequence[int]) -> list[dict[str, Any]]:
+    try:
+        policy, flown = policy_for(job.policy, scenario, job.backend, **job.parameters)
+    except ScenarioError as error:
+        refused = {"success": False, "episode_return": 0.0, "failures": [REFUSED], "refusal": str(error)}
+        return [refused] * len(seeds)
+    radio = {"radio_switched_on": scenario.radio is None and flown.radio is not None}
+    return [
+        {**dataclasses.asdict(metrics), "failures": list(metrics.failures), **radio}
+        for metrics in evaluate(heartbeat.beating(policy), flown, job.backend, seeds)
+    ]

@@ -7,10 +7,10 @@ from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
-from swarm_benchmarks.scenario_arguments import load_variant
+from swarm_benchmarks.scenario_arguments import split_variant
 from swarm_env import Scenario, labs
 from swarm_env.backends.registry import backend_class
-from swarm_env.cli.options import parse_assignments
+from swarm_env.cli.options import load_scenario, parse_assignments
 from swarm_env.errors import InputError
 from swarm_env.policies import is_checkpoint, split_checkpoint
 from swarm_env.support import plugins
@@ -27,8 +27,11 @@ TUNED_PAPER = "paper-tuned"
 FIRST_TUNING_SEED = 900_000
 TUNING_SEEDS = tuple(range(FIRST_TUNING_SEED, FIRST_TUNING_SEED + 5))
 
-DEFAULT_POLICIES = ("random", "hover", "paper", TUNED_PAPER, "robust", "ippo", "mappo", "generalist")
-LAB_POLICIES = ("paper", "robust", "ippo", "mappo", "generalist")
+_CONTROLLERS = ("robust", "flock", "ippo", "mappo", "generalist")
+DEFAULT_POLICIES = ("random", "hover", "paper", TUNED_PAPER, *_CONTROLLERS)
+LAB_POLICIES = ("paper", *_CONTROLLERS)
+LAB_SUITES = {"labs": "lab", "hard-labs": "hard-lab"}
+"""Each suite of labs, and what stands before the seed in its labs' names."""
 LAB_RANGES = {"training": labs.TRAINING, "validation": labs.VALIDATION, "test": labs.TEST}
 
 _VARIANTS = (
@@ -54,11 +57,18 @@ SUITES = {
 
 @dataclass(frozen=True)
 class Case:
-    name: str
+    source: str
+    """A scenario's name or file, or a suite of labs."""
     scenario: Scenario
     backend: str
-    lab_settings: tuple[str, ...] | None = None
-    """If given, each seed flies its own lab with these assignments over it, and `scenario` is a sample."""
+    settings: tuple[str, ...] = ()
+    """The assignments that lie over the source."""
+    lab_kind: str | None = None
+    """`lab` or `hard-lab`, if each seed flies a lab of its own. Then `scenario` is a sample."""
+
+    @property
+    def name(self) -> str:
+        return "+".join([self.source, *self.settings])
 
     @property
     def title(self) -> str:
@@ -84,35 +94,39 @@ class Plan:
 
     @property
     def flies_labs(self) -> bool:
-        return self.cases[0].lab_settings is not None
+        return self.cases[0].lab_kind is not None
 
     @property
     def extent(self) -> str:
         """What each run flies, in words."""
-        if not self.flies_labs:
-            return f"{len(self.seeds)} starts"
-        first, last = self.seeds[0], self.seeds[-1]
-        kinds = [f"{name} " for name, seeds in LAB_RANGES.items() if first in seeds and last in seeds]
-        return f"{len(self.seeds):,} {''.join(kinds)}labs (lab-{first} to lab-{last})"
+        kind, first, last = self.cases[0].lab_kind, self.seeds[0], self.seeds[-1]
+        if kind is None:
+            return self.titled(f"{len(self.seeds)} starts")
+        ranges = [name for name, seeds in LAB_RANGES.items() if first in seeds and last in seeds]
+        words = " ".join([*kind.split("-")[:-1], *ranges, "labs"])
+        return self.titled(f"{len(self.seeds):,} {words} ({kind}-{first} to {kind}-{last})")
+
+    def titled(self, title: str) -> str:
+        """A title for all cases, with the overrides that they share."""
+        shared = [each for each in self.cases[0].settings if all(each in c.settings for c in self.cases)]
+        return f"{title} with {', '.join(shared)}" if shared else title
 
 
 def read_case(text: str, backend: str, settings: Sequence[str] = ()) -> Case:
-    """`SCENARIO`, or `SCENARIO+KEY=VALUE+KEY=VALUE`, on a backend."""
+    """`SCENARIO`, or `SCENARIO+KEY=VALUE+KEY=VALUE`, on a backend. Its own assignments go over `settings`."""
     if backend_class(backend).real_time:
         raise InputError(f"the backend {backend!r} flies real drones, which a sweep never does")
-    return Case(text, load_variant(text, settings), backend)
+    source, *own = split_variant(text)
+    return Case(source, load_scenario(source, [*settings, *own]), backend, (*settings, *own))
 
 
-def lab_cases(settings: Sequence[str] = ()) -> list[Case]:
+def lab_cases(settings: Sequence[str] = (), suite: str = "labs") -> list[Case]:
     """Labs without the shield and with it, unless `settings` choose one of the two."""
-    safety = parse_assignments(settings).get("safety")
+    safety, kind = parse_assignments(settings).get("safety"), LAB_SUITES[suite]
     chosen = isinstance(safety, dict) and "shield" in safety
-    cases = []
-    for own in [()] if chosen else [(), ("safety.shield=true",)]:
-        sample = load_variant(f"lab-{labs.TRAINING[0]}", [*settings, *own])
-        name = "labs+safety.shield=true" if sample.safety.shield else "labs"
-        cases.append(Case(name, sample, labs.BACKEND, (*settings, *own)))
-    return cases
+    variants = [tuple(settings)] if chosen else [tuple(settings), (*settings, "safety.shield=true")]
+    sample = f"{kind}-{labs.TRAINING[0]}"
+    return [Case(suite, load_scenario(sample, each), labs.BACKEND, each, kind) for each in variants]
 
 
 def lab_seeds(start: str, count: int) -> range:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from swarm_benchmarks.comparison.statistics import Estimate
 from swarm_benchmarks.comparison.summary import COLUMNS, Summary
@@ -33,7 +34,7 @@ def plot_overall(summary: Summary, baseline: str, path: Path) -> None:
         _draw(odds, names, beats)
         odds.axvline(0.5, color=style.MUTED, linewidth=0.8, linestyle="--")
         odds.set(title=f"Probability of beating {style.one_line(baseline, 30)}", xlim=(-0.02, 1.02))
-        figure.supxlabel("Bars are 95% intervals.", color=style.MUTED, fontsize=8.5)
+        _say_extent(figure, summary)
         style.save(figure, path)
 
 
@@ -48,7 +49,7 @@ def plot_labs(summary: Summary, path: Path) -> None:
             _draw(axes, names, [each.succeeded if each else "failed" for each in standings])
             shield = "with" if case.shielded else "without"
             axes.set(title=f"Share of successes, {shield} the shield", xlim=(-0.02, 1.02))
-        figure.supxlabel(f"{summary.plan.extent}. Bars are 95% intervals.", color=style.MUTED, fontsize=8.5)
+        _say_extent(figure, summary)
         style.save(figure, path)
 
 
@@ -59,7 +60,10 @@ def plot_cases(summary: Summary, path: Path) -> None:
     with style.figure(13.0, height, dpi=min(100.0, 30_000 / height)) as figure:
         for case, row in zip(cases, figure.subfigures(len(cases), 1, squeeze=False)[:, 0], strict=True):
             row.suptitle(
-                textwrap.shorten(case.title, 150), x=0.005, horizontalalignment="left", fontsize=10.5
+                textwrap.fill(case.title, 150, max_lines=2),
+                x=0.005,
+                horizontalalignment="left",
+                fontsize=10.5,
             )
             success, *panels, collided = row.subplots(1, len(_PANELS) + 2, sharey=True)
             standings = [summary.standings.get((case.title, name)) for name in names]
@@ -74,6 +78,11 @@ def plot_cases(summary: Summary, path: Path) -> None:
             _draw(collided, names, [each.collided if each else "failed" for each in standings])
             collided.set(xlabel="Share with a collision", xlim=(-0.04, 1.04))
         style.save(figure, path)
+
+
+def _say_extent(figure: Figure, summary: Summary) -> None:
+    text = textwrap.fill(f"{summary.plan.extent}. Bars are 95% intervals.", 140, max_lines=3)
+    figure.supxlabel(text, color=style.MUTED, fontsize=8.5)
 
 
 def _draw(axes: Axes, names: Sequence[str], estimates: Sequence[Estimate | str]) -> None:

@@ -13,9 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from swarm_env.support.arrays import Floats, Ints
+from swarm_env.support.arrays import Bools, Floats, Ints
 
 RESAMPLES = 2000
+TIE = 1e-4
+"""Scores are equal if they differ by this share of the larger, or of 1. Float32 rounding stays far below."""
 _TAILS = (0.025, 0.975)
 _CHUNK_VALUES = 2_000_000
 
@@ -52,11 +54,40 @@ def probability_of_improvement(ours: Sequence[Floats], theirs: Sequence[Floats])
     rng = np.random.default_rng(0)
     values, resampled = [], []
     for own, other in zip(ours, theirs, strict=True):
-        wins = 0.5 + 0.5 * np.sign(own[:, None, :] - other[None, :, :])
+        wins = wins_of(own, other)
         weights = [rng.multinomial(size, np.full(size, 1 / size), RESAMPLES) / size for size in wins.shape]
         values.append(wins.mean())
         resampled.append(np.einsum("abs,ra,rb,rs->r", wins, *weights, optimize=True))
     return _with_interval(float(np.mean(values)), np.mean(resampled, axis=0))
+
+
+def wins_of(ours: Floats, theirs: Floats) -> Floats:
+    """(our runs, their runs, starts) 1 where ours scores more, 0 where less, and a half for a tie."""
+    own, other = ours[:, None, :], theirs[None, :, :]
+    tied = np.abs(own - other) <= TIE * np.maximum(np.abs(own), np.abs(other)).clip(1.0)
+    return np.where(tied, 0.5, own > other)
+
+
+class Discordance(NamedTuple):
+    """The starts from which only one of two policies succeeded, for each pair of their runs."""
+
+    only_ours: Ints
+    only_theirs: Ints
+    p_value: float
+
+
+def paired_successes(ours: Bools, theirs: Bools) -> Discordance:
+    """McNemar's exact test, two-sided, on successes shaped (runs, starts).
+
+    Runs share their starts, so they are not pooled. The p-value is the largest of any pair of runs, and 1 if
+    the pairs disagree on who is ahead: a small one says that every run of one policy beats every other's.
+    """
+    own, other = ours[:, None, :], theirs[None, :, :]
+    won, lost = (own & ~other).sum(axis=-1).ravel(), (~own & other).sum(axis=-1).ravel()
+    if not ((won > lost).all() or (won < lost).all()):
+        return Discordance(won, lost, 1.0)
+    tests = (stats.binomtest(int(a), int(a + b)) for a, b in zip(won, lost, strict=True))
+    return Discordance(won, lost, max(float(test.pvalue) for test in tests))
 
 
 def proportion(count: int, total: int) -> Estimate:

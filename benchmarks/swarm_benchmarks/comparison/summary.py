@@ -1,7 +1,7 @@
 """From episodes to estimates."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -16,14 +16,14 @@ from swarm_benchmarks.comparison.statistics import (
     proportion,
 )
 from swarm_benchmarks.comparison.sweep import Entry
-from swarm_env.support.arrays import Floats
+from swarm_env.support.arrays import Bools, Floats
 
 
 class Column(NamedTuple):
     title: str
     form: str
     absent: float
-    """What stands in for an episode without this metric: one that never settled, or whose drones all fell."""
+    """What stands in for an episode without this metric: it never settled, lost all drones or was refused."""
 
 
 COLUMNS = {
@@ -49,6 +49,11 @@ class Standing:
     crashed: Estimate
     returns: Floats
     """(runs, starts)"""
+    successes: Bools
+    """(runs, starts)"""
+    causes: Counter[str]
+    """How many episodes failed for each cause. One may have several."""
+    radio_switched_on: bool
 
 
 @dataclass(frozen=True)
@@ -56,12 +61,12 @@ class Summary:
     plan: Plan
     standings: dict[tuple[str, str], Standing]
     """By case title and contender."""
-    failures: dict[tuple[str, str], str]
-    """A contender that failed in any run has no standing on that case: the runs left would flatter it."""
+    errors: dict[tuple[str, str], str]
+    """A contender with an error in any run has no standing on that case: the runs left would flatter it."""
 
     def complete(self) -> list[str]:
-        """The contenders that failed nowhere."""
-        failed = {name for _, name in self.failures}
+        """The contenders that had no error."""
+        failed = {name for _, name in self.errors}
         return [contender.name for contender in self.plan.contenders if contender.name not in failed]
 
     def by_success(self) -> list[str]:
@@ -73,10 +78,15 @@ class Summary:
 
         return sorted((contender.name for contender in self.plan.contenders), key=shares, reverse=True)
 
+    def on(self, case: Case) -> dict[str, Standing]:
+        """The standings of one case, the most successful first."""
+        own = {name: each for (title, name), each in self.standings.items() if title == case.title}
+        return dict(sorted(own.items(), key=lambda item: -item[1].succeeded.value))
+
     def success(self, name: str) -> Estimate:
         """The share of successes in the episodes of all cases."""
         standings = [self.standings[case.title, name] for case in self.plan.cases]
-        successes = sum(round(each.succeeded.value * each.returns.size) for each in standings)
+        successes = sum(int(each.successes.sum()) for each in standings)
         return proportion(successes, sum(each.returns.size for each in standings))
 
     def overall(self, name: str) -> Estimate:
@@ -97,26 +107,26 @@ def summarise(plan: Plan, entries: Sequence[Entry]) -> Summary:
     groups: dict[tuple[str, str], list[Entry]] = defaultdict(list)
     for entry in entries:
         groups[entry.case.title, entry.contender].append(entry)
-    standings, failures = {}, {}
+    standings, first_errors = {}, {}
     for key, group in groups.items():
         errors = [entry.result.error for entry in group if entry.result.error is not None]
         if errors:
-            failures[key] = errors[0]
+            first_errors[key] = errors[0]
         else:
             standings[key] = _standing(group, len(plan.seeds))
-    return Summary(plan, standings, failures)
+    return Summary(plan, standings, first_errors)
 
 
 def _standing(group: Sequence[Entry], starts: int) -> Standing:
     episodes = [episode for entry in group for episode in entry.result.episodes]
     scores = {
         name: np.reshape(
-            [column.absent if each[name] is None else each[name] for each in episodes], (-1, starts)
+            [column.absent if each.get(name) is None else each[name] for each in episodes], (-1, starts)
         )
         for name, column in COLUMNS.items()
     }
     succeeded, collided, crashed = (
-        proportion(sum(each[name] > 0 for each in episodes), len(episodes))
+        proportion(sum(each.get(name, 0) > 0 for each in episodes), len(episodes))
         for name in ("success", "collisions", "crashes")
     )
     return Standing(
@@ -127,4 +137,7 @@ def _standing(group: Sequence[Entry], starts: int) -> Standing:
         collided=collided,
         crashed=crashed,
         returns=scores["episode_return"],
+        successes=np.reshape([each["success"] for each in episodes], (-1, starts)),
+        causes=Counter(cause for each in episodes for cause in each["failures"]),
+        radio_switched_on=any(each.get("radio_switched_on") for each in episodes),
     )

@@ -75,7 +75,10 @@ class Sweep:
 
     def _tune(self, cases: Sequence[Case]) -> dict[str, dict[str, Any]]:
         trials = [(case, parameters) for case in cases for parameters in _candidates(case)]
-        jobs = [make_job(case, "paper", each, TUNING_SEEDS) for case, each in trials]
+        jobs = [
+            dataclasses.replace(make_job(case, "paper", each, TUNING_SEEDS), replayed=False)
+            for case, each in trials
+        ]
         best: dict[str, tuple[float, dict[str, Any]]] = {}
         for (case, parameters), result in zip(trials, self._results("tuning paper", jobs), strict=True):
             earned = sum(each["episode_return"] for each in result.episodes) if result.episodes else -math.inf

@@ -3,21 +3,29 @@
 import csv
 import dataclasses
 import io
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from swarm_benchmarks.comparison.jobs import REFUSED
 from swarm_benchmarks.comparison.plan import Case
-from swarm_benchmarks.comparison.statistics import Estimate
+from swarm_benchmarks.comparison.statistics import Estimate, paired_successes, wins_of
 from swarm_benchmarks.comparison.summary import COLUMNS, Standing, Summary
 from swarm_benchmarks.comparison.sweep import Entry
 from swarm_benchmarks.results import FORMAT_VERSION, markdown_table, markdown_text, spreadsheet_text
 from swarm_env import Metrics
+from swarm_env.support.arrays import Ints
+from swarm_env.task.metrics import CAUSES
 
 METHOD = (
     "Interquartile means, with 95% bootstrap intervals over training seeds and starts. Success, collided "
     "and crashed are shares of episodes, with exact binomial intervals. ∞: never settled, or nothing to "
-    "measure."
+    "measure. An episode that a policy refused to fly is no success, and earns nothing. An episode may fail "
+    "for several causes. Paired successes count the starts from which only one of two policies succeeded, "
+    "and p is McNemar's exact test; with several training seeds, it is the largest of any pair of them."
 )
 _SHARE = "{:.1%}"
 _BRIEF = {
@@ -35,36 +43,39 @@ class ResultTable(NamedTuple):
 
 
 def raw_rows(entries: Sequence[Entry]) -> str:
-    """CSV with one row per episode. A failed one has its error and no metrics."""
-    metrics = [field.name for field in dataclasses.fields(Metrics)]
+    """CSV with one row per episode. One that was not flown has the reason in `error`."""
+    metrics = [*(field.name for field in dataclasses.fields(Metrics)), "radio_switched_on"]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["format_version", "scenario", "backend", "policy", "run", "seed", *metrics, "error"])
+    writer.writerow(
+        ["format_version", "scenario", "backend", "policy", "run", "seed", *metrics, "failures", "error"]
+    )
     for entry in entries:
         run = _settings(entry.parameters) or entry.run
+        where = [*map(spreadsheet_text, (entry.case.name, entry.case.backend, entry.contender, run))]
         for index, seed in enumerate(entry.seeds):
             episode = entry.result.episodes[index] if entry.result.episodes else {}
             values = ["" if episode.get(name) is None else f"{episode[name]:.6g}" for name in metrics]
-            where = [
-                *map(spreadsheet_text, (entry.case.name, entry.case.backend, entry.contender, run)),
-                seed,
-            ]
-            writer.writerow([FORMAT_VERSION, *where, *values, spreadsheet_text(entry.result.error or "")])
+            error = spreadsheet_text(entry.result.error or episode.get("refusal", ""))
+            writer.writerow(
+                [FORMAT_VERSION, *where, seed, *values, " ".join(episode.get("failures", ())), error]
+            )
     return text.getvalue()
 
 
 def tables(summary: Summary, baseline: str, brief: bool = False) -> Iterator[ResultTable]:
-    """The ranking, then each case, then the failures. Brief ones fit a terminal of 80 columns."""
+    """The ranking, then each case, then the errors. Brief ones fit a terminal of 80 columns."""
     if summary.plan.flies_labs:
         yield _lab_ranking(summary, brief)
     elif summary.complete():
         yield _ranking(summary, baseline, brief)
     for case in summary.plan.cases:
         yield _brief_table(summary, case) if brief else _case_table(summary, case, baseline)
-    if summary.failures:
-        yield ResultTable(
-            "Failures", ["Case", "Policy", "Error"], [[*key, text] for key, text in summary.failures.items()]
-        )
+        details = _causes(summary, case), _pairs(summary, case, baseline if brief else None)
+        yield from (table for table in details if table.rows)
+    if summary.errors:
+        rows = [[*key, text] for key, text in summary.errors.items()]
+        yield ResultTable(summary.plan.titled("Errors"), ["Case", "Policy", "Error"], rows)
 
 
 def markdown(extent: str, results: Sequence[ResultTable]) -> str:
@@ -88,7 +99,7 @@ def _ranking(summary: Summary, baseline: str, brief: bool) -> ResultTable:
         for name in names
     ]
     header = ["Policy", "Success", "Reward per step", *(f"P(beats {name})" for name in others)]
-    return ResultTable("All cases", header, rows)
+    return _with_remarks(summary, ResultTable(summary.plan.titled("All cases"), header, rows), brief)
 
 
 def _lab_ranking(summary: Summary, brief: bool) -> ResultTable:
@@ -102,7 +113,60 @@ def _lab_ranking(summary: Summary, brief: bool) -> ResultTable:
 
     header = [shares[share] + ", with the shield" * case.shielded for case, share in columns]
     rows = [[name, *(cell(name, *column) for column in columns)] for name in summary.by_success()]
-    return ResultTable("Labs", ["Policy", *header], rows)
+    title = summary.plan.titled(summary.plan.cases[0].source.replace("-", " ").capitalize())
+    return _with_remarks(summary, ResultTable(title, ["Policy", *header], rows), brief)
+
+
+def _with_remarks(summary: Summary, ranking: ResultTable, brief: bool) -> ResultTable:
+    """A last column for what a policy's share of successes does not tell, if there is any such thing."""
+
+    def remarks(name: str) -> str:
+        standings = [each for (_, contender), each in summary.standings.items() if contender == name]
+        found = ["radio switched on"] * any(each.radio_switched_on for each in standings)
+        if refused := sum(each.causes[REFUSED] for each in standings):
+            found.append(f"refused {refused:,} of {sum(each.successes.size for each in standings):,}")
+        if not brief and len({each.runs for each in standings}) == 1 and standings[0].runs > 1:
+            # Labs with the shield are not pooled with those without.
+            pooled = standings[:1] if summary.plan.flies_labs else standings
+            shares = np.mean([each.successes.mean(axis=1) for each in pooled], axis=0)
+            found.append(f"{len(shares)} training seeds: {shares.min():.1%} to {shares.max():.1%}")
+        return "; ".join(found)
+
+    rows = [[*row, remarks(row[0])] for row in ranking.rows]
+    return (
+        ResultTable(ranking.title, [*ranking.header, "Remarks"], rows)
+        if any(r[-1] for r in rows)
+        else ranking
+    )
+
+
+def _causes(summary: Summary, case: Case) -> ResultTable:
+    causes = (*CAUSES, REFUSED)
+    rows = [
+        [name, str((~each.successes).sum()), *(str(each.causes[cause]) for cause in causes)]
+        for name, each in summary.on(case).items()
+        if each.causes
+    ]
+    header = ["Policy", "Failed", *map(str.capitalize, causes)]
+    return ResultTable(f"Failures by cause: {case.title}", header, rows)
+
+
+def _pairs(summary: Summary, case: Case, baseline: str | None) -> ResultTable:
+    """Every pair of policies. With a baseline, only each against that one and against the next best."""
+    standings, rows = summary.on(case), []
+    neighbours = set(itertools.pairwise(standings))
+    for pair in itertools.combinations(standings, 2):
+        if baseline is None or baseline in pair or pair in neighbours:
+            a, b = (standings[name] for name in pair)
+            only_a, only_b, p_value = paired_successes(a.successes, b.successes)
+            earns_more = wins_of(a.returns, b.returns).mean()
+            rows.append([*pair, _span(only_a), _span(only_b), f"{p_value:.2g}", f"{earns_more:.2f}"])
+    header = ["A", "B", "Only A", "Only B", "p", "P(A earns more)"]
+    return ResultTable(f"Paired successes: {case.title}", header, rows)
+
+
+def _span(counts: Ints) -> str:
+    return str(counts.min()) if counts.min() == counts.max() else f"{counts.min()} to {counts.max()}"
 
 
 def _case_table(summary: Summary, case: Case, baseline: str) -> ResultTable:
