@@ -60,7 +60,8 @@ class Shielding:
     def filter(self, wanted: Floats, measured: Floats, time: float) -> Floats:
         """Safe setpoints for the step that begins at `time`. All arrays are (worlds, drones, 3)."""
         backend = self._backend
-        _assign_roles(self._traffic, backend.status, backend.position, self._join_times, time)
+        arrival = time + self._shield.latency
+        _assign_roles(self._traffic, backend.status, backend.position, self._join_times, arrival)
         _track(self._traffic, measured, self._dt, *self._gains, self._shield.response)
         setpoints = self._shield.filter(wanted, self._dt)
         np.minimum(np.maximum(setpoints, self._low, out=setpoints), self._high, out=setpoints)

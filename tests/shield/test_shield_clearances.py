@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.spatial.distance import pdist
 
 from swarm_env import BatchEnv, Scenario
 from swarm_env.backends import Backend, Status, VehicleProfile
@@ -81,7 +82,7 @@ def test_a_long_dive_or_climb_ends_at_the_fence_though_the_height_loop_has_wound
     assert (heights.min() if target < start else heights.max()) == pytest.approx(fence, abs=0.05)
 
 
-@pytest.mark.parametrize("latency", [0.0, 0.3])
+@pytest.mark.parametrize("latency", [0.0, 0.3, 0.6])
 def test_a_drone_at_full_speed_stops_at_the_fence_whatever_its_stated_latency(latency):
     path = fly([[2.0, 0.0, 2.0]], [6.0, 0.0, 2.0], "quadrotor", 10.0, vehicle={"latency": latency})
     assert path[..., 0].max() == pytest.approx(5.8, abs=0.03)
@@ -106,8 +107,16 @@ def test_a_wind_holds_a_drone_less_far_over_the_fence_than_it_does_off_a_setpoin
     assert free > 0.05 and fenced < 0.5 * free
 
 
-@pytest.mark.parametrize("latency", [0.0, 0.2])
-def test_drones_that_meet_head_on_keep_their_clearance_whatever_their_stated_latency(latency):
+@pytest.mark.parametrize("latency", [0.0, 0.2, 0.33, 0.5, 1.0])
+@pytest.mark.parametrize("goals", [[1, 0], [1, 1]], ids=["head on", "one hovers"])
+def test_drones_that_meet_keep_their_clearance_whatever_their_stated_latency(goals, latency):
     ends = np.array([[-3.0, 0.0, 2.0], [3.0, 0.0, 2.0]])
-    path = fly(ends, ends[::-1], "quadrotor", 7.0, vehicle={"latency": latency})
-    assert distances(path).min() > 0.52
+    path = fly(ends, ends[goals], "quadrotor", 12.0, vehicle={"latency": latency})
+    assert 0.52 < distances(path).min() < 0.8
+
+
+@pytest.mark.parametrize("latency", [0.25, 0.5])
+def test_a_crowd_that_charges_into_a_corner_keeps_apart_whatever_its_stated_latency(latency):
+    starts = np.array([[2.0 + x, 2.0 + y, 1.0] for x in range(3) for y in range(3)])
+    path = fly(starts, [6.0, 6.0, 0.0], "quadrotor", 15.0, vehicle={"latency": latency})[:, 0]
+    assert min(pdist(places).min() for places in path) > 0.5 and path[..., :2].max() < 5.9

@@ -15,9 +15,9 @@ from swarm_env.scenarios.vehicle import Vehicle
 ARENA = Box(low=(-2.5, -2.5, 0.0), high=(2.5, 2.5, 2.5))
 
 
-def shielded(wanted, position, arena=ARENA, **traffic):
+def shielded(wanted, position, arena=ARENA, latency=0.0, **traffic):
     """Unless `traffic` says otherwise, all drones are steered, and hover at their last setpoints."""
-    shield = Shield((1, len(position)), arena, QuadrotorBackend.profile(Vehicle()), 0.1, 0.24)
+    shield = Shield((1, len(position)), arena, QuadrotorBackend.profile(Vehicle(latency=latency)), 0.1, 0.24)
     for name, value in {"role": STEERED, "position": position, "setpoint": position, **traffic}.items():
         shield.traffic[name] = value
     return shield.filter(np.array([wanted], dtype=float), 0.1)[0]
@@ -94,3 +94,10 @@ def test_drones_that_pass_at_speed_are_given_more_room_than_those_that_fly_side_
     ):
         setpoints = shielded(position + 0.5 * velocity, position, velocity=velocity)
         assert (setpoints[1, 1] - setpoints[0, 1] > 0.561) == parted
+
+
+def test_with_a_latency_a_drone_that_is_not_steered_is_avoided_where_it_will_be():
+    position = np.array([[0.0, 0.0, 1.0], [1.2, 0.0, 1.0]])
+    drifting = {"role": [STEERED, ADRIFT], "velocity": [[0, 0, 0], [-0.6, 0, 0]]}
+    assert np.array_equal(shielded(position, position, **drifting), position)
+    assert shielded(position, position, latency=0.5, **drifting)[0, 0] < -0.1

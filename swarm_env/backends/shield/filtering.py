@@ -1,13 +1,15 @@
 """From wanted setpoints to safe ones: the jump limit, the geofence, and separation."""
 
 import math
+from contextlib import nullcontext
 
 import numpy as np
 
 from swarm_env.backends.base import VehicleProfile
 from swarm_env.backends.shield.airspace import ABSENT, RULES, STEERED, TRAFFIC
 from swarm_env.backends.shield.clearances import FENCE_MARGIN, guarded_spacing
-from swarm_env.backends.shield.response import attainable, response_of, safe_speed, shortened
+from swarm_env.backends.shield.foresight import Foresight
+from swarm_env.backends.shield.response import attainable, latency_of, response_of, safe_speed, shortened
 from swarm_env.backends.shield.separation import Scratch, confine, make_scratch, separate
 from swarm_env.backends.shield.vectors import store, vector
 from swarm_env.kernels.compiling import inlined, kernel
@@ -20,6 +22,8 @@ from swarm_env.support.arrays import Floats, Record, Records
 _FARTHEST = 1e9
 # 1/s at which the reckoned windup gives way to what the measured climb shows, so that errors do not pile up.
 _WINDUP_TRUST = 0.05
+# Metres of further clearance for each second of latency, over which gusts and pushes are not foreseen.
+_FORESIGHT_ERROR = 0.06
 _DRONE_NS = 150.0
 
 
@@ -46,12 +50,14 @@ class Shield:
         if max_jump is not None:
             self.response["max_jump"] = max_jump
         corners = np.add(arena.low, fence_margin), np.subtract(arena.high, fence_margin)
-        self.spacing = guarded_spacing(safety_radius) + further
+        self.latency = latency_of(vehicle)
+        self.spacing = guarded_spacing(safety_radius) + further + _FORESIGHT_ERROR * self.latency
         self._rules = np.array([(*corners, fence_margin, self.spacing)], RULES)
         self.low: Floats = self._rules["low"][0]
         """The geofence's corner, as is `high`. It may be moved."""
         self.high: Floats = self._rules["high"][0]
         self._scratch: dict[int, Scratch] = {}
+        self._foresight = Foresight(self.traffic, self.response, vehicle, dt) if self.latency else None
 
     def filter(self, wanted: Floats, elapsed: float) -> Floats:
         """Safe setpoints for the `wanted` (worlds, drones, 3), `elapsed` seconds after the last ones.
@@ -60,7 +66,8 @@ class Shield:
         """
         worlds, drones = self.traffic.shape
         setpoints = np.empty_like(wanted)
-        over_worlds(self._filter_share, worlds, _DRONE_NS * drones, wanted, float(elapsed), setpoints)
+        with self._foresight.looking_ahead(elapsed) if self._foresight else nullcontext():
+            over_worlds(self._filter_share, worlds, _DRONE_NS * drones, wanted, float(elapsed), setpoints)
         return setpoints
 
     def _filter_share(self, first: int, stop: int, wanted: Floats, elapsed: float, setpoints: Floats) -> None:

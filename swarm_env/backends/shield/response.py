@@ -62,10 +62,19 @@ _BRAKING_SHARE = 0.4
 _POINT_MASS_STEPS = 1.5
 # m/s²: gusts and the inner loops of a flying vehicle; next to nothing for a law that is known exactly.
 _SURPRISE, _POINT_MASS_SURPRISE = 1.0, 0.1
+_ROUNDING = 1e-9  # s
+
+
+def latency_of(vehicle: VehicleProfile) -> float:
+    """Seconds until a setpoint takes effect: the part of a cascade's lag that its gain does not explain."""
+    if vehicle.kind == "double-integrator" or not (vehicle.position_gain and vehicle.velocity_gain):
+        return 0.0
+    latency = vehicle.lag - 1.0 / vehicle.position_gain
+    return latency if latency > _ROUNDING else 0.0
 
 
 def response_of(vehicle: VehicleProfile, dt: float) -> Records:
-    """One `RESPONSE`, for setpoints that come every `dt` seconds."""
+    """One `RESPONSE`, for setpoints that come every `dt` seconds, from the time when they take effect."""
     k_x, k_v = vehicle.position_gain, vehicle.velocity_gain
     if vehicle.kind == "double-integrator" and k_x and k_v:
         values = _point_mass(k_x, k_v, vehicle.max_acceleration or math.inf, dt)
@@ -106,11 +115,11 @@ def _point_mass(k_x: float, k_v: float, acceleration: float, dt: float) -> dict[
 def _follower(vehicle: VehicleProfile, dt: float) -> dict[str, float]:
     """A position loop around a velocity loop. Without gains, one that is damped by 0.7 and has this lag."""
     crazyflie = vehicle.kind == "crazyflie"
-    horizon = max(vehicle.lag + 0.5 * dt, dt)
-    settling = 0.5 * vehicle.lag
+    lag = vehicle.lag - latency_of(vehicle)
+    horizon = max(lag + 0.5 * dt, dt)
+    settling = 0.5 * lag
     if vehicle.position_gain and vehicle.velocity_gain:
-        latency = max(vehicle.lag - 1.0 / vehicle.position_gain, 0.0)
-        settling = 1.0 / vehicle.velocity_gain + latency + _TILTING_TIME
+        settling = 1.0 / vehicle.velocity_gain + _TILTING_TIME
     added_speed = -math.expm1(-dt / settling) if settling else 1.0
     speed, acceleration = vehicle.max_speed or math.inf, vehicle.max_acceleration or math.inf
     change = acceleration * max(1.0 / vehicle.velocity_gain if vehicle.velocity_gain else settling, dt)
@@ -130,7 +139,7 @@ def _follower(vehicle: VehicleProfile, dt: float) -> dict[str, float]:
         # Where full speed can be shed within the horizon, the limit on acceleration adds nothing.
         "braking": math.inf if speed < acceleration * horizon else _BRAKING_SHARE * acceleration,
         "push_back": _PUSH_BACK if crazyflie else 1.0,
-        "leash": _LEASH_SLACK * speed * max(vehicle.lag, dt),
+        "leash": _LEASH_SLACK * speed * max(lag, dt),
         "max_jump": max(MAX_JUMP, 2.0 * speed * dt) if crazyflie else math.inf,
         "flattening": 1.0 / DOWNWASH,
         "feeds_forward": False,
