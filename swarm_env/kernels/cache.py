@@ -4,16 +4,21 @@ Numba's own cache has two faults. It expires a kernel only when the kernel's own
 code after a change to a callee or an imported constant. And it numbers a kernel's signatures in the order in
 which they come, so processes that compile side by side can store one signature's code under another's number.
 Here Numba still reads and writes the files, but each holds one signature and is named by its contents.
+
+Processes that start together miss the same kernels. One compiles each, and the others wait and load it.
 """
 
 import contextlib
 import enum
+import errno
 import functools
 import hashlib
 import inspect
 import linecache
 import os
 import sys
+import time
+import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -24,6 +29,8 @@ import numba
 import numpy as np
 
 _SETTINGS = ("BOUNDSCHECK", "DEBUGINFO", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE")
+# Seconds. Several times what the largest kernel takes, so a process that needs longer has been suspended.
+_LONGEST_WAIT = 60.0
 
 
 class KernelCache:
@@ -33,10 +40,24 @@ class KernelCache:
 
     def __init__(self, function: Callable[..., Any], options: object) -> None:
         self._function, self._options = function, options
+        self._turn = contextlib.ExitStack()
+
+    def attach(self, dispatcher: Any) -> None:
+        compile_or_load = dispatcher.compile
+
+        def in_turn(signature: Any) -> Any:
+            with self._turn:
+                return compile_or_load(signature)
+
+        dispatcher._cache, dispatcher.compile = self, in_turn
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return self._entry(signature)[0].load_overload(signature, context)
+            cache, name = self._entry(signature)
+            if (compiled := cache.load_overload(signature, context)) is not None:
+                return compiled
+            self._turn.enter_context(_turn_to_compile(Path(cache.cache_path), name))
+            return cache.load_overload(signature, context)
         except Exception:
             return None
 
@@ -66,6 +87,24 @@ class KernelCache:
         named.__qualname__ = f"{function.__name__}.{code}.{use}"
         dispatcher: Any = numba.njit(cache=True)(named)
         return dispatcher._cache, named.__qualname__
+
+
+@contextlib.contextmanager
+def _turn_to_compile(folder: Path, name: str) -> Iterator[None]:
+    """Lock the byte that stands for an entry. No fork inherits such a lock, and it ends with its process."""
+    import fcntl  # Windows has none, and compiles side by side.
+
+    with (folder / "kernels.lock").open("ab") as file:
+        deadline = time.monotonic() + _LONGEST_WAIT
+        while time.monotonic() < deadline:
+            try:
+                fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB, 1, zlib.crc32(name.encode()) >> 1)
+                break
+            except OSError as error:
+                if error.errno not in (errno.EACCES, errno.EAGAIN):
+                    raise
+                time.sleep(0.05)
+        yield
 
 
 def _digest(*parts: object) -> str:

@@ -95,7 +95,7 @@ class Kernel:
             self._run = self._public
         else:
             dispatcher = self._dispatcher({**self.targetoptions, "pipeline_class": outermost_compiler()})
-            dispatcher._cache = KernelCache(self.py_func, self.targetoptions)
+            KernelCache(self.py_func, self.targetoptions).attach(dispatcher)
             self._run = dispatcher
         return self._run(*arguments, **keywords)
 

@@ -1,15 +1,19 @@
 """Kernels are compiled once, never run stale code, and outlive changes in Numba."""
 
+import contextlib
 import importlib
+import multiprocessing
+import os
 import pickle
 import sys
 import textwrap
+from types import SimpleNamespace
 
 import numba
 import numpy as np
 import pytest
 
-from swarm_env.kernels import compiling, linking, maths
+from swarm_env.kernels import cache, compiling, linking, maths
 from swarm_env.kernels.compiling import Kernel
 
 HEAD = "import numpy as np\nfrom typing import NamedTuple\nfrom swarm_env.kernels.compiling import kernel\n"
@@ -89,6 +93,46 @@ def test_processes_that_compile_side_by_side_do_not_mix_up_signatures(load, tmp_
         path.write_bytes(content)
     call = load().call
     assert (call(0.25), call(1)) == (0.5, 2) and was_cached(call)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("fate", ["finishes", "fails", "dies", "hangs"])
+def test_a_process_waits_for_a_kernel_that_another_is_compiling(load, monkeypatch, fate):
+    call = load(outer="@kernel\ndef call(): return 3").call
+    context = multiprocessing.get_context("fork")
+    (here, there), tidy, waits = context.Pipe(), linking._tidy, []
+
+    def interrupted(module):
+        if linking._tidy is interrupted:
+            linking._tidy = tidy
+            there.send("compiling"), there.recv()
+        if fate == "fails":
+            raise KeyboardInterrupt
+        tidy(module)
+
+    def other():
+        linking._tidy = interrupted
+        with contextlib.suppress(KeyboardInterrupt):
+            call()
+        there.send("done"), there.recv()
+
+    def wait(seconds):
+        waits.append(seconds)
+        if fate == "dies":
+            child.kill(), child.join()
+        elif fate != "hangs":
+            here.send("go on"), here.recv()
+
+    child = context.Process(target=other, daemon=True)
+    child.start()
+    here.recv()
+    monkeypatch.setattr(cache, "time", SimpleNamespace(sleep=wait, monotonic=lambda: 25.0 * len(waits)))
+    try:
+        assert call() == 3
+    finally:
+        child.kill(), child.join()
+    assert was_cached(call) == (fate == "finishes") and len(waits) == (3 if fate == "hangs" else 1)
 
 
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
