@@ -12,7 +12,9 @@ from swarm_env.emulator.quaternions import compose, from_rotation_vector
 from swarm_env.support.arrays import Floats
 
 # Metres, and parts of a quaternion, of which these make 0.02°.
-_NOISE = (1e-4, 1e-4, 1e-4, 2e-4, 2e-4, 2e-4, 0.0)
+_NOISE = np.array([1e-4, 1e-4, 1e-4, 2e-4, 2e-4, 2e-4, 0.0])
+_POSE = np.array([0, 1, 2, 6, 7, 8, 9])
+"""The columns of the truth that hold the position and the attitude."""
 
 
 class Cameras:
@@ -26,7 +28,7 @@ class Cameras:
         self, truth: Floats, faults: Sequence[Mapping[str, float]], swaps: Sequence[tuple[int, int]]
     ) -> dict[str, list[float]]:
         """One frame: x, y, z, qx, qy, qz, qw by name. Each pair of drones in `swaps` exchanges its bodies."""
-        poses = np.hstack([truth[:, :3], truth[:, 6:]]) + self._noise.normal(0.0, _NOISE, (len(truth), 7))
+        poses = truth.take(_POSE, axis=1) + _NOISE * self._noise.standard_normal((len(truth), 7))
         self._past.appendleft(poses.round(6).tolist())
         names, frame = list(self._names), {}
         for a, b in swaps:
@@ -39,7 +41,8 @@ class Cameras:
             if "hidden" in own or waiting:
                 continue
             if "frozen" not in own or drone not in self._shown:
-                self._shown[drone] = _misread(self._past[age][drone], own)
+                pose = self._past[age][drone]
+                self._shown[drone] = _misread(pose, own) if own else pose
             frame[names[drone]] = self._shown[drone]
         return frame
 

@@ -20,6 +20,8 @@ from swarm_env.task.starts import draw_starts
 
 MAX_DRONES = 100
 FIRMWARE, OLD_FIRMWARE = "2026.08", "2024.10"
+HARMFUL_STALL = 0.2
+"""Seconds for which the drones may be held up. The pilot takes an older state for a gap in the link."""
 _CAMERA_FAULTS = ("frozen", "body-yaw", "body-tilt", "pose-delay", "swapped", "y-up")
 _CHANNEL = 80
 _WALL_GAP = 0.4

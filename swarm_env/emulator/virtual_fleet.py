@@ -10,7 +10,7 @@ from typing import Any, Self
 from swarm_env.backends.crazyflie.fleets.fleet import FleetLike
 from swarm_env.backends.crazyflie.piloting.channel import Child
 from swarm_env.emulator.history import History
-from swarm_env.emulator.room_setup import FIRMWARE, make_room_setup
+from swarm_env.emulator.room_setup import FIRMWARE, HARMFUL_STALL, make_room_setup
 from swarm_env.errors import BackendError, ScenarioWarning
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.checks import whole_number
@@ -18,8 +18,6 @@ from swarm_env.task.seeds import MAX_SEED
 
 # The first start compiles the physics.
 _START_LIMIT = 300.0
-# Seconds: the shortest of the timeouts that a flight has by default is half a second.
-_HARMFUL_STALL = 0.4
 
 
 class VirtualFleet:
@@ -65,11 +63,11 @@ class VirtualFleet:
     def histories(self) -> list[History]:
         """What has truly happened to each drone so far. It warns if the computer has held them up."""
         answer = self._ask({}, 10.0)
-        if (stall := answer["longest_stall"]) > _HARMFUL_STALL and not self._warned:
+        if (stall := answer["longest_stall"]) > HARMFUL_STALL and not self._warned:
             self._warned = True
             warnings.warn(
                 f"this computer is overloaded: it held the software drones up for {stall:.1f} s, which looks "
-                "like a lost link to the pilot. Close other programs, or fly fewer drones.",
+                "like a fading link to the pilot. Close other programs, or fly fewer drones.",
                 ScenarioWarning,
                 stacklevel=2,
             )

@@ -1,6 +1,8 @@
+import contextlib
 import functools
 import gc
 import importlib
+import warnings
 from pathlib import Path
 
 import pytest
@@ -22,9 +24,49 @@ def own_cache(tmp_path_factory):
         yield
 
 
+def _helper(name):
+    pytest.importorskip("cflib")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(Path(__file__).parent)
+        return importlib.import_module(name)
+
+
 @pytest.fixture
 def rig(monkeypatch):
     """Makes a `Rig`."""
-    pytest.importorskip("cflib")
-    monkeypatch.syspath_prepend(Path(__file__).parent)
-    return functools.partial(importlib.import_module("pilot_rig").Rig, monkeypatch)
+    return functools.partial(_helper("pilot_rig").Rig, monkeypatch)
+
+
+@pytest.fixture(scope="session")
+def made_up_room():
+    """As a context, it puts the `crazyflie` backend on the clock of a `MadeUpRoom` with some `RoomSetup`."""
+
+    @contextlib.contextmanager
+    def enter(setup):
+        with pytest.MonkeyPatch.context() as patch:
+            yield _helper("pilot_rig").MadeUpRoom(patch, setup)
+
+    return enter
+
+
+@pytest.fixture(scope="session")
+def side_by_side(tmp_path_factory):
+    """Makes `Flights`, for a module's fixture `flown`."""
+    return functools.partial(_helper("real_time").Flights, folders=tmp_path_factory)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_pyfunc_call(pyfuncitem):
+    """A flight that fails on a computer which starved it is flown again. Starved twice, it is skipped."""
+    if (flown := pyfuncitem.funcargs.get("flown")) is None:
+        return (yield)
+    flown.asked = None
+    try:
+        return (yield)
+    except (Exception, pytest.fail.Exception):
+        if not (starvation := flown.starvation):
+            raise
+    if not flown.repeat():
+        pytest.skip(f"this computer starved the flight twice: {starvation}")
+    warnings.warn(f"flown again, since this computer starved it: {starvation}", stacklevel=1)
+    return pyfuncitem.ihook.pytest_pyfunc_call(pyfuncitem=pyfuncitem)

@@ -1,6 +1,7 @@
-"""The real pilot and cflib's packets, wired to software drones on a made-up clock: no thread, no socket.
+"""The real backend, pilot and cflib's packets, wired to software drones on a made-up clock.
 
-A flight takes a fraction of a second, and repeats exactly however busy the computer is.
+There is no thread, socket or process. A flight takes about a second, and repeats exactly however busy the
+computer is.
 """
 
 import contextlib
@@ -15,8 +16,9 @@ import numpy as np
 
 from swarm_env import Scenario
 from swarm_env.backends import BodyPose
+from swarm_env.backends.crazyflie import backend
 from swarm_env.backends.crazyflie.links import link, requests, session, telemetry
-from swarm_env.backends.crazyflie.piloting import drone, pilot, preflight
+from swarm_env.backends.crazyflie.piloting import drone, pilot, preflight, remote, service
 from swarm_env.backends.crazyflie.poses import tracker
 from swarm_env.backends.crazyflie.settings import make_plan
 from swarm_env.backends.registry import setup_for
@@ -34,7 +36,7 @@ class Wire:
     over_udp, failure, acknowledged = True, None, -math.inf
 
     def __init__(self, firmware, on_packet, seed):
-        self._firmware, self._on_packet, self._draw = firmware, on_packet, random.Random(seed)
+        self.firmware, self._on_packet, self._draw = firmware, on_packet, random.Random(seed)
         self.cf = None
 
     def open(self):
@@ -48,56 +50,65 @@ class Wire:
 
     def send(self, port, channel, data):
         if self._carries():
-            self._firmware.receive(bytes([port << 4 | channel]) + data)
+            self.firmware.receive(bytes([port << 4 | channel]) + data)
         self.flush()
 
     def flush(self):
-        for packet in iter(self._firmware.transmit, None):
-            heard = "mute" not in self._firmware.faults and self._carries()
+        for packet in iter(self.firmware.transmit, None):
+            heard = "mute" not in self.firmware.faults and self._carries()
             if heard and self._on_packet(packet[0] >> 4, packet[0] & 3, packet[1:]):
                 self.cf.platform._protocolVersion = packet[2]
 
     def _carries(self):
-        faults = self._firmware.faults
+        faults = self.firmware.faults
         return not faults.keys() & {"silent", "absent"} and self._draw.random() >= faults.get("loss", 0.0)
 
 
-class Rig:
-    def __init__(self, patch, drones=1, faults=(), names=None, parameters=None, options=None, seed=0, **room):
-        """The room has `drones`: cf0, cf1, ... The fleet has `names` for the first of them, in order."""
-        angles = np.arange(drones) * math.tau / drones + 0.3
-        self.stands = max(1.0, drones / 7.0) * np.column_stack([np.cos(angles), np.sin(angles)])
-        stands = {f"cf{k}": tuple(stand) for k, stand in enumerate(self.stands.tolist())}
-        setup = RoomSetup(stands=stands, faults=tuple(faults), seed=seed, **{"mocap": True, **room})
-        self.world, self.now, self._ticks, self._links = World(setup), 0.0, 0, []
-        self._owed, self.told = 0, ""
+class PilotHere(remote.RemotePilot):
+    """In place of the pilot's process."""
+
+    alive = True
+
+    def __init__(self, room, plan):
+        self.report, self._room = None, room
+        room.service = service.Service(room.connect(plan), None, 0, 0)
+
+    def tell(self, action, **arguments):
+        self._room.service._obey({"do": action, **arguments})
+        if action == "check":  # which took its time on this thread
+            self._room.pilot.ticked = self._room.now
+
+    def ask(self):
+        self.report = self._room.pilot.report()
+        return self.report
+
+    def close(self):
+        self.land()
+        self._room.service, self._room.links = None, []
+
+
+class MadeUpRoom:
+    """In place of `Room`. While `patch` lasts, the `crazyflie` backend flies on its clock."""
+
+    def __init__(self, patch, setup):
+        self.world, self.now, self._ticks, self._owed = World(setup), 0.0, 0, 0
+        self.drones, self.histories = self.world.drones, self.world.logbook.histories
+        self.fleet = {name: f"udp://127.0.0.1:{k + 1}" for k, name in enumerate(setup.stands)}
+        mocap = {"mocap": {"type": "virtual", "hostname": "127.0.0.1:0"}} if setup.mocap else {}
+        self.backend_options = {"fleet": self.fleet, **mocap}
         self.edit = lambda frame: frame
         """What happens to each frame on its way."""
-        robots = {
-            name: {"uri": f"udp://127.0.0.1:{k + 1}", "firmware_params": parameters}
-            for k, name in enumerate(names or stands)
-        }
-        arena = {"low": [-6, -6, 0], "high": [6, 6, 3]}
-        scenario = Scenario.load("paper-flight", arena=arena)
-        flown = setup_for(scenario).__dict__ | {"num_drones": len(robots), "vehicle": setup.vehicle}
-        options = {"mocap": {"type": "mock", **(options or {})}} if setup.mocap else {}
-        with warnings.catch_warnings(action="ignore"):
-            self.plan = make_plan(SimpleNamespace(**flown), {"robots": robots}, options)
-        self._replace_time_and_threads(patch, seed)
-        self._tracker = tracker.Tracker() if setup.mocap else None
-        self.pilot = pilot.Pilot(self.plan, self._tracker)
-        self._links = [each.link for each in self.pilot.drones]
-        for each in self._links:
-            each.session.transport.cf = each.session.cf
-            each.session._requests._answered = SimpleNamespace(set=int, clear=int, wait=self._await_answer)
-        self.wait(0.5)
+        self.pilot = self.service = self._tracker = None
+        self.links = []
+        self._replace_time_and_threads(patch, setup.seed)
 
     def _replace_time_and_threads(self, patch, seed):
-        self.clock = clock = SimpleNamespace(
-            monotonic=lambda: self.now, time=lambda: 1e9 + self.now, sleep=self.wait
-        )
-        for module in link, requests, telemetry, drone, pilot, preflight, tracker:
-            patch.setattr(module, "time", clock)
+        self.clock = SimpleNamespace(monotonic=lambda: self.now, time=lambda: 1e9 + self.now, sleep=self.wait)
+        for module in link, requests, telemetry, drone, pilot, preflight, tracker, service:
+            patch.setattr(module, "time", self.clock)
+        for module in backend, remote:
+            patch.setattr(module, "time", SimpleNamespace(**{**vars(self.clock), "sleep": self.run}))
+        patch.setattr(backend, "RemotePilot", lambda plan: PilotHere(self, plan))
         patch.setattr(link, "threading", SimpleNamespace(**{**vars(threading), "Thread": lambda **_: IDLE}))
         patch.setattr(
             pilot, "threading", SimpleNamespace(Thread=lambda target, **_: SimpleNamespace(start=target))
@@ -107,31 +118,52 @@ class Rig:
         )
         for thread in cflib.crazyflie._IncomingPacketHandler, cflib.crazyflie.param._ParamUpdater:
             patch.setattr(thread, "start", lambda _: None)
-        wires = iter(enumerate(self.world.drones, 1000 * seed))
 
         def wire(uri, on_packet, wake):
-            number, firmware = next(wires)
-            return Wire(firmware, on_packet, number)
+            index = list(self.fleet.values()).index(uri)
+            return Wire(self.drones[index], on_packet, 1000 * seed + index)
 
         patch.setattr(session, "Transport", wire)
 
-    def _await_answer(self, seconds):
+    def connect(self, plan):
+        self._tracker = plan.settings.mocap and tracker.Tracker()
+        self.pilot = pilot.Pilot(plan, self._tracker)
+        self.links = [each.link for each in self.pilot.drones]
+        for each in self.links:
+            each.session.transport.cf = each.session.cf
+            each.session._requests._answered = self._answers_to(each.session)
+        self.wait(0.5)
+        self.pilot.ticked = self.now
+        return self.pilot
+
+    def _answers_to(self, asker):
         """Answers come at once, so time passes only for one that was lost."""
-        if any(None in each.session._requests._answers.values() for each in self._links):
-            self.wait(seconds if any("loss" in each.faults for each in self.world.drones) else 0.0)
+
+        def wait(seconds):
+            lossy = asker.transport.firmware.faults.keys() & {"loss", "silent", "absent", "mute"}
+            self.wait(seconds if lossy and None in asker._requests._answers.values() else 0.0)
+
+        return SimpleNamespace(set=int, clear=int, wait=wait)
 
     def wait(self, seconds):
+        """The drones fly on, and the links carry what they have."""
         for _ in range(round(seconds / TICK)):
             self._ticks += not self._owed
             self._owed -= bool(self._owed)
             self.now = self._ticks * TICK
             self.world.tick()
             if self._tracker:
-                frame = [BodyPose(name, pose[:3], pose[3:]) for name, pose in self.world.capture().items()]
-                self._tracker.take(self.edit(frame))
-            for each in self._links:
+                self._tracker.take(self.edit(self._frame()))
+            for each in self.links:
                 each.session.transport.flush()
                 each._take_turns()
+
+    def run(self, seconds):
+        """The same, and the pilot ticks as it does in its process."""
+        for _ in range(round(seconds / TICK)):
+            self.wait(TICK)
+            if self.service:
+                self.service.tick_if_due()
 
     def stall(self, seconds):
         """A busy computer holds the drones up. They then catch up by at most 0.1 s, as in a `Room`."""
@@ -139,6 +171,32 @@ class Rig:
             return
         self._ticks += round(seconds / TICK)
         self._owed = min(round(seconds / TICK), 10)
+
+    def _frame(self):
+        return [BodyPose(name, pose[:3], pose[3:]) for name, pose in self.world.capture().items()]
+
+
+class Rig(MadeUpRoom):
+    """The pilot alone, which the test steers and ticks."""
+
+    def __init__(self, patch, drones=1, faults=(), names=None, parameters=None, options=None, seed=0, **room):
+        """The room has `drones`: cf0, cf1, ... The fleet has `names` for the first of them, in order."""
+        angles = np.arange(drones) * math.tau / drones + 0.3
+        self.stands = max(1.0, drones / 7.0) * np.column_stack([np.cos(angles), np.sin(angles)])
+        stands = {f"cf{k}": tuple(stand) for k, stand in enumerate(self.stands.tolist())}
+        setup = RoomSetup(stands=stands, faults=tuple(faults), seed=seed, **{"mocap": True, **room})
+        super().__init__(patch, setup)
+        self.told = ""
+        robots = {
+            name: {"uri": uri, "firmware_params": parameters}
+            for name, uri in zip(names or stands, self.fleet.values(), strict=False)
+        }
+        arena = {"low": [-6, -6, 0], "high": [6, 6, 3]}
+        scenario = Scenario.load("paper-flight", arena=arena)
+        flown = setup_for(scenario).__dict__ | {"num_drones": len(robots), "vehicle": setup.vehicle}
+        options = {"mocap": {"type": "mock", **(options or {})}} if setup.mocap else {}
+        with warnings.catch_warnings(action="ignore"):
+            self.connect(make_plan(SimpleNamespace(**flown), {"robots": robots}, options))
 
     def tick_until(self, done, limit=30.0):
         """Returns how long it took."""

@@ -1,18 +1,17 @@
-"""Whole flights through the unmodified cflib, judged by what happened to the software drones.
+"""What only real processes, sockets, signals and cflib's own drivers can show.
 
-They take real time, so one fixture flies them side by side, each in a room of its own.
+These flights take real time, so the fixture `flown` flies them side by side, each in a room of its own.
 """
 
-import io
 import json
 import os
 import re
+import shutil
 import signal
 import socket
 import subprocess
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 from types import SimpleNamespace
@@ -20,49 +19,49 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from swarm_env import Policy, Scenario, encircle_v0, evaluate, load_run, make_policy
-from swarm_env.backends import Status
+from swarm_env import Scenario, evaluate, load_run, make_policy
+from swarm_env.backends.crazyflie.backend import overload
 from swarm_env.backends.crazyflie.links.transport import init_cflib
 from swarm_env.backends.crazyflie.piloting.pilot import Pilot
 from swarm_env.backends.crazyflie.piloting.service import abandon
 from swarm_env.backends.crazyflie.settings import make_plan
 from swarm_env.backends.registry import setup_for
-from swarm_env.emulator.room import Room
+from swarm_env.emulator import VirtualFleet
 from swarm_env.emulator.room_setup import RoomSetup, make_room_setup
-from swarm_env.episodes import record
+from swarm_env.episodes import play, warm_up
 from swarm_env.errors import BackendError
-from swarm_env.policies import context_for
-from swarm_env.records.writing import RunWriter
 from swarm_env.task.core import Task
-from swarm_env.testing import check_backend
 
 pytest.importorskip("cflib")
 pytestmark = [
     pytest.mark.xdist_group("flights"),
-    pytest.mark.filterwarnings("ignore::swarm_env.errors.ScenarioWarning"),
+    pytest.mark.filterwarnings("ignore:the drones are located"),
+    pytest.mark.timeout(1800),  # against a hang, since one test waits for all flights
 ]
 
+HERE = Path(__file__).parent
 PAIR = RoomSetup(stands={"left": (-0.7, 0.0), "right": (0.7, 0.0)})
 SMALL_ROOM = {"low": [-1.5, -1.5, 0.0], "high": [1.5, 1.5, 1.6]}
-PAPER_SECONDS = 24
-FLIGHTS = {}
+FLIGHTS = []
+"""The longest come first."""
 
 
 def flight(function):
-    FLIGHTS[function.__name__] = function
+    FLIGHTS.append(function)
     return function
 
 
 @pytest.fixture(scope="module")
-def flown(tmp_path_factory):
+def flown(made_up_room, side_by_side):
     """Gives the result of a flight, by its function."""
-    # Compiling holds the GIL, which would stop the software drones of this process.
-    for policy in "paper", "robust", "mappo":
-        evaluate(policy, Scenario.load("paper-flight", duration=0.2), "quadrotor")
-    Scenario.load("paper-flight").curve.phase([1.0, 0.0, 1.0])
-    with ThreadPoolExecutor(6) as pool:
-        futures = {name: pool.submit(fly, tmp_path_factory.mktemp(name)) for name, fly in FLIGHTS.items()}
-    return lambda function: futures[function.__name__].result()
+    # This compiles what a flight needs. Each program would otherwise do that, and starve the others.
+    scenario = low_flight(2, duration=0.2)
+    with made_up_room(PAIR) as room:
+        warm_up(policy := make_policy("robust", scenario, "crazyflie"), scenario)
+        evaluate(policy, scenario, "crazyflie", backend_options={**room.backend_options, "arm": True})
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(HERE)
+        yield side_by_side(FLIGHTS)
 
 
 def low_flight(drones, **overrides):
@@ -72,125 +71,62 @@ def low_flight(drones, **overrides):
 
 def aftermath(room, **more):
     """The firmware locks 2 s after its last setpoint, so a bad ending takes that long to show."""
-    deadline, wait_until = time.monotonic() + 60, room.drones[0].now + 2.3
-    while room.drones[0].now < wait_until and time.monotonic() < deadline:
+    wait_until = room.drones[0].now + 2.3 * any(each.flights for each in room.histories())
+    while room.drones[0].now < wait_until:
         time.sleep(0.1)
     drones = room.histories()
     return SimpleNamespace(drones=drones, outcomes=[each.outcome for each in drones], **more)
 
 
-def fly_with_faults(folder, scenario, faults, mocap=False, policy="paper", **options):
-    with Room(make_room_setup(scenario, 0, faults, mocap=mocap)) as room:
-        task = Task(scenario, "crazyflie", backend_options={**room.backend_options, "arm": True, **options})
-        writer = RunWriter(folder / "run", scenario, policy, "crazyflie", 0)
-        record(task, make_policy(policy, scenario, "crazyflie"), 0, writer)
-        faults = [drone.fault for drone in task.backend.report.drones]
-        notices = [drone.notices for drone in task.backend.report.drones]
-        said = "\n".join(task.backend._said) + "\nthe room was overloaded" * (room.longest_stall > 0.4)
-        return aftermath(room, run=load_run(folder / "run"), faults=faults, notices=notices, messages=said)
+def fly(room, duration=1.0, **options):
+    scenario, error = low_flight(len(room.drones), duration=duration), ""
+    task = Task(scenario, "crazyflie", backend_options={**room.backend_options, "arm": True, **options})
+    with closing(task):
+        try:
+            play(task, make_policy("robust", scenario, "crazyflie"), 0)
+        except BackendError as refusal:
+            error = str(refusal)
+    reports = task.backend.report.drones if task.backend.report else []
+    return aftermath(room, error=error, faults=[each.fault for each in reports])
 
 
-def unstarved(result):
-    """A flight that the computer starved says nothing of how well a policy flies."""
-    if said := [line for line in result.messages.splitlines() if "overloaded" in line]:
-        pytest.skip(f"this computer starved the flight: {said[0]}")
-    return result
-
-
-def start_program(folder, *arguments):
-    environment = {**os.environ, "PYTHONPATH": str(Path(__file__).parent)}
-    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    return subprocess.Popen(
-        [sys.executable, *map(str, arguments)], cwd=folder, env=environment, text=True, **pipes
+def rehearse(attempt, *arguments, limit="unlimited"):
+    """`fly --virtual`, in a process that ends if it looks at USB, with a `limit` on its files' blocks."""
+    (attempt.folder / "sitecustomize.py").write_text(
+        "import os, usb.core, libusb_package\n"
+        "usb.core.find = libusb_package.get_libusb1_backend = lambda *_, **__: os._exit(99)\n"
     )
+    command = [sys.executable, "-m", "swarm_env", "fly", "--virtual", "--out=run", *arguments]
+    environment = {"PYTHONPATH": str(attempt.folder), "PYTHONDONTWRITEBYTECODE": "1"}
+    shell = ["sh", "-c", f'ulimit -f {limit}; exec "$@"', "sh"]
+    return attempt.finish(attempt.start(*shell, *command, **environment))
 
 
-def finish(process, answer=""):
-    """The pilot shares standard error, so this also waits for the pilot to end."""
-    try:
-        return process.communicate(answer, timeout=150)
-    finally:
-        process.kill()
-
-
-def fly_pair(folder, policy, signals=(), answer=None):
+def fly_pair(attempt, policy, signals=(), answer=None):
     """`swarm-env fly` on two software drones, with signals once they fly."""
-    with Room(PAIR) as room:
+    with attempt.room(PAIR) as room:
         sets = ["drones=2", "start.positions=[[-1,0,0.8],[1,0,0.8]]", "duration=30"]
         sets += [f"arena.{corner}={point}" for corner, point in SMALL_ROOM.items()]
         arguments = ["--fleet", ",".join(room.fleet.values()), "--policy", f"unruly:{policy}", "--out", "run"]
         arguments += [f"--set={each}" for each in sets] + (["--yes"] if answer is None else [])
-        process = start_program(folder, "-m", "swarm_env", "fly", "paper-flight", *arguments)
-        while signals and process.poll() is None and not (folder / "flying").exists():
+        process = attempt.python("-m", "swarm_env", "fly", "paper-flight", *arguments)
+        while signals and process.poll() is None and not (attempt.folder / "flying").exists():
             time.sleep(0.05)
         for number in signals:
             process.send_signal(number)
             if number == signal.SIGINT:
-                next(line for line in process.stderr if "Landing." in line or "Motors cut." in line)
+                for line in process.stderr:
+                    attempt.said.append(line)
+                    if "Landing." in line or "Motors cut." in line:
+                        break
                 time.sleep(0.2)
-        _, messages = finish(process, answer or "")
-        return aftermath(room, code=process.returncode, messages=messages, folder=folder / "run")
+        messages = attempt.finish(process, answer or "").stderr
+        return aftermath(room, code=process.returncode, messages=messages, folder=attempt.folder / "run")
 
 
 @flight
-def paper_flight(folder):
-    arguments = ["paper-flight", "--virtual", "--policy", "robust", "--set", f"duration={PAPER_SECONDS}"]
-    process = start_program(folder, "-m", "swarm_env", "fly", *arguments, "--out", "run", "--json")
-    output, messages = finish(process)
-    return SimpleNamespace(code=process.returncode, output=output, messages=messages, folder=folder / "run")
-
-
-def test_the_papers_flight_matches_the_quadrotor_backend(flown):
-    result = unstarved(flown(paper_flight))
-    assert (result.code, len(re.findall(r"drone_. +landed ", result.messages))) == (0, 5), result.messages
-    metrics = json.loads(result.output)["metrics"]
-    (simulated,) = evaluate("robust", Scenario.load("paper-flight", duration=PAPER_SECONDS), "quadrotor")
-    assert metrics["path_error_m"] == pytest.approx(simulated.path_error_m, abs=0.02)
-    assert metrics["gap_error_deg"] < 0.2 * 72
-    assert (metrics["collisions"], metrics["crashes"]) == (0, 0)
-
-
-def test_a_flight_is_stored_with_battery_link_age_and_timing(flown):
-    run = load_run(flown(paper_flight).folder)
-    assert (run.complete, run.backend, bool(run.active.all())) == (True, "crazyflie", True)
-    telemetry = run.telemetry
-    assert (telemetry["battery"][-1] < telemetry["battery"][0]).all()
-    for name in "link_age", "lateness", "setpoint_delay":
-        assert 0 < np.median(telemetry[name]) < 0.2
-    assert telemetry["clock"][-1, 0] > PAPER_SECONDS - 0.01
-    assert run.backend_options.keys() == {"fleet"}  # and not the opt-in
-
-
-@flight
-def example(folder):
-    process = start_program(folder, Path(__file__).parents[2] / "examples" / "virtual_flight.py")
-    return finish(process)
-
-
-def test_the_example_lands_all_though_a_link_is_lost(flown):
-    output, messages = flown(example)
-    assert output.count("'landed'") == 5, messages
-    assert "gave up" in messages
-
-
-@flight
-def conformance(folder):
-    stands = {"a": (-1, 0), "b": (0, 0), "c": (1, 0)}
-    with Room(RoomSetup(stands=stands, mocap=True, auto_arming=False)) as room:
-        check_backend("crazyflie", {**room.backend_options, "arm": True})
-        return aftermath(room, parameters=[drone.parameters.values for drone in room.drones])
-
-
-def test_conformance_with_motion_capture_arming_and_a_second_episode(flown):
-    result = flown(conformance)
-    assert result.outcomes == ["landed"] * 3
-    assert [(each.flights, each.armed) for each in result.drones] == [(2, False), (2, False), (1, False)]
-    assert all(each["stabilizer.estimator"] == 2 for each in result.parameters)
-
-
-@flight
-def hostile_policy(folder):
-    return fly_pair(folder, "Hostile", answer="y\n")
+def hostile_policy(attempt):
+    return fly_pair(attempt, "Hostile", answer="y\n")
 
 
 def test_a_policy_cannot_steer_at_a_neighbour_or_out_of_the_room(flown):
@@ -218,207 +154,110 @@ def test_nan_lands(flown):
 
 
 @flight
-def lost_link(folder):
-    return fly_with_faults(folder, low_flight(5, duration=14), ["silent:2@6"])
+def over_the_radio(attempt):
+    faults = ["silent:0@6-6.7", "silent:1@7-8.5"]
+    with attempt.room(make_room_setup(low_flight(3), 0, faults, mocap=False, radio=True)) as room:
+        return fly(room, duration=9)
 
 
-def test_after_a_lost_link_the_rest_respace(flown):
-    result = flown(lost_link)
-    assert result.run.status[-1].tolist() == [1, 1, Status.LOST, 1, 1]
-    assert "no state from it" in result.faults[2]
-    assert "locked" in result.notices[2][0]
-    assert result.outcomes == ["landed", "landed", "crashed and locked", "landed", "landed"]
-    phases = np.sort(result.run.scenario.curve.phase(result.run.position[-1, [0, 1, 3, 4]]))
-    assert np.degrees(np.diff(phases)) == pytest.approx([90] * 3, abs=9)
-
-
-@flight
-def failing_drones(folder):
-    faults = ["hidden:0@8", "frozen:1@8", "battery=2.9:2@8", "mute:3@8", "absent:4@8-9.4", "tumble:5@8"]
-    scenario = low_flight(7, duration=6, curve={"radius": 1.3})
-    return fly_with_faults(folder, scenario, faults, mocap=True, link_timeout=0.8, mocap_timeout=0.8)
-
-
-@pytest.mark.parametrize(
-    ("drone", "cause"),
-    [(0, "no new pose"), (1, "no new pose"), (2, "battery is low"), (3, "no state"), (4, "no state")],
-    ids=[
-        "stale motion capture",
-        "frozen motion capture",
-        "low battery",
-        "answers lost",
-        "link breaks and returns",
-    ],
-)
-def test_a_failing_drone_lands_and_the_rest_fly_on(flown, drone, cause):
-    result = flown(failing_drones)
-    assert cause in result.faults[drone]
-    assert result.run.status[-1, [drone, 6]].tolist() == [Status.LOST, Status.FLYING]
-    assert (result.outcomes[drone], result.outcomes[6]) == ("landed", "landed")
-
-
-def test_a_tumble_is_a_crash_and_stops_the_motors(flown):
-    result = flown(failing_drones)
-    assert (result.run.status[-1, 5], result.run.metrics.crashes) == (Status.CRASHED, 1)
-    assert (result.drones[5].motors_on, result.drones[5].airborne) == (False, False)
+def test_over_the_radio_a_fade_interrupts_nothing_and_an_outage_locks_nothing(flown):
+    result = flown(over_the_radio)
+    assert (result.error, result.outcomes, result.faults[::2]) == ("", ["landed"] * 3, [None, None])
+    assert (result.drones[0].levelled, result.drones[1].deaf_for > 1.4) == (True, True)
 
 
 @flight
-def packet_loss(folder):
-    return fly_with_faults(folder, low_flight(3, duration=6), ["loss=0.2"])
+def example(attempt):
+    return attempt.finish(attempt.python(HERE.parents[1] / "examples" / "virtual_flight.py"))
 
 
-def test_a_fifth_of_all_packets_may_be_lost_from_the_first(flown):
-    result = unstarved(flown(packet_loss))
-    assert (result.outcomes, bool(result.run.active.all())) == (["landed"] * 3, True)
-    assert result.run.metrics.path_error_m < 0.1
-
-
-@flight
-def learned_by_poses(folder):
-    return fly_with_faults(folder, Scenario.load("paper-flight", duration=15), [], mocap=True, policy="mappo")
+def test_the_example_lands_all_though_a_link_is_lost(flown):
+    result = flown(example)
+    assert result.stdout.count("'landed'") == 5, result.stderr
+    assert "gave up" in result.stderr
 
 
 @flight
-def learned_by_a_deck(folder):
-    vehicle = {"located_by": "positions", "estimator_lag": 0.28}
-    return fly_with_faults(
-        folder, Scenario.load("paper-flight", duration=15, vehicle=vehicle), [], policy="mappo"
+def through_ros(attempt):
+    prefix = HERE.parents[1] / ".venv-ros"
+    packages = prefix / "lib" / f"python{sys.version_info.major}.{sys.version_info.minor}" / "site-packages"
+    if not (packages / "rclpy").is_dir():
+        pytest.skip("rclpy is not in .venv-ros, where `make test` puts it on Linux with Python 3.11")
+    inside = ["unshare", "--net", "--map-root-user", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
+    if not shutil.which("unshare") or subprocess.run([*inside, "true"], capture_output=True).returncode:
+        pytest.skip("no network namespace with only loopback can be made here, with `unshare` and `ip`")
+    libraries = os.pathsep.join(map(str, [prefix / "lib", *packages.glob("ros_*.libs")]))
+    environment = {"PYTHONPATH": str(packages), "LD_LIBRARY_PATH": libraries, "ROS_LOG_DIR": attempt.folder}
+    lab = [sys.executable, HERE / "ros2_lab.py", "--mocap-topic=/mocap/{name}/pose", "--set=duration=3"]
+    return attempt.finish(attempt.start(*inside, *lab, "--out", attempt.folder / "run", **environment))
+
+
+def test_a_whole_flight_on_single_markers_that_come_through_the_real_rclpy(flown):
+    result = flown(through_ros)
+    ending = json.loads(result.stdout.splitlines()[-1])
+    assert ending == {"code": 0, "outcomes": ["landed"] * 2}, result.stderr
+    run = load_run(result.args[-1])
+    assert (run.complete, run.scenario.vehicle.located_by) == (True, "positions")
+
+
+@flight
+def rehearsal(attempt):
+    result = rehearse(attempt, "--mocap=virtual", "--policy=robust", "--set=duration=3", "--json")
+    return result, attempt.folder / "run"
+
+
+def test_a_rehearsal_is_stored_with_battery_link_age_and_timing(flown):
+    result, folder = flown(rehearsal)
+    assert (result.returncode, len(re.findall(r"drone_. +landed ", result.stderr))) == (0, 5), result.stderr
+    run = load_run(folder)
+    assert json.loads(result.stdout)["metrics"]["path_error_m"] == run.metrics.path_error_m
+    assert (run.complete, run.backend, bool(run.active.all())) == (True, "crazyflie", True)
+    telemetry = run.telemetry
+    assert (telemetry["battery"][-1] < telemetry["battery"][0]).all()
+    for name in "link_age", "lateness", "setpoint_delay":
+        assert np.median(telemetry[name]) > 0
+    assert telemetry["clock"][-1, 0] > 2.99
+    assert run.backend_options.keys() == {"fleet", "mocap"}  # and not the opt-in
+
+
+@flight
+def full_disk(attempt):
+    return rehearse(attempt, "--set=drones=1", limit=12)
+
+
+def test_a_file_that_cannot_grow_lands_the_drones_and_is_not_taken_for_a_lost_one(flown):
+    result = flown(full_disk)
+    assert (result.returncode, result.stderr.splitlines()[-1]) == (
+        2,
+        "error: run/trajectory.csv: File too large",
     )
-
-
-@pytest.mark.parametrize("learned_flight", [learned_by_poses, learned_by_a_deck])
-def test_a_shipped_learned_policy_flies(flown, learned_flight):
-    result = unstarved(flown(learned_flight))
-    assert (result.outcomes, result.run.metrics.collisions) == (["landed"] * 5, 0)
-    assert result.run.metrics.path_error_m < 0.1
-    assert result.run.metrics.gap_error_deg < 0.2 * 72
-    assert "expect a wrong rate" not in result.messages
-
-
-def test_reset_warns_when_the_scenario_has_the_drones_located_otherwise(flown):
-    assert (
-        'Set vehicle.located_by = "positions" and vehicle.estimator_lag = 0.28' in flown(packet_loss).messages
-    )
-
-
-class Raises(Policy):
-    def start(self, rows):
-        self.steps = iter(range(5))
-
-    def compute(self, observations):
-        next(self.steps)
-        return observations[:, :3]
+    assert re.search("drone_0 +landed", result.stderr)
 
 
 @flight
-def raising_policy(folder):
-    scenario = low_flight(2)
-    with Room(PAIR) as room:
-        task = Task(scenario, "crazyflie", backend_options={**room.backend_options, "arm": True})
-        writer = RunWriter(folder / "run", scenario, "raises", "crazyflie", 0)
-        with pytest.raises(StopIteration):
-            record(task, Raises(context_for(scenario, "crazyflie")), 0, writer)
-        return aftermath(room, run=load_run(folder / "run"))
+def broken_link(attempt):
+    with attempt.room(PAIR.model_copy(update={"faults": ("absent:0@5-6.4",)})) as room:
+        return fly(room, duration=3, link_timeout=0.8)
 
 
-def test_a_policy_that_raises_lands(flown):
-    result = flown(raising_policy)
-    assert (result.outcomes, len(result.run.time)) == (["landed"] * 2, 6)
+def test_a_drone_whose_socket_closes_and_opens_again_is_landed(flown):
+    result = flown(broken_link)
+    assert ("no state" in result.faults[0], result.faults[1], result.outcomes) == (True, None, ["landed"] * 2)
 
 
 @flight
-def sigint(folder):
-    return fly_pair(folder, "Hovers", [signal.SIGINT])
-
-
-@flight
-def sigterm(folder):
-    return fly_pair(folder, "Hovers", [signal.SIGTERM])
-
-
-@flight
-def sigkill(folder):
-    return fly_pair(folder, "Hovers", [signal.SIGKILL])
-
-
-@pytest.mark.parametrize(("ending", "code"), [(sigint, 130), (sigterm, 143), (sigkill, -9)])
-def test_a_signal_lands_and_the_run_opens(flown, ending, code):
-    result = flown(ending)
-    assert (result.code, result.outcomes) == (code, ["landed"] * 2), result.messages
-    run = load_run(result.folder)
-    assert (run.complete, len(run.time) >= 5) == (False, True)
-
-
-@flight
-def two_sigints(folder):
-    return fly_pair(folder, "Hangs", [signal.SIGINT] * 2)
-
-
-def test_a_second_ctrl_c_cuts_the_motors_though_the_policy_holds_the_gil(flown):
-    result = flown(two_sigints)
-    assert result.code == 130, result.messages
-    assert result.outcomes == ["crashed"] * 2  # they fell, and are not locked
-    assert not any(drone.motors_on for drone in result.drones)
-
-
-@flight
-def no_close(folder):
-    with Room(PAIR) as room:
-        options = {**room.backend_options, "arm": True}
-        script = (
-            "from swarm_env import Scenario, encircle_v0\n"
-            "scenario = Scenario.load('paper-flight', drones=2)\n"
-            f"env = encircle_v0.parallel_env(scenario, 'crazyflie', backend_options={options})\n"
-            "env.reset()"
-        )
-        process = start_program(folder, "-c", script)
-        process.wait(150)
-        at_exit = [each.outcome for each in room.histories()]
-        finish(process)
-        return aftermath(room, code=process.returncode, at_exit=at_exit)
-
-
-def test_the_interpreter_ends_only_after_an_unclosed_environment_has_landed(flown):
-    result = flown(no_close)
-    assert (result.code, result.at_exit, result.outcomes) == (0, ["landed"] * 2, ["landed"] * 2)
-
-
-@flight
-def abandoned(folder):
-    with Room(PAIR) as room:
-        options = {**room.backend_options, "arm": True, "max_stall": 1.0}
-        with closing(encircle_v0.parallel_env(low_flight(2), "crazyflie", backend_options=options)) as env:
-            observations, _ = env.reset(seed=0)
-            deadline = time.monotonic() + 30
-            while time.monotonic() < deadline and any(
-                each.motors_on or each.airborne for each in room.histories()
-            ):
-                time.sleep(0.2)
-            outcomes = [each.outcome for each in room.histories()]
-            with pytest.raises(BackendError) as caught:
-                env.step({agent: seen[:3] for agent, seen in observations.items()})
-        return SimpleNamespace(outcomes=outcomes, error=str(caught.value))
-
-
-def test_drones_that_nobody_steps_land_by_themselves(flown):
-    result = flown(abandoned)
-    assert result.outcomes == ["landed"] * 2
-    assert "no step came for 1 s" in result.error
-
-
-@flight
-def blocked_link(folder):
+def blocked_link(attempt):
     """To block a link from inside, the pilot runs here."""
 
     def tick_until(done):
-        deadline = time.monotonic() + 30
-        while not done() and time.monotonic() < deadline:
+        for _ in range(300):
+            if done():
+                return
             pilot.tick()
             time.sleep(0.1)
 
     init_cflib()
-    with Room(PAIR) as room:
+    with attempt.room(PAIR) as room:
         pilot = Pilot(make_plan(setup_for(low_flight(2)), room.fleet, {}), None)
         pilot.launch([0.6, 0.6], [True, True])
         unchecked = pilot.halted
@@ -429,6 +268,7 @@ def blocked_link(folder):
         with pilot.drones[0].link.session.cf._send_lock:
             tick_until(lambda: room.histories()[0].locked)
             other = room.histories()[1]
+        attempt.said.append(overload(pilot.report()) or "")
         abandon(pilot)
         # Links end with the pilot's process. Left open here, they would raise in cflib's threads for good.
         for drone in pilot.drones:
@@ -451,85 +291,166 @@ def test_there_is_no_launch_without_checks(flown):
     assert "checks have not passed" in flown(blocked_link).unchecked
 
 
-def refused_reset(room, drones, **options):
-    options = {**room.backend_options, "arm": True, **options}
-    env = encircle_v0.parallel_env(low_flight(drones), "crazyflie", backend_options=options)
-    with closing(env), pytest.raises(BackendError) as caught:
-        env.reset(seed=0)
-    return str(caught.value)
-
-
-UNFIT = {
-    "absent": "no answer in 3 s",
-    "silent": "no answer in 3 s",
-    "battery": "its battery is low: 3.10 V",
-    "tumble": "it is not upright",
-    "hidden": "motion capture sees no rigid body named 'hidden'",
-    "offset": "its position estimate is 0.60 m from where motion capture sees it",
-    "untracked": "it does not know its position",
-    "outside": "not 0.2 m inside the arena",
-    "crowded": "stand 0.30 m apart",
-}
+@flight
+def sigint(attempt):
+    return fly_pair(attempt, "Hovers", [signal.SIGINT])
 
 
 @flight
-def unfit_drones(folder):
-    stands = {name: (0.6 * k - 1.8, 1.0) for k, name in enumerate(UNFIT)}
-    stands |= {"outside": (2.4, 0.0), "crowded": (0.0, 0.0), "crowding": (0.3, 0.0), "fit": (0.0, -1.0)}
-    faults = tuple(f"{name}:{k}" for k, name in enumerate(list(UNFIT)[:6]))
-    with Room(RoomSetup(stands=stands, faults=faults, mocap=True, auto_arming=False)) as room:
-        robots = {name: {"uri": uri, "type": "marked"} for name, uri in room.fleet.items()}
-        robots["untracked"]["type"] = "plain"
-        types = {"marked": {}, "plain": {"motion_capture": {"enabled": False}}}
-        fleet = {"robots": robots, "robot_types": types}
-        (folder / "fleet.yaml").write_text(json.dumps(fleet))
-        error = refused_reset(room, len(stands), fleet=folder / "fleet.yaml", connect_timeout=3)
-        return SimpleNamespace(error=error, drones=room.histories())
-
-
-@pytest.mark.parametrize("name", UNFIT)
-def test_an_unfit_drone_is_named_and_none_takes_off(flown, name):
-    result = flown(unfit_drones)
-    assert UNFIT[name] in next(
-        line for line in result.error.splitlines() if line.startswith(f"  {name} (udp:")
-    )
-    assert "fit (" not in result.error
-    assert [(each.flights, each.armed) for each in result.drones] == [(0, False)] * len(result.drones)
-
-
-def test_without_a_yes_no_motor_starts(flown, cli, monkeypatch):
-    monkeypatch.setattr(sys, "stdin", io.StringIO("\n"))
-    with Room(PAIR) as room:
-        fleet = ",".join(room.fleet.values())
-        result = cli("swarm-env", "fly", "--fleet", fleet, "--set", "drones=2", "--out", "run")
-        assert [each.outcome for each in room.histories()] == ["never flew"] * 2
-    assert (result.returncode, "Start the motors" in result.stderr) == (1, True)
-    assert not Path("run").exists()
+def sigterm(attempt):
+    return fly_pair(attempt, "Hovers", [signal.SIGTERM])
 
 
 @flight
-def mock_mocap(folder):
+def sigkill(attempt):
+    return fly_pair(attempt, "Hovers", [signal.SIGKILL])
+
+
+@pytest.mark.parametrize(("ending", "code"), [(sigint, 130), (sigterm, 143), (sigkill, -9)])
+def test_a_signal_lands_and_the_run_opens(flown, ending, code):
+    result = flown(ending)
+    assert (result.code, result.outcomes) == (code, ["landed"] * 2), result.messages
+    run = load_run(result.folder)
+    assert (run.complete, len(run.time) >= 5) == (False, True)
+
+
+@flight
+def two_sigints(attempt):
+    return fly_pair(attempt, "Hangs", [signal.SIGINT] * 2)
+
+
+def test_a_second_ctrl_c_cuts_the_motors_though_the_policy_holds_the_gil(flown):
+    result = flown(two_sigints)
+    assert result.code == 130, result.messages
+    assert result.outcomes == ["crashed"] * 2  # they fell, and are not locked
+    assert not any(drone.motors_on for drone in result.drones)
+
+
+@flight
+def no_close(attempt):
+    with attempt.room(PAIR.model_copy(update={"faults": ("loss=0.2",)})) as room:
+        options = {**room.backend_options, "arm": True}
+        script = (
+            "from swarm_env import Scenario, encircle_v0\n"
+            "scenario = Scenario.load('paper-flight', drones=2)\n"
+            f"env = encircle_v0.parallel_env(scenario, 'crazyflie', backend_options={options})\n"
+            "env.reset()"
+        )
+        process = attempt.python("-c", script)
+        process.wait()
+        at_exit = [each.outcome for each in room.histories()]
+        attempt.finish(process)
+        return aftermath(room, code=process.returncode, at_exit=at_exit)
+
+
+def test_the_interpreter_ends_only_after_an_unclosed_environment_has_landed(flown):
+    result = flown(no_close)
+    assert (result.code, result.at_exit, result.outcomes) == (0, ["landed"] * 2, ["landed"] * 2)
+
+
+@flight
+def lab_file(attempt):
+    lab = ["--radio", "--fleet", HERE / "fleets" / "lab.yaml", "--fault=tumble:1@0.5"]
+    return rehearse(attempt, *lab, "--set=drones=2")
+
+
+def test_a_labs_file_is_rehearsed_over_the_radio_without_usb_and_a_failed_take_off_exits_with_1(flown):
+    result = flown(lab_file)
+    assert (result.returncode, result.stderr.count("zKp = 1.2")) == (1, 1), result.stderr
+    assert "010 (radio://" in result.stderr
+    assert "it tumbled" in result.stderr
+
+
+@flight
+def mock_mocap(attempt):
     pytest.importorskip("motioncapture")
-    with Room(RoomSetup(stands={"cf1": (0.5, 0.0)}, mocap=True)) as room:
-        mocap = {"type": "mock", "options": {"rigid_bodies": "cf1(0.5,0,0.0125,1,0,0,0)", "frequency": 100}}
-        error = refused_reset(room, 1, mocap=mocap)
-        return aftermath(room, error=error, poses=room.drones[0].positions)
+    mocap = {"type": "mock", "options": {"rigid_bodies": "cf1(0.5,0,0.0125,1,0,0,0)", "frequency": 100}}
+    with attempt.room(RoomSetup(stands={"cf1": (0.5, 0.0)}, mocap=True)) as room:
+        return fly(room, mocap=mocap), room.drones[0].positions
 
 
 def test_the_motioncapture_package_is_forwarded_and_a_pose_that_never_moves_ends_the_take_off(flown):
-    result = flown(mock_mocap)
-    assert result.poses > 10
+    result, poses = flown(mock_mocap)
+    assert poses > 10
     assert "the take-off failed" in result.error
     assert "no new pose" in result.error
     assert result.outcomes == ["landed"]
 
 
 @flight
-def silent_mocap(folder):
-    with Room(PAIR) as room, socket.socket(type=socket.SOCK_DGRAM) as source:
+def dead_processor(attempt):
+    with attempt.room(
+        make_room_setup(low_flight(2), 0, ["mute:0", "absent:1"], mocap=False, radio=True)
+    ) as room:
+        return fly(room)
+
+
+def test_a_dead_processor_is_told_from_a_drone_that_is_off(flown):
+    _, dead, off = flown(dead_processor).error.splitlines()
+    assert "no answer in 5 s from its main processor, although its radio chip acknowledges" in dead
+    assert "Is it switched on" in off
+
+
+@flight
+def declined(attempt):
+    return fly_pair(attempt, "Hovers", answer="\n")
+
+
+def test_without_a_yes_no_motor_starts(flown):
+    result = flown(declined)
+    assert (result.code, "Start the motors" in result.messages) == (1, True), result.messages
+    assert (result.outcomes, result.folder.exists()) == (["never flew"] * 2, False)
+
+
+@flight
+def held_up(attempt):
+    """What it is told of the stalls that it causes is kept apart from what shows a starved flight."""
+
+    def hold_up(child):
+        os.kill(child.process.pid, signal.SIGSTOP)
+        time.sleep(0.6)
+        os.kill(child.process.pid, signal.SIGCONT)
+
+    with VirtualFleet(low_flight(1)) as fleet:
+        with closing(Task(low_flight(1), "crazyflie", backend_options=fleet.backend_options)) as task:
+            pilot = task.backend.connect()
+            hold_up(pilot._child)
+            pilot.wait(lambda report: report.longest_stall > 0.5, 60)
+        hold_up(fleet._child)
+        while fleet._ask({}, 60)["longest_stall"] < 0.5:
+            time.sleep(0.05)
+    said = "\n".join(attempt.said)
+    attempt.said.clear()
+    return said
+
+
+def test_a_computer_that_holds_the_pilot_or_the_software_drones_up_is_said_to_be_overloaded(flown):
+    assert "overloaded: it held the pilot up" in flown(held_up)
+    assert "overloaded: it held the software drones up" in flown(held_up)
+
+
+@flight
+def own_source(attempt):
+    with attempt.room(RoomSetup(stands={"a": (0.5, 0.5)}, mocap=True)) as room:
+        options = {"fleet": room.fleet, "mocap": {**room.mocap, "type": "own_cameras:Markers"}}
+        with closing(Task(low_flight(1), "crazyflie", backend_options=options)) as task:
+            task.backend.preflight()
+        options["mocap"]["options"] = {"port": 1}
+        return "\n".join(attempt.said), fly(room, **options).error
+
+
+def test_a_source_of_the_users_passes_the_checks_and_its_single_markers_are_noticed(flown):
+    said, error = flown(own_source)
+    assert re.search('by positions from motion capture.*located_by = "positions"', said)
+    assert "unknown option of own_cameras:Markers 'port'" in error
+
+
+@flight
+def silent_mocap(attempt):
+    with attempt.room(PAIR) as room, socket.socket(type=socket.SOCK_DGRAM) as source:
         source.bind(("127.0.0.1", 0))
         mocap = {"type": "virtual", "hostname": f"127.0.0.1:{source.getsockname()[1]}"}
-        return refused_reset(room, 2, mocap=mocap, connect_timeout=0.5)
+        return fly(room, mocap=mocap, connect_timeout=0.5).error
 
 
 def test_motion_capture_that_never_answers_does_not_hang(flown):

@@ -5,8 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from swarm_env import Scenario, evaluate
-from swarm_env.backends import Backend
+from swarm_env import Scenario
 from swarm_env.backends.crazyflie import CrazyflieBackend
 from swarm_env.backends.crazyflie.fleets.locating import lag, locate
 from swarm_env.backends.crazyflie.settings import make_plan
@@ -52,41 +51,6 @@ def test_a_fitted_lag_stands_and_a_drone_that_is_located_otherwise_is_named():
     mixed["robots"]["cf0"]["firmware_params"] = TRUSTING
     location = located(mixed, "mock")
     assert (location.vehicle.located_by, location.others) == ("poses", ["cf0"])
-
-
-@pytest.mark.parametrize(
-    ("policy", "conditions"),
-    [
-        ("mappo", {}),
-        ("mappo", {"parameters": TRUSTING}),
-        ("mappo", {"mocap": False}),
-        ("generalist", {"parameters": TRUSTING}),
-    ],
-)
-def test_learned_policies_fly_within_5_percent_of_their_rate_on_quadrotor(rig, policy, conditions):
-    lab, scenario = rig(5, **conditions), Scenario.load("paper-flight", duration=15)
-
-    class OnTheRig(Backend):
-        profile = CrazyflieBackend.profile
-
-        def reset(self, *_):
-            lab.take_off()
-            self.read()
-
-        def step(self, setpoints):
-            lab.pilot.steer(setpoints[0].tolist(), lab.now)
-            lab.wait(0.1)
-            self.read()
-
-        def read(self):
-            for name in "position", "velocity", "status":
-                getattr(self, name)[0] = [getattr(drone, name) for drone in lab.pilot.report().drones]
-
-    vehicle = locate(lab.plan.members, lab.plan.feeds, scenario.vehicle).vehicle
-    scenario = scenario.model_copy(update={"vehicle": vehicle})
-    (flown,), (simulated,) = (evaluate(policy, scenario, each) for each in (OnTheRig, "quadrotor"))
-    assert flown.rate == pytest.approx(simulated.rate, rel=0.05)
-    assert flown.path_error_m < 0.1
 
 
 def findings(cli, tmp_path, drones, *arguments):

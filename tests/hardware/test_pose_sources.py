@@ -3,22 +3,18 @@
 import math
 import sys
 import types
-from contextlib import closing
 from types import SimpleNamespace as Message
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from swarm_env import Scenario
 from swarm_env.backends import BodyPose
 from swarm_env.backends.crazyflie.poses import ros2
 from swarm_env.backends.crazyflie.poses.sources import missing_support
 from swarm_env.backends.crazyflie.poses.tracker import Tracker
 from swarm_env.backends.crazyflie.settings import read_settings
-from swarm_env.emulator import VirtualFleet
-from swarm_env.errors import BackendError, InputError, ScenarioWarning
-from swarm_env.task.core import Task
+from swarm_env.errors import InputError
 
 ARRAY = "motion_capture_tracking_interfaces/msg/NamedPoseArray"
 TF, STAMPED = "tf2_msgs/msg/TFMessage", "geometry_msgs/msg/PoseStamped"
@@ -146,39 +142,3 @@ def test_a_file_cannot_name_code_and_a_name_must_be_a_source(tmp_path):
         read_settings({"mocap": tmp_path / "mocap.yaml"})
     assert "not a subclass of swarm_env.backends.PoseSource" in missing_support("os:getcwd")
     assert "module of its own" in missing_support("__main__:Mine")
-
-
-OWN_SOURCE = """
-from swarm_env import Policy  # as in a file that has a policy too
-from swarm_env.backends import BodyPose, PoseSource
-from swarm_env.backends.crazyflie.poses.sources import VirtualSource
-
-class Markers(PoseSource):
-    def __init__(self, names, hostname):
-        super().__init__(names)
-        self.cameras = VirtualSource(names, hostname)
-
-    def read(self):
-        return [BodyPose(pose.name, pose.position) for pose in self.cameras.read()]
-"""
-
-
-def test_a_source_of_the_users_passes_the_checks_and_its_single_markers_are_noticed(tmp_path, monkeypatch):
-    pytest.importorskip("cflib")
-    (tmp_path / "own_cameras.py").write_text(OWN_SOURCE)
-    monkeypatch.syspath_prepend(tmp_path)
-    scenario = Scenario.load("paper-flight", drones=1)
-    with VirtualFleet(scenario, mocap=True) as drones:
-        options = drones.backend_options
-        options["mocap"] = {**options["mocap"], "type": "own_cameras:Markers"}
-        with (
-            closing(Task(scenario, "crazyflie", backend_options=options)) as task,
-            pytest.warns(ScenarioWarning, match='by positions from motion capture.*located_by = "positions"'),
-        ):
-            task.backend.preflight()
-        options["mocap"]["options"] = {"port": 1}
-        with (
-            closing(Task(scenario, "crazyflie", backend_options=options)) as task,
-            pytest.raises(BackendError, match="unknown option of own_cameras:Markers 'port'"),
-        ):
-            task.backend.preflight()

@@ -1,6 +1,5 @@
 import json
 import math
-import subprocess
 import sys
 import tomllib
 from pathlib import Path
@@ -108,16 +107,6 @@ def test_a_stored_run_is_fitted_and_the_result_pastes_into_a_scenario(cli):
 
     assert cli("swarm-bench", "flights", ".", "--scenario", "lab.toml", "--out", "again.json").returncode == 0
     assert json.loads(Path("again.json").read_text())["error_m"]["mean of all"]["quadrotor"] < 0.003
-
-
-def test_a_rehearsal_gives_back_its_mass_and_latency(cli):
-    pytest.importorskip("cflib")
-    settings = ("drones=2", "duration=15", "vehicle.mass=0.04", "vehicle.latency=0.2")
-    flags = ["--virtual", "--mocap=virtual", "--out=run", *(f"--set={each}" for each in settings)]
-    subprocess.run([sys.executable, "-m", "swarm_env", "fly", "paper-flight", *flags], check=True)
-    ran = cli("swarm-bench", "flights", "run", "--fit", "all", "--scenario", "paper-flight")
-    vehicle = tomllib.loads(ran.stdout.split("\n\n")[0])["vehicle"]
-    assert (vehicle["mass"], vehicle["latency"]) == pytest.approx((0.04, 0.2), rel=0.1)
 
 
 def test_a_level_flight_leaves_the_mass_alone_and_set_keys_are_held(cli, tmp_path):

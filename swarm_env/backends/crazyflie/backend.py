@@ -243,8 +243,8 @@ class CrazyflieBackend(Backend):
         self._steps, self._dropped = 0, 0.0
 
     def _warn(self, report: Report) -> None:
-        if overload := _overload(report):
-            self._say(overload, topic="overload")
+        if remark := overload(report):
+            self._say(remark, topic="overload")
         for member, drone in zip(self.plan.members, report.drones, strict=True):
             if drone.fault:
                 self._say(f"gave up {member.label}: {drone.fault}")
@@ -257,7 +257,7 @@ class CrazyflieBackend(Backend):
             warnings.warn(text, ScenarioWarning, stacklevel=3)
 
 
-def _overload(report: Report) -> str | None:
+def overload(report: Report) -> str | None:
     if report.longest_stall < _HARMFUL_STALL:
         return None
     return (
@@ -267,5 +267,5 @@ def _overload(report: Report) -> str | None:
 
 
 def _listing(heading: str, report: Report) -> str:
-    problems = [*report.problems, *filter(None, [_overload(report)])]
+    problems = [*report.problems, *filter(None, [overload(report)])]
     return "\n  ".join([f"{heading}:", *problems]) if problems else heading

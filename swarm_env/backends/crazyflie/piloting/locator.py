@@ -4,8 +4,6 @@ import math
 from collections import deque
 from collections.abc import Callable, Sequence
 
-import numpy as np
-
 from swarm_env.backends.crazyflie.links.readings import State
 from swarm_env.backends.crazyflie.poses.angles import euler_angles
 from swarm_env.backends.crazyflie.poses.tracker import Pose, Tracker
@@ -142,10 +140,12 @@ class Locator:
         then = next(iter(self._body.trail.since(state.time)), self._body.pose)
         if then is None or then.orientation is None:
             return False
-        before, after = (np.degrees(euler_angles(each)[:2]) for each in (then.orientation, orientation))
+        before, after = (
+            tuple(map(math.degrees, euler_angles(each)[:2])) for each in (then.orientation, orientation)
+        )
         changes = [(after, now)]
         # A filter that has little faith in orientations takes the drag for tilt, and so differs by more.
-        changes += [(np.array(state.tilt), state.time)] if self._feed.tilt_pull else []
+        changes += [(state.tilt, state.time)] if self._feed.tilt_pull else []
         return all(
             math.dist(tilt, before) < _SAME_TILT + _TILT_RATE * abs(at - then.seen) for tilt, at in changes
         )

@@ -56,9 +56,12 @@ class Service:
                     pilot.halt("the pilot was told to end")
                     if pilot.parked:
                         return
-                if time.monotonic() >= self._due:
-                    self._due = time.monotonic() + 1.0 / STREAM_RATE
-                    pilot.tick()
+                self.tick_if_due()
+
+    def tick_if_due(self) -> None:
+        if time.monotonic() >= self._due:
+            self._due = time.monotonic() + 1.0 / STREAM_RATE
+            self._pilot.tick()
 
     def _listen(self) -> None:
         try:

@@ -4,7 +4,7 @@ import bisect
 import math
 import threading
 import time
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -32,13 +32,15 @@ class Trail:
     """The latest poses of one body. One thread adds, and any may read."""
 
     def __init__(self) -> None:
-        self._poses: deque[Pose] = deque(maxlen=_TRAIL_LENGTH)
+        self._poses: list[Pose] = []
 
     def add(self, pose: Pose) -> None:
+        if len(self._poses) > 2 * _TRAIL_LENGTH:
+            self._poses = self._poses[-_TRAIL_LENGTH:]  # a new list, since a reader may be searching the old
         self._poses.append(pose)
 
     def since(self, start: float) -> list[Pose]:
-        poses = list(self._poses)
+        poses = self._poses
         return poses[bisect.bisect_left(poses, start, key=lambda pose: pose.seen) :]
 
 
