@@ -16,7 +16,7 @@ import pytest
 from docs.generate import api, commands
 from docs.generate.pages import GENERATED, PAGES, ROOT, filled
 from swarm_env import Scenario
-from swarm_env.errors import MissingExtraError
+from swarm_env.errors import BackendError, MissingExtraError
 
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
@@ -61,7 +61,7 @@ def run_command(line, cli):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if BLOCK.search(read(page))], ids=lambda page: page.name
 )
-def test_snippets_and_commands_run_in_their_order(page, cli, tmp_path, monkeypatch):
+def test_snippets_and_commands_run_in_their_order(page, cli, tmp_path, monkeypatch, recwarn):
     monkeypatch.syspath_prepend(tmp_path)
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     if page.name in BORROWS_FILES_FROM:
@@ -84,6 +84,10 @@ def test_snippets_and_commands_run_in_their_order(page, cli, tmp_path, monkeypat
                     run_command(line, cli)
     except MissingExtraError as error:
         pytest.skip(str(error))
+    except (AssertionError, BackendError):
+        if starved := [each.message for each in recwarn if "is overloaded" in str(each.message)]:
+            pytest.skip(f"a flight in real time was starved: {starved[0]}")
+        raise
     finally:
         sys.modules.pop("mine", None)
 

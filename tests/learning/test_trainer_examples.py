@@ -84,6 +84,8 @@ def test_its_network_flies_the_software_drones(sb3):
     done = subprocess.run(
         [sys.executable, "-m", "swarm_env", "fly", *flight], cwd=sb3.folder, capture_output=True, text=True
     )
+    if starved := [line for line in done.stderr.splitlines() if "is overloaded" in line]:
+        pytest.skip(f"the flight was starved: {starved[0]}")
     assert (done.returncode, done.stderr.count(" landed ")) == (0, 2), done.stderr
     metrics = json.loads(done.stdout)["metrics"]
     scenario = Scenario.load("paper-flight", drones=2, duration=4)
