@@ -14,6 +14,7 @@ from swarm_env.envs.arguments import ScenarioLike
 from swarm_env.errors import InputError
 from swarm_env.policies import Policy
 from swarm_env.policies.making import policy_for
+from swarm_env.records.incidents import IncidentLog
 from swarm_env.records.writing import RunWriter
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.task.context import context_for
@@ -96,8 +97,10 @@ def record(
     task: Task, policy: Policy, seed: int, writer: RunWriter, watchers: Sequence[Watcher] = ()
 ) -> Metrics:
     """Play one episode of a one-world task into a run folder, then close the task, come what may."""
+    log = IncidentLog(task.scenario.dt)
 
     def store(task: Task, outcome: Outcome) -> None:
+        log.note(task.episode)
         corrections, telemetry = task.episode.corrections, dict(task.backend.telemetry())
         if corrections is not None:
             telemetry["correction"] = corrections
@@ -112,5 +115,5 @@ def record(
     # The task closes first: drones land before any file is touched.
     with closing(writer), closing(task):
         (metrics,) = play(task, policy, seed, [store, *watchers])
-    writer.finish(metrics, complete=task.finished)
+    writer.finish(metrics, task.finished, log.incidents)
     return metrics

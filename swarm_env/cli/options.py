@@ -15,7 +15,9 @@ from swarm_env.scenarios.key_places import unknown_key
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.task.seeds import MAX_SEED
 
-ScenarioArgument = Annotated[str, typer.Argument(help="A built-in scenario, lab-SEED, or a TOML file.")]
+ScenarioArgument = Annotated[
+    str, typer.Argument(help="A built-in scenario, lab-SEED, hard-lab-SEED, or a TOML file.")
+]
 PolicyOption = Annotated[
     str,
     typer.Option(

@@ -15,6 +15,7 @@ from swarm_env.errors import FormatError
 from swarm_env.files.csv_tables import read_columns
 from swarm_env.files.text import check_version, read_text
 from swarm_env.records import schema
+from swarm_env.records.incidents import Incident, IncidentLog
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Bools, Floats, Ints, Statuses
 from swarm_env.support.validation import explain
@@ -67,6 +68,10 @@ class Run:
 
     Without a radio there are no slots.
     """
+    incidents: tuple[Incident, ...] = ()
+    """The first collision and every crash, each with its `kind`, its `time` in seconds and its `drones`."""
+    overrides: tuple[str, ...] = ()
+    """What `swarm-env run` was given with `--set`."""
 
     @property
     def active(self) -> Bools:
@@ -86,7 +91,7 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
     folder = Path(folder).expanduser()
     if folder.name in (schema.HEADER_FILE, schema.TRAJECTORY_FILE):
         folder = folder.parent
-    header = _read_header(folder)
+    header = read_header(folder)
     scenario = Scenario.from_data(header.scenario, f"in {folder / schema.HEADER_FILE}")
     columns = _read_samples(folder / schema.TRAJECTORY_FILE, scenario, header.complete)
     position, velocity, setpoint = (
@@ -94,14 +99,12 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
         for names in (schema.POSITION, schema.VELOCITY, schema.SETPOINT)
     )
     heard = np.array([columns.pop(name) for name in schema.heard_columns(scenario)], dtype=np.int64)
-    status, metrics = columns["status"].astype(np.int8), header.metrics
-    if metrics is None or metrics.success is None or metrics.gap_error_share is None:
-        corrections = columns.get("correction", [None] * len(status))
-        found = measure(
-            scenario,
-            list(map(Sample, map(Swarm, position, velocity, status), columns["reward"], corrections)),
-        )
-        metrics = found if metrics is None else _completed(metrics, found)
+    status, metrics, incidents = columns["status"].astype(np.int8), header.metrics, header.incidents
+    if metrics is None or metrics.success is None or incidents is None:
+        corrections, log = columns.get("correction", [None] * len(status)), IncidentLog(scenario.dt)
+        samples = map(Sample, map(Swarm, position, velocity, status), columns["reward"], corrections)
+        found = measure(scenario, list(samples), log.note)
+        metrics, incidents = found if metrics is None else _completed(metrics, found), tuple(log.incidents)
     return Run(
         folder=folder,
         scenario=scenario,
@@ -120,6 +123,8 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
         reward=columns["reward"],
         telemetry={name: values for name, values in columns.items() if name not in schema.COLUMNS},
         heard=np.moveaxis(heard.reshape(-1, *status.shape), 0, -1),
+        incidents=incidents,
+        overrides=header.overrides,
     )
 
 
@@ -129,7 +134,7 @@ def _completed(stored: Metrics, found: Metrics) -> Metrics:
     return replace(metrics, success=not metrics.failures) if stored.success is None else metrics
 
 
-def _read_header(folder: Path) -> schema.Header:
+def read_header(folder: Path) -> schema.Header:
     path = folder / schema.HEADER_FILE
     if not path.is_file():
         raise FormatError(f"{folder} is not a run folder: it has no {schema.HEADER_FILE}")

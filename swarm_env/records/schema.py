@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from swarm_env.records.incidents import Incident
 from swarm_env.scenarios.scenario import Scenario
 from swarm_env.task.metrics import Metrics
 
@@ -30,6 +31,8 @@ class Header(BaseModel):
     format_version: int
     created: str
     scenario: dict[str, Any]
+    overrides: tuple[str, ...] = ()
+    """As they were typed. The scenario has them already."""
     policy: str
     backend: str
     backend_options: dict[str, Any]
@@ -39,3 +42,5 @@ class Header(BaseModel):
     """Whether the run reached its time limit."""
     metrics: Metrics | None = None
     """None until the run ends in good order."""
+    incidents: tuple[Incident, ...] | None = None
+    """None as long as the metrics are, and in the runs of earlier releases."""

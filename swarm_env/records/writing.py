@@ -4,7 +4,7 @@ import importlib.metadata
 import json
 import platform
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, TextIO
@@ -13,6 +13,7 @@ import numpy as np
 
 from swarm_env.errors import InputError
 from swarm_env.files.text import write_atomically, writing_to
+from swarm_env.records.incidents import Incident
 from swarm_env.records.schema import (
     COLUMNS,
     FORMAT_VERSION,
@@ -72,12 +73,14 @@ class RunWriter:
         backend: str,
         seed: int,
         backend_options: Mapping[str, Any] | None = None,
+        overrides: Sequence[str] = (),
     ) -> None:
         self.folder = folder
         self._header = Header(
             format_version=FORMAT_VERSION,
             created=datetime.now(UTC).isoformat(timespec="seconds"),
             scenario=scenario.as_data(),
+            overrides=tuple(overrides),
             policy=policy,
             backend=backend,
             backend_options=dict(backend_options or {}),
@@ -124,7 +127,8 @@ class RunWriter:
             self._file.write(text + (line * len(rows)) % tuple(rows.ravel().tolist()))
             self._file.flush()
 
-    def finish(self, metrics: Metrics, complete: bool) -> None:
+    def finish(self, metrics: Metrics, complete: bool, incidents: Sequence[Incident]) -> None:
+        self._header.incidents = tuple(incidents)
         self._header.metrics, self._header.complete = metrics, complete
         self._write_header()
 

@@ -92,7 +92,7 @@ class Metrics:
             "steady gap error": show(self.gap_error_deg, "{:.2f}°"),
             "settling time": show(self.settling_time_s, "{:.1f} s", "not settled"),
             "path error": show(self.path_error_m, "{:.3f} m"),
-            "rate": show(self.rate, "{:.1%}"),
+            "rate": show(self.rate, "{:z.1%}"),
             "least separation": show(self.least_separation_m, "{:.2f} m"),
             "collisions": str(self.collisions),
             "crashes": str(self.crashes),

@@ -1,6 +1,6 @@
 """The metrics of a flight that is over, by the same stages that measure one as it goes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,7 +43,9 @@ class _Playback(Backend):
         raise NotImplementedError
 
 
-def measure(scenario: Scenario, samples: Sequence[Sample]) -> Metrics:
+def measure(
+    scenario: Scenario, samples: Sequence[Sample], watch: Callable[[State], None] | None = None
+) -> Metrics:
     context, backend = context_for(scenario, _Playback), _Playback(setup_for(scenario))
     shape = (1, scenario.roster_size)
     plan = Plan(
@@ -60,4 +62,6 @@ def measure(scenario: Scenario, samples: Sequence[Sample]) -> Metrics:
         state.rewards[0] = rewards
         state.corrections = None if corrections is None else for_kernels(corrections[None])
         tally()
+        if watch is not None:
+            watch(state)
     return metrics_of(plan, state)[0]

@@ -12,12 +12,15 @@ from swarm_env.errors import InputError
 from swarm_env.records.reading import Run
 from swarm_env.scenarios.roster import agent_name
 from swarm_env.support.arrays import Floats
+from swarm_env.task.metrics import RATE_TOLERANCE, SETTLED_SHARE
+from swarm_env.task.stages.tally import steady_from
 from swarm_env.viz import style
 from swarm_env.viz.ring import phases_of, ring_of
 
 MOST_LINES = 60
 """With more drones than this, a chart shows their range and median."""
 
+_RATE_MARGIN = 25.0  # points above and below the steady rates
 _VERBS = {FLYING: "joined", LEFT: "left", CRASHED: "crashed", LOST: "lost"}
 
 
@@ -25,6 +28,7 @@ class Guide(NamedTuple):
     """A line to read the drones' lines against."""
 
     label: str
+    """Empty for one that shares the label before it."""
     values: Floats
     """(samples,)"""
     color: str = style.INK
@@ -39,10 +43,14 @@ class Chart:
     """(samples, drones), NaN where there is nothing to show."""
     guides: tuple[Guide, ...] = ()
     why_empty: str = "no drone flew"
+    missed: bool = False
+    """Whether the run missed the limit that this chart shows."""
+    span: tuple[float, float] | None = None
+    """The values to show, if not all."""
 
 
 class Happening(NamedTuple):
-    """Drones whose status changed in the same way at the same sample."""
+    """The first collision, or drones whose status changed in the same way at the same sample."""
 
     sample: int
     label: str
@@ -53,7 +61,9 @@ def gap_chart(run: Run) -> Chart:
     flying = run.active.sum(axis=1)
     even = np.where(flying > 0, 360.0 / np.maximum(flying, 1), math.nan)
     gaps = np.degrees(ring_of(run.scenario.curve, phases_of(run)).gap)
-    return Chart("Phase gap to the drone ahead", "degrees", gaps, (Guide("even spacing", even),))
+    guides = (Guide("even spacing", even), *_limits(run, even, SETTLED_SHARE, "limits"))
+    missed = "gaps" in run.metrics.failures
+    return Chart("Phase gap to the drone ahead", "degrees", gaps, guides, missed=missed)
 
 
 def distance_chart(run: Run) -> Chart:
@@ -65,14 +75,40 @@ def distance_chart(run: Run) -> Chart:
         Guide("closest pair", _closest_pair(run), dashed=False),
         Guide("collision", limit, style.ALARM),
     )
-    return Chart("Distance to the drone ahead", "metres", apart, guides, "no two drones flew together")
+    missed = "collision" in run.metrics.failures
+    return Chart(
+        "Distance to the drone ahead", "metres", apart, guides, "no two drones flew together", missed
+    )
+
+
+def path_chart(run: Run) -> Chart:
+    curve, metrics = run.scenario.curve, run.metrics
+    distance = curve.distance(run.position - curve.displacement(run.time)[:, None])
+    error = np.where(run.active, distance, math.nan)
+    limit = Guide("its limit", _while_steady(run, metrics.path_limit_m), style.ALARM)
+    guides = (Guide("steady mean", _while_steady(run, metrics.path_error_m), dashed=False), limit)
+    return Chart("Distance from the curve", "metres", error, guides, missed="path" in metrics.failures)
+
+
+def rate_chart(run: Run) -> Chart:
+    turned = (np.diff(phases_of(run), axis=0, prepend=math.nan) + math.pi) % math.tau - math.pi
+    rate = 100.0 * turned / (run.scenario.curve.rate * run.scenario.dt)
+    mean = None if run.metrics.rate is None else 100.0 * run.metrics.rate
+    guides = (
+        Guide("steady mean", _while_steady(run, mean), dashed=False),
+        *_limits(run, 100.0, RATE_TOLERANCE, "its limits"),
+    )
+    # On the way to the curve a phase can leap, which would flatten all that the limits are about.
+    steady = np.append(rate[steady_from(len(run.time) - 1) :], guides[0].values)
+    steady = steady[np.isfinite(steady)]
+    low, high = np.percentile(steady, (1.0, 99.0)) if len(steady) else (100.0, 100.0)
+    span = (min(low, 100.0) - _RATE_MARGIN, max(high, 100.0) + _RATE_MARGIN)
+    missed = "rate" in run.metrics.failures
+    return Chart("Rate along the curve", "% of nominal", rate, guides, "no drone flew a step", missed, span)
 
 
 def swarm_charts(run: Run) -> list[Chart]:
-    curve = run.scenario.curve
-    distance = curve.distance(run.position - curve.displacement(run.time)[:, None])
-    error = np.where(run.active, distance, math.nan)
-    return [gap_chart(run), distance_chart(run), Chart("Distance from the curve", "metres", error)]
+    return [gap_chart(run), distance_chart(run), path_chart(run), rate_chart(run)]
 
 
 def telemetry_charts(run: Run) -> list[Chart]:
@@ -109,11 +145,21 @@ def happenings(run: Run) -> list[Happening]:
     groups: dict[tuple[int, int], list[int]] = {}
     for before, drone in np.argwhere(run.status[1:] != run.status[:-1]).tolist():
         groups.setdefault((before + 1, int(run.status[before + 1, drone])), []).append(drone)
-    return [
+    changes = [
         Happening(sample, f"{_who(drones)} {_VERBS[status]}", status in (CRASHED, LOST))
         for (sample, status), drones in groups.items()
         if status in _VERBS
     ]
+    collisions = [
+        Happening(
+            int(np.abs(run.time - each.time).argmin()),
+            f"{' and '.join(map(agent_name, each.drones))} collided",
+            True,
+        )
+        for each in run.incidents
+        if each.kind == "collision"
+    ]
+    return sorted([*collisions, *changes], key=lambda each: each.sample)
 
 
 def caption(run: Run) -> str:
@@ -125,11 +171,24 @@ def caption(run: Run) -> str:
     ]
     if not run.complete:
         parts.append(f"cut short at {run.time[-1]:g} of {run.scenario.duration:g} s")
+    if run.overrides:
+        parts.append(style.one_line(f"with {', '.join(run.overrides)}", 120))
     return " · ".join(parts)
 
 
 def count_drones(count: int) -> str:
     return "1 drone" if count == 1 else f"{count:,} drones"
+
+
+def _while_steady(run: Run, value: Floats | float | None) -> Floats:
+    """(samples,) NaN but in the last third, on which a run is judged."""
+    steady = np.arange(len(run.time)) >= steady_from(len(run.time) - 1)
+    return np.where(steady, math.nan if value is None else value, math.nan)
+
+
+def _limits(run: Run, ideal: Floats | float, share: float, label: str) -> tuple[Guide, Guide]:
+    low, high = (_while_steady(run, ideal * (1.0 + side * share)) for side in (-1.0, 1.0))
+    return Guide(label, low, style.ALARM), Guide("", high, style.ALARM)
 
 
 def _who(drones: list[int]) -> str:

@@ -10,10 +10,11 @@ from matplotlib.figure import Figure, FigureBase, SubFigure
 from matplotlib.lines import Line2D
 
 from swarm_env.backends.base import CRASHED, LOST
+from swarm_env.records import explaining
 from swarm_env.records.reading import Run
 from swarm_env.scenarios.roster import agent_name
 from swarm_env.viz import charts, stage, style
-from swarm_env.viz.headings import add_heading
+from swarm_env.viz.headings import Note, add_heading
 
 OVERVIEW = "overview"
 _MOST_LABELS = 8
@@ -23,12 +24,20 @@ def save_figure(run: Run, name: str, path: Path, drone: int | None = None) -> No
     """Draw one of `FIGURES`. `drone` is the one whose path and position are shown."""
     drone = charts.choose_drone(run, drone)
     draw, width, height = FIGURES[name]
+    facts, notes = (run.metrics.describe(), _notes(run)) if name == OVERVIEW else ({}, [])
+    missed = explaining.missed_figures(run.metrics)
     with style.figure(width, height) as figure:
-        facts = run.metrics.describe() if name == OVERVIEW else {}
-        draw(add_heading(figure, run.scenario.name, charts.caption(run), facts), run, drone)
+        draw(add_heading(figure, run.scenario.name, charts.caption(run), facts, missed, notes), run, drone)
         if name != "position":
             _add_drone_key(figure, run.scenario.roster_size)
         style.save(figure, path)
+
+
+def _notes(run: Run) -> list[Note]:
+    misses = explaining.misses(run.metrics, run.scenario, run.incidents)
+    notes = [Note(f"{cause}: {text}", style.ALARM) for cause, text in misses.items()]
+    faults = " · ".join(f"{kind}: {text}" for kind, text in explaining.faults(run.scenario).items())
+    return [*notes, Note(faults or "no faults", style.MUTED)]
 
 
 def _add_drone_key(figure: Figure, drones: int) -> None:
@@ -114,7 +123,8 @@ def _stack(figure: FigureBase, run: Run, shown: list[charts.Chart]) -> None:
 
 
 def _draw_chart(axes: Axes, run: Run, chart: charts.Chart) -> None:
-    axes.set(title=chart.title, ylabel=chart.unit)
+    axes.set_title(chart.title + ": missed" * chart.missed, color=style.ALARM if chart.missed else style.INK)
+    axes.set_ylabel(chart.unit)
     if np.isnan(chart.values).all():
         axes.text(0.5, 0.5, chart.why_empty, ha="center", color=style.MUTED, transform=axes.transAxes)
         axes.set_yticks([])
@@ -134,11 +144,13 @@ def _draw_chart(axes: Axes, run: Run, chart: charts.Chart) -> None:
     for label, values, color, dashed in chart.guides:
         look = {"linestyle": "--", "drawstyle": "steps-post"} if dashed else {}
         axes.plot(run.time, values, color=color, linewidth=1.1, label=label, **look)  # type: ignore[arg-type]
+    if chart.span is not None:
+        axes.set_ylim(chart.span)
     style.add_legend(axes)
 
 
 def _frame_time(axes: Axes, run: Run, labelled: bool) -> None:
-    """Span the run, and mark its joins, leaves and crashes."""
+    """Span the run, and mark its joins, leaves, crashes and first collision."""
     end = max(run.time[-1], run.scenario.dt)
     axes.set_xlim(-0.006 * end, end)  # the start, often the largest error, stays clear of the axis
     happened = charts.happenings(run)
@@ -167,10 +179,11 @@ def _frame_time(axes: Axes, run: Run, labelled: bool) -> None:
 
 
 FIGURES: dict[str, tuple[Callable[[SubFigure, Run, int], None], float, float]] = {
-    OVERVIEW: (_overview, 13.5, 9.0),
+    OVERVIEW: (_overview, 13.5, 10.5),
     "path": (_path, 7.5, 6.2),
     "position": (_position, 8.0, 5.5),
     "gaps": (lambda figure, run, _: _stack(figure, run, [charts.gap_chart(run)]), 8.0, 4.4),
     "distances": (lambda figure, run, _: _stack(figure, run, [charts.distance_chart(run)]), 8.0, 4.4),
+    "rate": (lambda figure, run, _: _stack(figure, run, [charts.rate_chart(run)]), 8.0, 4.4),
 }
 """How each is drawn, and its size in inches."""

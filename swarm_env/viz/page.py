@@ -16,6 +16,7 @@ from plotly.offline import get_plotlyjs
 
 from swarm_env.backends.base import CRASHED, LOST
 from swarm_env.files.text import write_atomically
+from swarm_env.records import explaining
 from swarm_env.records.reading import Run
 from swarm_env.scenarios.roster import agent_name
 from swarm_env.support.arrays import Floats
@@ -71,6 +72,9 @@ def _describe(run: Run, extent: stage.Extent, drone: int | None) -> dict[str, An
         "name": style.one_line(run.scenario.name, 120),
         "caption": charts.caption(run),
         "metrics": run.metrics.describe(),
+        "missed": explaining.missed_figures(run.metrics),
+        "misses": explaining.misses(run.metrics, run.scenario, run.incidents),
+        "faults": explaining.faults(run.scenario),
         "duration": float(run.time[-1]),
         "dt": run.scenario.dt,
         "colors": colors,
@@ -122,8 +126,9 @@ def _replay(run: Run, extent: stage.Extent) -> dict[str, Any]:
 
 
 def _chart(run: Run, chart: charts.Chart, colors: list[str]) -> dict[str, Any]:
+    head = {"title": chart.title, "unit": chart.unit, "missed": chart.missed, "span": chart.span}
     if np.isnan(chart.values).all():
-        return {"title": chart.title, "unit": chart.unit, "lines": [], "whyEmpty": chart.why_empty}
+        return {**head, "lines": [], "whyEmpty": chart.why_empty}
     if len(colors) > charts.MOST_LINES:
         least, median, largest = charts.spread(chart.values)
         columns, color = [least, largest, median], style.PALETTE[0]
@@ -140,10 +145,9 @@ def _chart(run: Run, chart: charts.Chart, colors: list[str]) -> dict[str, Any]:
         ]
     for guide in chart.guides:
         columns.append(guide.values)
-        lines.append(
-            {"name": guide.label, "color": guide.color, "width": 1.4, "dashed": guide.dashed, "keyed": True}
-        )
-    return {"title": chart.title, "unit": chart.unit, **_with_values(run, lines, np.column_stack(columns))}
+        look = {"color": guide.color, "width": 1.4, "dashed": guide.dashed, "keyed": bool(guide.label)}
+        lines.append({"name": guide.label or lines[-1]["name"], **look})
+    return {**head, **_with_values(run, lines, np.column_stack(columns))}
 
 
 def _position_chart(run: Run, drone: int) -> dict[str, Any]:

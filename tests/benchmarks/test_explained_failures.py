@@ -76,6 +76,7 @@ def assert_replayed(cli, printed, rows):
             assert done.returncode == 2 and row["error"] in done.stderr
             continue
         result = json.loads(done.stdout)
+        assert result["failures"] == row["failures"].split() and "note:" not in done.stderr
         for name in ("episode_return", "path_error_m", "least_separation_m"):
             assert result["metrics"][name] == pytest.approx(float(row[name]), rel=2e-5), command
 

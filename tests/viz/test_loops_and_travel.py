@@ -14,7 +14,7 @@ def run(stored):
 
 
 def test_charts_measure_from_where_the_curve_is(run):
-    gaps, _, distances = (chart.values[200:] for chart in charts.swarm_charts(run))
+    gaps, _, distances, _ = (chart.values[200:] for chart in charts.swarm_charts(run))
     assert distances.mean() == pytest.approx(run.metrics.path_error_m, abs=1e-5)
     assert np.abs(gaps - 90).max() == pytest.approx(run.metrics.gap_error_deg, abs=1e-3)
 

@@ -65,7 +65,17 @@ def test_names_stay_text_and_the_metrics_are_there(page, runs):
     assert page.locator("dd").all_text_contents() == [
         v for run in runs for v in run.metrics.describe().values()
     ]
-    assert page.locator(".chart .scatterlayer").count() == 2 * 4 + 1
+    assert page.locator(".chart .scatterlayer").count() == 2 * 5 + 1
+
+
+def test_the_page_says_what_was_missed_and_shows_the_faults(page, runs):
+    causes = [f"{cause}:" for run in runs for cause in run.metrics.failures]
+    assert causes and page.locator(".misses b").all_text_contents() == causes
+    assert page.locator("dd.missed").count() == page.locator("h2.missed").count() == len(causes)
+    assert page.locator(".faults li").all_text_contents() == [
+        "events: drone_4 joins at 2 s",
+        "radio: 2 slots",
+    ]
 
 
 @pytest.mark.parametrize("sample", [10, 25, 40])

@@ -27,12 +27,12 @@ def inked_share(path):
 def test_every_figure_is_drawn(cli, run):
     assert cli("swarm-env", "plot", run.folder, "--figure", "all", "--out", "a").returncode == 0
     drawn = {path.stem: inked_share(path) for path in Path("a").iterdir()}
-    assert drawn.keys() == {"overview", "path", "position", "gaps", "distances"}
+    assert drawn.keys() == {"overview", "path", "position", "gaps", "distances", "rate"}
     assert all(0.005 < share < 0.3 for share in drawn.values())
 
 
 def test_the_charts_show_what_a_direct_calculation_gives(run):
-    gaps, distances, off_curve = (chart.values[-1] for chart in charts.swarm_charts(run))
+    gaps, distances, off_curve, rate = (chart.values[-1] for chart in charts.swarm_charts(run))
     flying = np.flatnonzero(run.active[-1])
     phases = run.scenario.curve.phase(run.position[-1, flying])
     order = flying[np.argsort(phases)]
@@ -44,6 +44,29 @@ def test_the_charts_show_what_a_direct_calculation_gives(run):
     )
     np.testing.assert_allclose(off_curve[order], run.scenario.curve.distance(ring), atol=1e-5)
     assert np.isnan([gaps[0], distances[0], off_curve[0]]).all()
+    turned = np.angle(np.exp(1j * (phases - run.scenario.curve.phase(run.position[-2, flying]))))
+    np.testing.assert_allclose(
+        rate[flying], 100 * turned / run.scenario.dt / run.scenario.curve.rate, atol=0.05
+    )
+
+
+def test_the_charts_mark_the_limits_that_were_missed_and_the_first_collision(stored):
+    start = {"positions": [[1.0, 0, 1], [1.0, 0.3, 1], [-1.0, 0, 1]]}
+    run = stored(
+        policy="hover",
+        drones=3,
+        duration=3.0,
+        start=start,
+        curve={"shape": "circle", "center": [0, 0, 1], "radius": 1.0},
+    )
+    gaps, _, _, rate = shown = charts.swarm_charts(run)
+    assert [chart.missed for chart in shown] == [True, True, False, True]
+    assert [guide.values[-1] for guide in gaps.guides] == pytest.approx([120, 96, 144])
+    assert [guide.values[20] for guide in rate.guides] == pytest.approx([0, 95, 105], abs=1e-3)
+    assert (
+        np.isnan([guide.values[19] for guide in rate.guides]).all() and rate.span[0] < 0 < 105 < rate.span[1]
+    )
+    assert charts.happenings(run) == [(0, "drone_0 and drone_1 collided", True)]
 
 
 @pytest.mark.parametrize(

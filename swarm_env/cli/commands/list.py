@@ -22,7 +22,7 @@ def command(as_json: options.JsonOption = False) -> None:
         return
     for kind, entries in listing.items():
         print_table(kind.capitalize(), ("Name", "What it is"), entries.items())
-    print("A lab is a scenario too: lab-7 is the one drawn from seed 7.")
+    print("A lab is a scenario too: lab-7 and hard-lab-7 are those drawn from seed 7.")
 
 
 def _summaries(group: str) -> dict[str, str]:

@@ -39,7 +39,7 @@ def command(
     ] = None,
     figure: Annotated[
         str | None,
-        typer.Option(help="overview, path, position, gaps, distances or all.", show_default="overview"),
+        typer.Option(help="overview, path, position, gaps, distances, rate or all.", show_default="overview"),
     ] = None,
     drone: Annotated[int | None, typer.Option(help="The drone whose path and position are shown.")] = None,
     settings: options.SetOption = None,

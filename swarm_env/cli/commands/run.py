@@ -4,14 +4,16 @@ from typing import Annotated
 
 import typer
 
+from swarm_env import labs
 from swarm_env.backends.registry import DEFAULT_BACKEND, backend_class
 from swarm_env.cli import options
-from swarm_env.cli.output import print_metrics, progress
+from swarm_env.cli.output import print_metrics, progress, say
 from swarm_env.envs.parallel import DEFAULT_SCENARIO
 from swarm_env.episodes import Watcher, record
 from swarm_env.errors import InputError
 from swarm_env.policies.making import policy_for
 from swarm_env.records.writing import RunWriter, check_free
+from swarm_env.scenarios.lab_generator import seed_in
 from swarm_env.task.core import Task
 
 
@@ -44,7 +46,20 @@ def command(
             view = stack.enter_context(closing(LiveView(task, f"{policy} on {backend} · seed {seed}")))
             view.open_window()
             watchers.append(lambda task, outcome: view.show())
-        writer = RunWriter(folder, loaded, policy, backend, seed, backend_options)
+        writer = RunWriter(folder, loaded, policy, backend, seed, backend_options, settings or ())
         advance = stack.enter_context(progress(loaded.name, loaded.steps + 1))
         metrics = record(task, controller, seed, writer, [*watchers, lambda task, outcome: advance()])
-    print_metrics(f"{loaded.name}: {policy} on {backend}, seed {seed}", metrics, folder, as_json)
+    title = f"{loaded.name}: {policy} on {backend}, seed {seed}"
+    print_metrics(f"{title}, with {', '.join(settings)}" if settings else title, metrics, folder, as_json)
+    _tell_of_suite(scenario, seed, backend)
+
+
+def _tell_of_suite(scenario: str, seed: int, backend: str) -> None:
+    """Whoever looks a lab up from a leaderboard expects the leaderboard's episode."""
+    for kind in () if Path(scenario).is_file() else ("lab", "hard-lab"):
+        own = seed_in(scenario, kind)
+        if own is not None and (seed, backend) != (own, labs.BACKEND):
+            say(
+                f"note: this is not the episode that the suite {kind}s flies. "
+                f"That one has --seed {own} --backend {labs.BACKEND}"
+            )

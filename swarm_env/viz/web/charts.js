@@ -10,7 +10,8 @@ class Chart {
     this.plot = element.querySelector(".plot");
     this.cursor = element.querySelector(".cursor");
     this.columns = chart.lines.map((line) => unpack(line.values));
-    element.querySelector("h2").textContent = chart.title;
+    element.querySelector("h2").textContent = chart.missed ? `${chart.title}: missed` : chart.title;
+    element.querySelector("h2").classList.toggle("missed", Boolean(chart.missed));
     for (const line of chart.lines.filter((each) => each.keyed)) {
       const swatch = make("i", "", line.band ? "band" : line.dashed ? "dashed" : "");
       swatch.style.color = line.color;
@@ -25,7 +26,7 @@ class Chart {
   // The range of values that holds all of the given charts.
   static range(charts) {
     let [low, high] = [Infinity, -Infinity];
-    for (const column of charts.flatMap((chart) => chart.columns)) {
+    for (const column of charts.flatMap(({ chart, columns }) => (chart.span ? [chart.span] : columns))) {
       for (const value of column) {
         if (value < low) low = value;
         if (value > high) high = value;

@@ -27,7 +27,13 @@ function addHeading(run) {
   heading.querySelector("h1").textContent = run.name;
   heading.querySelector(".caption").textContent = run.caption;
   for (const [name, value] of Object.entries(run.metrics)) {
-    heading.querySelector("dl").appendChild(make("div")).append(make("dt", name), make("dd", value));
+    const figure = make("dd", value, run.missed.includes(name) ? "missed" : "");
+    heading.querySelector("dl").appendChild(make("div")).append(make("dt", name), figure);
+  }
+  for (const list of ["misses", "faults"]) {
+    for (const [name, text] of Object.entries(run[list])) {
+      heading.querySelector(`.${list}`).appendChild(make("li")).append(make("b", `${name}:`), ` ${text}`);
+    }
   }
 }
 
