@@ -1,6 +1,8 @@
 """The metrics of a run, and the limits of a success."""
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 SETTLED_SHARE = 0.2
 """Gap error under this share of an even gap counts as settled."""
@@ -10,6 +12,14 @@ RATE_TOLERANCE = 0.05
 LEAST_CORRECTION = 0.01
 """Metres by which the shield must move a setpoint for that to count as an intervention."""
 CAUSES = ("collision", "crash", "gaps", "path", "rate")
+
+
+def limits_met(
+    collisions: Any, crashes: Any, gap_share: Any, path_error: Any, path_limit: float, rate: Any
+) -> tuple[Any, ...]:
+    """For each of `CAUSES`, whether its limit is met. It takes numbers or arrays, and NaN meets none."""
+    on_pace = abs(rate - 1.0) <= RATE_TOLERANCE
+    return collisions == 0, crashes == 0, gap_share < SETTLED_SHARE, path_error < path_limit, on_pace
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,13 +76,9 @@ class Metrics:
         """
         if self.success:
             return ()
-        met = (
-            not self.collisions,
-            not self.crashes,
-            self.gap_error_share is not None and self.gap_error_share < SETTLED_SHARE,
-            self.path_error_m is not None and self.path_error_m < self.path_limit_m,
-            self.rate is not None and abs(self.rate - 1.0) <= RATE_TOLERANCE,
-        )
+        figures = (self.gap_error_share, self.path_error_m, self.rate)
+        gaps, path, rate = (math.nan if each is None else each for each in figures)
+        met = limits_met(self.collisions, self.crashes, gaps, path, self.path_limit_m, rate)
         missed = tuple(cause for cause, held in zip(CAUSES, met, strict=True) if not held)
         # An earlier release stored every figure but the gaps' share, which comes from rounded positions.
         return ("gaps",) if self.success is False and not missed else missed
