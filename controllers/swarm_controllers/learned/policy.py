@@ -117,10 +117,14 @@ def checkpoint(
 
     A file never chooses what is imported, so code of your own that it needs must be named here.
 
-    An ONNX file runs on one thread of the CPU. It must have one input, of floats: a recurrent network needs a
-    `ViewPolicy`. With a fixed batch size, or no batch axis, rows are run in batches of that size, which is
-    slower. A sampled action brings a warning, since no flight would repeat. Weights in a second file must lie
-    beside it, under the name that they were exported with.
+    An ONNX file runs on one thread of the CPU. Its features may have axes such as (batch, agents) before
+    them. With fixed sizes, or no such axis, rows are run that many at a time, which is slower. Any other
+    input is a recurrent state, and needs an output of its shape: they are paired by name, as `h` and `h_out`,
+    or else in order. A drone's state is 0 when it starts or joins.
+
+    A network in which one drone's row affects another's is refused. A sampled action brings a warning, since
+    no flight would repeat. Weights in a second file must lie beside it, under the name that they were
+    exported with.
 
     Args:
         context: What the policy is told beforehand. `make_policy` provides it.
