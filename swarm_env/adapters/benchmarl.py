@@ -5,7 +5,6 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-from swarm_env.adapters.training_seeds import iteration_seeds
 from swarm_env.envs.sources import ScenariosLike, load_sources, name_of
 from swarm_env.errors import InputError, MissingExtraError
 from swarm_env.support.names import unknown_name
@@ -15,10 +14,12 @@ try:
 except ModuleNotFoundError as error:
     raise MissingExtraError(f"{error.name} is not installed. Run: pip install benchmarl") from error
 
+from tensordict import TensorDictBase
 from torchrl.data import Categorical, Composite
 from torchrl.data.utils import CloudpickleWrapper
 from torchrl.envs import EnvBase, Transform
 
+from swarm_env.adapters.benchmarl_env import TAKES_PART, Episodes, ExperimentEnv, OneOf
 from swarm_env.adapters.torchrl import GROUP, EncircleTorchEnv
 
 __all__ = ["EncircleTask"]
@@ -29,11 +30,17 @@ _SET_BY_EXPERIMENT = {"num_worlds", "seed", "device"}
 class EncircleTask(TaskClass):  # type: ignore[misc]
     """Give it to `benchmarl.experiment.Experiment` as the task. All drones form one group, `"drone"`.
 
-    Training episodes have seeds from 2⁶¹ up, unrelated between experiment seeds. The first evaluation flies
-    seeds 0, 1, ..., as `swarm-bench compare` does.
+    Training episodes have seeds from 2⁶¹ up, unrelated between experiment seeds. A resumed run takes new
+    ones, but not with `collect_with_grad`, whose checkpoints hold nothing of the environment. The first
+    evaluation flies seeds 0, 1, ..., as `swarm-bench compare` does, and with `evaluation_static` all do.
+
+    Logged means are over the drones that take part: in the returns, and in an evaluation's rewards, each of
+    the others is given that mean. `collection/drone/info/success` is the share of successes among the
+    episodes that ended.
 
     Args:
-        scenario: One scenario, a function of a seed with `max_drones`, or a list.
+        scenario: One scenario, a function of a seed with `max_drones`, or a list. Where the list is longer
+            than the number of worlds, each episode takes the entry that its seed picks.
         name: What BenchMARL's logs call the task. By default, the scenarios' names.
         **arguments: Those of `EncircleTorchEnv`, but for `num_worlds`, `seed` and `device`, which the
             experiment sets. Without a `view`, `normalized` is True. With `return_state=True`, a central
@@ -75,15 +82,36 @@ class EncircleTask(TaskClass):  # type: ignore[misc]
     def get_env_fun(
         self, num_envs: int, continuous_actions: bool, seed: int | None, device: Any
     ) -> Callable[[], EnvBase]:
-        first = None if seed is None else iteration_seeds(seed, 0)[0]
-        return functools.partial(
-            EncircleTorchEnv, **self.config, num_worlds=num_envs, seed=first, device=device
-        )
+        arguments = {**self.config, "num_worlds": num_envs, "seed": seed, "device": device}
+        sources = load_sources(self.config["scenario"])
+        if num_envs < len(sources):
+            whole = EncircleTorchEnv(**self.config)
+            sizes = {"max_drones": len(whole.group_map[GROUP]), "longest": whole.max_cycles}
+            arguments |= {"scenario": OneOf(sources), **sizes}
+            whole.close(raise_if_closed=False)
+        return functools.partial(ExperimentEnv, **arguments)
 
     def get_env_transforms(self, env: EnvBase) -> list[Transform]:
-        # BenchMARL seeds its two environments alike. It shows only the one for evaluation here.
+        # BenchMARL makes its two environments alike. It shows only the one for evaluation here.
+        env.evaluates = True
         env.set_seed(0)
         return []
+
+    def get_reward_sum_transform(self, env: EnvBase) -> Transform:
+        return Episodes(reset_keys=["_reset"])
+
+    @staticmethod
+    def log_info(batch: TensorDictBase) -> dict[str, float]:
+        """In place of BenchMARL's own means, which take in padding and, for success, every step."""
+        after = batch["next"]
+        taking_part, infos = after[TAKES_PART] > 0.5, after[GROUP, "info"].exclude(TAKES_PART[-1])
+        means = {key: values[taking_part].mean() for key, values in infos.items()}
+        means["success"] = infos["success"][..., 0, :][after["done"]].mean()
+        rewards = after[GROUP, "reward"][taking_part]
+        return {f"collection/{GROUP}/info/{key}": mean.item() for key, mean in means.items()} | {
+            f"collection/reward/reward_{kind}": getattr(rewards, kind)().item()
+            for kind in ("min", "mean", "max")
+        }
 
     def supports_continuous_actions(self) -> bool:
         return bool(self._continuous)

@@ -5,6 +5,7 @@ from typing import Any
 
 import gymnasium
 import numpy as np
+from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike, NDArray
@@ -12,15 +13,15 @@ from numpy.typing import ArrayLike, NDArray
 from swarm_env.backends.registry import DEFAULT_BACKEND, BackendLike
 from swarm_env.envs import spaces
 from swarm_env.envs.arguments import DEFAULT_SCENARIO, Rebuilt, chosen_view, read_mask, read_options
-from swarm_env.envs.restorable import Restorable
+from swarm_env.envs.many_worlds import ManyWorlds
 from swarm_env.envs.sources import ScenariosLike, load_sources
 from swarm_env.envs.worlds import Worlds
 from swarm_env.errors import EpisodeError, InputError
-from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Bools, Floats, Floats32
 from swarm_env.support.checks import whole_number
 from swarm_env.support.names import unknown_name
 from swarm_env.task.core import Outcome
+from swarm_env.task.layout import SUCCESS
 from swarm_env.task.seeds import Seeds
 from swarm_env.task.step import RewardLike
 from swarm_env.task.view import ViewLike
@@ -28,7 +29,7 @@ from swarm_env.task.view import ViewLike
 __all__ = ["EncircleVectorEnv"]
 
 
-class EncircleVectorEnv(Restorable, Rebuilt, VectorEnv[NDArray[Any], ArrayLike, NDArray[Any]]):
+class EncircleVectorEnv(ManyWorlds, Rebuilt, VectorEnv[NDArray[Any], ArrayLike, NDArray[Any]]):
     """Gives what `SyncVectorEnv` over `swarm_env/Encircle-v0` gives, at about the cost of `BatchEnv`.
 
     Observations are (num_envs, drones, n), actions (num_envs, drones, m), rewards (num_envs,) and each info
@@ -40,11 +41,12 @@ class EncircleVectorEnv(Restorable, Rebuilt, VectorEnv[NDArray[Any], ArrayLike, 
         num_envs: The number of worlds. With a list of n scenarios, world k flies scenario k % n.
         autoreset_mode: Any of Gymnasium's three `AutoresetMode`s. In the default one, the step after an
             episode's last resets that world, and ignores its action.
-        max_episode_steps: Truncates episodes that are longer, as in `gymnasium.make`.
+        max_episode_steps: Truncates episodes that are longer, as in `gymnasium.make`. Those are not
+            judged, so to see `success` in shorter episodes, give `max_cycles`.
     """
 
     _SETTINGS = ("spec",)
-    _FORM, _WRAPPED, _SAVED = "vector", "_worlds", ("_np_random", "_np_random_seed", "_earners")
+    _FORM, _SAVED = "vector", ("_generators", "_seeds", "_earners")
 
     def __init__(
         self,
@@ -79,11 +81,23 @@ class EncircleVectorEnv(Restorable, Rebuilt, VectorEnv[NDArray[Any], ArrayLike, 
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._all = np.ones(self.num_envs, dtype=np.bool_)
+        self._seeds: dict[int, int] = {}
+        self._generators: dict[int, np.random.Generator] = {}
+
+    @property  # type: ignore[misc]
+    def np_random(self) -> tuple[np.random.Generator, ...]:  # type: ignore[override]
+        """A generator for each world, from its `np_random_seed`. The episodes do not draw from these."""
+        seeds = self.np_random_seed
+        for world in set(range(self.num_envs)) - self._generators.keys():
+            self._generators[world] = seeding.np_random(seeds[world])[0]
+        return tuple(self._generators[world] for world in range(self.num_envs))
 
     @property
-    def scenarios(self) -> tuple[Scenario, ...]:
-        """The scenario that each world flies now."""
-        return self._worlds.scenarios
+    def np_random_seed(self) -> tuple[int, ...]:  # type: ignore[override]
+        """The seed that each world was last given, or else a random one."""
+        for world in set(range(self.num_envs)) - self._seeds.keys():
+            self._seeds[world] = seeding.np_random()[1]
+        return tuple(self._seeds[world] for world in range(self.num_envs))
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
@@ -101,8 +115,11 @@ class EncircleVectorEnv(Restorable, Rebuilt, VectorEnv[NDArray[Any], ArrayLike, 
         if not mask.any():
             raise InputError("reset_mask must mark some world, and is all False")
         outcome = self._restart(mask, seed, given.get("positions"))
-        if isinstance(seed, int):
-            super().reset(seed=seed)
+        seeds = range(int(seed), int(seed) + self.num_envs) if isinstance(seed, int | np.integer) else seed
+        for world, each in enumerate(() if seeds is None else seeds):
+            if each is not None and mask[world]:
+                self._seeds[world] = int(each)
+                self._generators.pop(world, None)
         return outcome.observations, self._infos(outcome, mask)
 
     def step(self, actions: ArrayLike) -> tuple[NDArray[Any], Floats, Bools, Bools, dict[str, Any]]:
@@ -116,9 +133,11 @@ class EncircleVectorEnv(Restorable, Rebuilt, VectorEnv[NDArray[Any], ArrayLike, 
         truncations, final = worlds.finished & ~waiting, {}
         if restarts:
             outcome = self._restart(waiting)
-        elif self.autoreset_mode is AutoresetMode.SAME_STEP and truncations.any():
-            final = self._final_infos(outcome, truncations)
-            outcome = self._restart(truncations)
+        if worlds.some_finished:
+            final = self._verdicts(outcome, truncations)
+            if self.autoreset_mode is AutoresetMode.SAME_STEP:
+                final = self._final_infos(outcome, truncations, final)
+                outcome = self._restart(truncations)
         return outcome.observations, rewards, ~self._all, truncations, final | self._infos(outcome, self._all)
 
     def state(self) -> Floats32:
@@ -126,12 +145,14 @@ class EncircleVectorEnv(Restorable, Rebuilt, VectorEnv[NDArray[Any], ArrayLike, 
         return self._worlds.state()
 
     def call(self, name: str) -> tuple[Any, ...]:
-        """Each world's `state` or `scenario`, by that `name`, as `SyncVectorEnv` gives them."""
-        if name not in ("state", "scenario"):
+        """Each world's `state`, `scenario` and the like, by that `name`, as `SyncVectorEnv` gives them."""
+        if name in ("np_random", "np_random_seed"):
+            return tuple(getattr(self, name))
+        if name not in ("state", "raw_observations", "scenario"):
             raise AttributeError(
                 f'the worlds are not separate objects; for {name!r}, use vectorization_mode="sync"'
             )
-        return tuple(self.state() if name == "state" else self.scenarios)
+        return tuple(self.scenarios if name == "scenario" else getattr(self, name)())
 
     get_attr = call
 
@@ -141,8 +162,8 @@ class EncircleVectorEnv(Restorable, Rebuilt, VectorEnv[NDArray[Any], ArrayLike, 
 
     def _restart(self, mask: Bools, seed: Seeds = None, positions: ArrayLike | None = None) -> Outcome:
         outcome = self._worlds.reset(seed, positions, mask)
-        counts = self._worlds.participants
-        self._earners = (np.arange(self._worlds.shape[1]) < counts[:, None]).astype(np.float64), counts
+        taking_part = self._worlds.taking_part
+        self._earners = taking_part.astype(np.float64), taking_part.sum(axis=1)
         return outcome
 
     def _infos(self, outcome: Outcome, mask: Bools) -> dict[str, Any]:
@@ -152,14 +173,22 @@ class EncircleVectorEnv(Restorable, Rebuilt, VectorEnv[NDArray[Any], ArrayLike, 
             infos[key], infos[f"_{key}"] = value, mask.copy()
         return infos
 
-    def _final_infos(self, outcome: Outcome, ended: Bools) -> dict[str, Any]:
+    def _verdicts(self, outcome: Outcome, ended: Bools) -> dict[str, Any]:
+        """An episode that is cut short has none, since one under Gymnasium's `TimeLimit` cannot."""
+        judged = ended & ~self._worlds.cut_short
+        outcome.infos[SUCCESS, ~judged] = 0.0
+        return (
+            {"is_success": outcome.infos[SUCCESS, :, 0] > 0.5, "_is_success": judged} if judged.any() else {}
+        )
+
+    def _final_infos(self, outcome: Outcome, ended: Bools, verdicts: dict[str, Any]) -> dict[str, Any]:
         observations = np.full(self.num_envs, None, dtype=object)
         for world in np.flatnonzero(ended):
             observations[world] = outcome.observations[world]
         return {
             "final_obs": observations,
             "_final_obs": ended.copy(),
-            "final_info": self._infos(outcome, ended),
+            "final_info": self._infos(outcome, ended) | verdicts,
             "_final_info": ended.copy(),
         }
 

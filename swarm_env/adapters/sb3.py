@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from swarm_env.adapters.standing_in import with_stand_ins
 from swarm_env.backends.registry import DEFAULT_BACKEND, BackendLike
 from swarm_env.envs.arguments import DEFAULT_SCENARIO
 from swarm_env.envs.batch import BatchEnv
 from swarm_env.envs.info_dicts import info_dicts
-from swarm_env.envs.restorable import Restorable
+from swarm_env.envs.many_worlds import ManyWorlds
 from swarm_env.envs.sources import ScenariosLike
 from swarm_env.errors import ActionError, InputError
 from swarm_env.support.arrays import Bools, Floats32
@@ -32,13 +33,17 @@ except ModuleNotFoundError:
 __all__ = ["DroneVecEnv", "SkipInactive"]
 
 
-class DroneVecEnv(Restorable, VecEnv):
+class DroneVecEnv(ManyWorlds, VecEnv):
     """One policy, shared by all drones, learns on this. It takes the arguments of `swarm_env.BatchEnv`.
 
     Row i of every array is drone `drones[i]` of world `worlds[i]`. A row's episode is its world's, so a
     monitor's returns are those of `swarm-bench compare`. It ends at the time limit only, with the
     `TimeLimit.truncated` and `terminal_observation` that make Stable-Baselines3 bootstrap. After `seed(s)`,
     the next `reset` gives world k the seed s + k.
+
+    A monitor averages over all rows. So a row whose drone takes no part, being padding or due to join after
+    the end, is given the mean reward of those that do. The last info of each world's first row has
+    `is_success`, from which Stable-Baselines3 logs `success_rate`; in the other rows that is None.
 
     It does what SuperSuit's `pettingzoo_env_to_vec_env_v1` and `concat_vec_envs_v1` do, without these faults,
     each of which was seen with SuperSuit 3.11:
@@ -64,7 +69,11 @@ class DroneVecEnv(Restorable, VecEnv):
     """
 
     render_mode = None
-    _FORM, _WRAPPED, _SAVED = "DroneVecEnv", "batch", ("acted", "infos", "reset_infos", "_seeds", "_options")
+    _FORM, _WRAPPED, _SAVED = (
+        "DroneVecEnv",
+        "batch",
+        ("acted", "infos", "reset_infos", "_seeds", "_options", "_taking_part"),
+    )
 
     def __init__(
         self,
@@ -89,15 +98,21 @@ class DroneVecEnv(Restorable, VecEnv):
             reward,
             max_drones=max_drones,
         )
-        self.worlds, self.drones = np.nonzero(batch.in_roster | batch._worlds.drawn)
+        self._worlds = batch._worlds
+        self.worlds, self.drones = np.nonzero(batch.in_roster | self._worlds.drawn)
         self._rows = self.worlds * batch.num_drones + self.drones
         self.acted: Bools = np.zeros(len(self._rows), dtype=np.bool_)
         self.infos: dict[str, Floats32] = {}
+        self._note_who_takes_part()
         super().__init__(len(self._rows), batch.single_observation_space, batch.single_action_space)
 
     def by_row(self, array: NDArray[Any]) -> NDArray[Any]:
         """An `array` shaped (worlds, drones, ...) as a new one shaped (num_envs, ...)."""
         return array.reshape(array.shape[0] * array.shape[1], *array.shape[2:]).take(self._rows, axis=0)
+
+    def raw_observations(self) -> NDArray[Any]:
+        """(num_envs, 7 or more) What the view made the latest observations from."""
+        return self.by_row(super().raw_observations())
 
     def reset(self) -> Floats32:
         """Start an episode in every world, with any `seed` and `set_options` given since the last call."""
@@ -106,7 +121,8 @@ class DroneVecEnv(Restorable, VecEnv):
         self._reset_options()
         self.acted = np.zeros_like(self.acted)
         self.infos = {key: self.by_row(values) for key, values in infos.items()}
-        self.reset_infos = self._info_dicts()
+        self.reset_infos = self._info_dicts(self.infos, self.acted)
+        self._note_who_takes_part()
         return self.by_row(observations)
 
     def set_options(self, options: list[dict[str, Any]] | dict[str, Any] | None = None) -> None:
@@ -117,7 +133,7 @@ class DroneVecEnv(Restorable, VecEnv):
 
     def step_async(self, actions: NDArray[Any]) -> None:
         """Take actions shaped (num_envs, *action_space.shape)."""
-        actions, shape = self.batch._worlds.actions.filled(np.asarray(actions)), self.action_space.shape or ()
+        actions, shape = self._worlds.actions.filled(np.asarray(actions)), self.action_space.shape or ()
         if actions.shape != (self.num_envs, *shape):
             raise ActionError(f"actions must be shaped {(self.num_envs, *shape)}, not {actions.shape}")
         self._actions = np.zeros((self.batch.num_worlds, self.batch.num_drones, *shape), actions.dtype)
@@ -125,19 +141,33 @@ class DroneVecEnv(Restorable, VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         """Observations, rewards, dones and infos. An info has `BatchEnv`'s keys, and `acted`."""
+        taking_part = self._taking_part
         observations, rewards, dones = self.advance()
-        infos = self._info_dicts()
+        if taking_part is not None:
+            by_world = np.zeros(taking_part.shape, rewards.dtype)
+            by_world.flat[self._rows] = rewards
+            rewards = self.by_row(with_stand_ins(by_world, taking_part))
+        infos = self._info_dicts(self.infos, self.acted)
         for row in np.flatnonzero(dones):
+            # Stable-Baselines3 skips None, so each world counts once, whatever its swarm's size.
+            infos[row]["is_success"] = infos[row]["success"] > 0.5 if self.drones[row] == 0 else None
             infos[row]["terminal_observation"] = self.infos["final_observation"][row]
             infos[row]["TimeLimit.truncated"] = True
         return observations, rewards, dones, infos
 
     def advance(self) -> tuple[Floats32, Floats32, Bools]:
-        """`step_wait` for a wrapper that reads the arrays in `infos`. It saves making a dict for each row."""
+        """`step_wait` for a wrapper that reads the arrays in `infos`. It makes no dicts, and no stand-ins."""
         acted = self.by_row(self.batch.active)
         observations, rewards, _, truncations, infos = self.batch.step(self._actions)
         self.acted, self.infos = acted, {key: self.by_row(values) for key, values in infos.items()}
-        return self.by_row(observations), self.by_row(rewards), self.by_row(truncations)
+        dones = self.by_row(truncations)
+        if self.batch.autoreset and dones.any():
+            first = {key: self.by_row(values)[dones] for key, values in self.batch._first_infos.items()}
+            rows = np.flatnonzero(dones).tolist()
+            for row, info in zip(rows, self._info_dicts(first, ~dones[dones]), strict=True):
+                self.reset_infos[row] = info
+            self._note_who_takes_part()
+        return self.by_row(observations), self.by_row(rewards), dones
 
     def close(self) -> None:
         self.batch.close()
@@ -157,11 +187,13 @@ class DroneVecEnv(Restorable, VecEnv):
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
 
-    def _info_dicts(self) -> list[dict[str, Any]]:
-        keys = self.batch._worlds.info_keys
-        return info_dicts(
-            (*keys, "acted"), [*(self.infos[key].tolist() for key in keys), self.acted.tolist()]
-        )
+    def _note_who_takes_part(self) -> None:
+        taking_part = self._worlds.taking_part
+        self._taking_part = None if self.by_row(taking_part).all() else taking_part
+
+    def _info_dicts(self, infos: dict[str, Floats32], acted: Bools) -> list[dict[str, Any]]:
+        keys = self._worlds.info_keys
+        return info_dicts((*keys, "acted"), [*(infos[key].tolist() for key in keys), acted.tolist()])
 
 
 class SkipInactive(BaseCallback):

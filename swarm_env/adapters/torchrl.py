@@ -9,11 +9,10 @@ from gymnasium.spaces import Box, Discrete, MultiDiscrete, Space
 from swarm_env.backends.registry import DEFAULT_BACKEND, BackendLike
 from swarm_env.envs import spaces
 from swarm_env.envs.arguments import DEFAULT_SCENARIO, chosen_view, read_options
-from swarm_env.envs.restorable import Restorable
+from swarm_env.envs.many_worlds import ManyWorlds
 from swarm_env.envs.sources import ScenariosLike
 from swarm_env.envs.worlds import Worlds
 from swarm_env.errors import EpisodeError, InputError
-from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Bools
 from swarm_env.support.extras import require
 from swarm_env.task.core import Outcome
@@ -35,7 +34,7 @@ GROUP = "drone"
 """The key of the drones' entries. TorchRL's PettingZoo wrapper gives them the same one."""
 
 
-class EncircleTorchEnv(Restorable, EnvBase):  # type: ignore[misc]
+class EncircleTorchEnv(ManyWorlds, EnvBase):  # type: ignore[misc]
     """Its batch size is (worlds,). It takes the arguments of `swarm_env.BatchEnv`, and three more.
 
     | Key | Shape | Holds |
@@ -54,7 +53,7 @@ class EncircleTorchEnv(Restorable, EnvBase):  # type: ignore[misc]
         device: Where the tensors are put. The simulation runs on the CPU.
     """
 
-    _FORM, _WRAPPED, _SAVED = "TorchRL", "_worlds", ("_seeds",)
+    _FORM, _SAVED = "TorchRL", ("_seeds",)
 
     def __init__(
         self,
@@ -100,11 +99,6 @@ class EncircleTorchEnv(Restorable, EnvBase):  # type: ignore[misc]
             key: Categorical(2, (*batch, 1), dtype=torch.bool) for key in ("done", "terminated", "truncated")
         }
         self.done_spec = Composite(flags, shape=batch)
-
-    @property
-    def scenarios(self) -> tuple[Scenario, ...]:
-        """The scenario that each world flies now."""
-        return self._worlds.scenarios
 
     def close(self, *, raise_if_closed: bool = True) -> None:
         self._worlds.close()

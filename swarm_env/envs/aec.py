@@ -33,6 +33,9 @@ class _Wrapping(Restorable):
     def max_cycles(self, steps: int) -> None:
         self.env.max_cycles = steps
 
+    def raw_observations(self) -> Any:
+        return self.env.raw_observations()
+
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.env,)
 

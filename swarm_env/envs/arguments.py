@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping
-from typing import Any, Self, TypeAlias
+from typing import Any, NoReturn, Self, TypeAlias
 
 import numpy as np
 from gymnasium.utils import EzPickle
@@ -50,14 +50,11 @@ def read_mask(options: Mapping[str, Any], worlds: int) -> Bools:
     return mask
 
 
-def keep_scenario(env: object, name: str, value: object) -> None:
-    """The setter of an attribute that only tells what is flown. A subclass's constructor may repeat it."""
-    flown = getattr(env, name, value)
-    if not (flown == value or (isinstance(value, str | os.PathLike) and flown == Scenario.load(value))):
-        raise AttributeError(
-            f"{name} cannot be set. Make another environment, or give BatchEnv a function from a seed to a "
-            "scenario, which it calls at each reset."
-        )
+def refuse_scenario(name: str) -> NoReturn:
+    raise AttributeError(
+        f"{name} cannot be set. Make another environment, or give BatchEnv a function from a seed to a "
+        "scenario, which it calls at each reset."
+    )
 
 
 class Rebuilt(EzPickle):

@@ -11,15 +11,13 @@ from swarm_env.envs.arguments import (
     DEFAULT_SCENARIO,
     Rebuilt,
     chosen_view,
-    keep_scenario,
     read_mask,
     read_options,
 )
-from swarm_env.envs.restorable import Restorable
+from swarm_env.envs.many_worlds import ManyWorlds
 from swarm_env.envs.sources import ScenariosLike
 from swarm_env.envs.worlds import Worlds
 from swarm_env.errors import EpisodeError
-from swarm_env.scenarios.scenario import Scenario
 from swarm_env.support.arrays import Bools, Floats32, Ints
 from swarm_env.task.core import Outcome
 from swarm_env.task.seeds import Seeds
@@ -27,7 +25,7 @@ from swarm_env.task.step import RewardLike
 from swarm_env.task.view import ViewLike
 
 
-class BatchEnv(Restorable, Rebuilt):
+class BatchEnv(ManyWorlds, Rebuilt):
     """Returns what the parallel environment does, as arrays shaped (worlds, drones, ...).
 
     The worlds of a scenario reach its time limit in the same step, and restart in it. That step returns the
@@ -68,7 +66,7 @@ class BatchEnv(Restorable, Rebuilt):
     """
 
     _SETTINGS = ("_given_max_cycles", "autoreset")
-    _FORM, _WRAPPED, _SAVED = "BatchEnv", "_worlds", ("final_state", "standard_rewards")
+    _FORM, _SAVED = "BatchEnv", ("final_state", "standard_rewards")
 
     def __init__(
         self,
@@ -110,27 +108,8 @@ class BatchEnv(Restorable, Rebuilt):
         """`state()` as it was just before the latest restart of any world."""
         self.standard_rewards: Floats32 = np.zeros(worlds.shape, dtype=np.float32)
         """(worlds, drones) The standard reward of the last step, whatever `reward=` is."""
-
-    @property
-    def scenarios(self) -> tuple[Scenario, ...]:
-        """The scenario that each world flies now."""
-        return self._worlds.scenarios
-
-    @scenarios.setter
-    def scenarios(self, value: object) -> None:
-        keep_scenario(self, "scenarios", value)
-
-    @property
-    def scenario(self) -> Scenario:
-        """The one scenario of all worlds. A batch of different ones has `scenarios` only."""
-        first, *others = self._worlds.sources
-        if not (isinstance(first, Scenario) and all(each == first for each in others)):
-            raise AttributeError("these worlds fly different scenarios, which are in .scenarios")
-        return first
-
-    @scenario.setter
-    def scenario(self, value: object) -> None:
-        keep_scenario(self, "scenario", value)
+        self._first_infos: dict[str, Floats32] = {}
+        """Of the latest restart, for the adapter that has a place for them."""
 
     @property
     def in_roster(self) -> Bools:
@@ -205,7 +184,8 @@ class BatchEnv(Restorable, Rebuilt):
         if worlds.some_finished:
             truncations[worlds.finished], self.final_state = True, worlds.state()
             if self.autoreset:
-                observations = worlds.reset(None, None, worlds.finished).observations
+                first = worlds.reset(None, None, worlds.finished)
+                observations, self._first_infos = first.observations, self._infos(first)
         return observations, outcome.earned, terminations, truncations, self._infos(outcome)
 
     def state(self) -> Floats32:

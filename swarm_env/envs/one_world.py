@@ -4,10 +4,11 @@ import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from swarm_env.backends.registry import BackendLike
-from swarm_env.envs.arguments import Rebuilt, ScenarioLike, chosen_view, keep_scenario, read_options
+from swarm_env.envs.arguments import Rebuilt, ScenarioLike, chosen_view, read_options, refuse_scenario
 from swarm_env.envs.restorable import Restorable
 from swarm_env.errors import InputError
 from swarm_env.scenarios.scenario import Scenario
@@ -65,8 +66,10 @@ class WorldEnv(Restorable, Rebuilt):
         return self._task.scenario
 
     @scenario.setter
-    def scenario(self, value: object) -> None:
-        keep_scenario(self, "scenario", value)
+    def scenario(self, value: ScenarioLike) -> None:
+        # It only tells what is flown. A subclass's constructor may repeat that.
+        if hasattr(self, "_task") and (callable(value) or Scenario.load(value) != self.scenario):
+            refuse_scenario("scenario")
 
     @property
     def max_cycles(self) -> int:
@@ -95,6 +98,10 @@ class WorldEnv(Restorable, Rebuilt):
         """(drones × 7,) True x, y, z in metres, vx, vy, vz in m/s, and active, of each drone in turn."""
         state: Floats32 = self._task.state()[0]
         return state
+
+    def raw_observations(self) -> Floats32:
+        """(drones, 7 or more) What the view made the latest observations from, for a policy to act on."""
+        return np.array(self._task.episode.raw[0])
 
     def close(self) -> None:
         """Land whatever flies, and let go of the backend and the window."""

@@ -21,7 +21,8 @@ class EncircleEnv(WorldEnv, gymnasium.Env[Floats32, Floats32]):
     """`swarm_env/Encircle-v0`. It takes the arguments of `encircle_v0.parallel_env`.
 
     Observations are (drones, 7), actions (drones, 3) and each info (drones,).
-    The reward is the mean over the drones that start or that join before the end.
+    The reward is the mean over the drones that start or that join before the end. The last infos also have
+    `is_success`, a bool, which Stable-Baselines3 logs.
     """
 
     metadata: dict[str, Any] = {"render_modes": list(RENDER_MODES)}  # noqa: RUF012 - Gymnasium declares it so
@@ -61,7 +62,10 @@ class EncircleEnv(WorldEnv, gymnasium.Env[Floats32, Floats32]):
         outcome = self._step_world([action] if (numbers := as_numbers(action)) is None else numbers[None])
         earners = self._task.participants
         reward = float(outcome.earned[0, :earners].sum(dtype=np.float64)) / earners
-        return outcome.observations[0], reward, False, self._task.finished, self._infos(outcome)
+        infos, finished = self._infos(outcome), self._task.finished
+        if finished:
+            infos["is_success"] = bool(infos["success"][0])
+        return outcome.observations[0], reward, False, finished, infos
 
     def _infos(self, outcome: Outcome) -> dict[str, Any]:
         return dict(zip(self._info_keys, outcome.infos[:, 0], strict=True))

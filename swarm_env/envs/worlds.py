@@ -21,6 +21,7 @@ from swarm_env.support.checks import whole_number
 from swarm_env.task import snapshots
 from swarm_env.task.actions import as_numbers
 from swarm_env.task.core import Outcome, Task
+from swarm_env.task.layout import SUCCESS
 from swarm_env.task.seeds import Seeds, episode_keys, scenario_seeds
 from swarm_env.task.step import RewardLike
 from swarm_env.task.view import ViewLike
@@ -116,6 +117,19 @@ class Worlds:
         return np.array(counts)[self._homes]
 
     @property
+    def taking_part(self) -> Bools:
+        """(worlds, drones) Those same drones."""
+        return np.arange(self.shape[1]) < self.participants[:, None]
+
+    @property
+    def cut_short(self) -> Bools:
+        """(worlds,) Whose episodes `step_limit` shortens."""
+        tasks = [cohort.task for cohort in self._cohorts]
+        return np.array([each.max_steps < (self._max_cycles or each.scenario.steps) for each in tasks])[
+            self._homes
+        ]
+
+    @property
     def max_cycles(self) -> int:
         """Steps in the longest episode. Setting it gives every world that many, from now on."""
         return max(cohort.task.max_steps for cohort in self._cohorts)
@@ -196,6 +210,13 @@ class Worlds:
         for cohort in self._cohorts:
             state[cohort.place] = cohort.task.state().reshape(*cohort.task.shape, -1)[cohort.rows]
         return state.reshape(self.shape[0], -1)
+
+    def raw_observations(self) -> Floats32:
+        parts = [cohort.task.episode.raw[cohort.rows] for cohort in self._cohorts]
+        raw = np.zeros((*self.shape, max(part.shape[-1] for part in parts)), dtype=np.float32)
+        for cohort, part in zip(self._cohorts, parts, strict=True):
+            raw[(*cohort.place, slice(part.shape[-1]))] = part
+        return raw
 
     def snapshot(self) -> snapshots.Snapshot:
         cohorts = [
@@ -284,6 +305,8 @@ class Worlds:
             part, rows, place = self._latest[cohort.task], cohort.rows, cohort.place
             observations[place], infos[:, place[0], place[1]] = part.observations[rows], part.infos[:, rows]
             rewards[place], earned[place] = part.rewards[rows], part.earned[rows]
+        # It is the world's, so that a mean over all columns is right too.
+        infos[SUCCESS, :, 1:] = infos[SUCCESS, :, :1]
         return Outcome(observations, rewards, infos, earned)
 
 

@@ -1,6 +1,5 @@
 """A step as a list of stages, and the episodes that they make."""
 
-import dataclasses
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -115,7 +114,7 @@ class Task:
         """What a snapshot must agree in."""
         self._state = State(self.backend, np.zeros(0, dtype=np.uint64), scenario.steps)
         self._step: list[Callable[[], None]] = []
-        self._closed = False
+        self._closed = self._keeps_metrics = False
         self.max_steps = scenario.steps
 
     @property
@@ -168,8 +167,7 @@ class Task:
 
     def keep_metrics(self) -> None:
         """From the next reset on."""
-        self._plan = dataclasses.replace(self._plan, keeps_metrics=True)
-        self._blocks = stages_for(self._plan)
+        self._keeps_metrics = True
 
     def metrics(self) -> list[Metrics]:
         """Of each world, once it has `finished`."""
@@ -244,7 +242,7 @@ class Task:
         self.backend.close()
 
     def _begin(self, keys: Keys) -> State:
-        state = State(self.backend, keys, self._state.limit)
+        state = State(self.backend, keys, self._state.limit, self._keeps_metrics)
         state.memory.update({type(stage): stage.begin(state) for block in self._blocks for stage in block})
         for stage in bind(self._blocks.assessing, state):
             stage()

@@ -15,8 +15,18 @@ BoxSpace: TypeAlias = "spaces.Box[Any]"
 
 SETPOINT, SETPOINT_SIZE = "setpoint", 3
 """The block that every action begins with."""
-INFO_KEYS = ("active", "crashed", "collided", "path_error_m", "gap_error_deg", "rate", "correction_m")
-"""The infos that every episode has."""
+INFO_KEYS = (
+    "active",
+    "crashed",
+    "collided",
+    "path_error_m",
+    "gap_error_deg",
+    "rate",
+    "correction_m",
+    "success",
+)
+"""The infos that every episode has, at every step: TorchRL's wrappers fail on a key that comes late."""
+SUCCESS = INFO_KEYS.index("success")
 
 
 class Told(Protocol):

@@ -150,6 +150,8 @@ def _note(world: int, a: int, b: int, distance: float, limit: float, contacts: C
         byte, bit = pair >> 3, 1 << (pair & 7)
         contacts.collisions[world] += counted[world, byte] & bit == 0
         counted[world, byte] |= bit
+    elif distance < limit:
+        contacts.collisions[world] = 1
 
 
 @inlined

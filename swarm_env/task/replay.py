@@ -48,11 +48,9 @@ def measure(
 ) -> Metrics:
     context, backend = context_for(scenario, _Playback), _Playback(setup_for(scenario))
     shape = (1, scenario.roster_size)
-    plan = Plan(
-        scenario=scenario, shape=shape, layout=context.layout, vehicle=context.vehicle, keeps_metrics=True
-    )
+    plan = Plan(scenario=scenario, shape=shape, layout=context.layout, vehicle=context.vehicle)
     stages: list[Stage[Any]] = [Look(plan), Truth(plan), FindContacts(plan), Tally(plan)]
-    state = State(backend, np.zeros(1, dtype=np.uint64), len(samples) - 1)
+    state = State(backend, np.zeros(1, dtype=np.uint64), len(samples) - 1, keeps_metrics=True)
     state.memory.update({type(stage): stage.begin(state) for stage in stages})
     *finding, tally = bind(stages, state)
     for state.steps, (swarm, rewards, corrections) in enumerate(samples):

@@ -60,7 +60,7 @@ class Contacts(NamedTuple):
     reach: Floats
     """(worlds,) Metres under which `nearest` is exact."""
     collisions: Ints
-    """(worlds,) The pairs that have collided so far. They are counted only for the metrics."""
+    """(worlds,) The pairs that have collided so far. Without the metrics, it is 1 if any have."""
     counted: NDArray[np.uint8]
     """(worlds, bytes) A bit for each pair, so that it counts once. Empty without the metrics."""
 
@@ -91,6 +91,8 @@ class State:
     """What follows from that. Without noise, it is the truth itself."""
     observations: NDArray[Any]
     """(worlds, drones, n) As the layout has them and, in the end, the view's features."""
+    raw: Floats32
+    """Those before the view."""
     rewards: Floats32
     """The standard reward."""
     terms: Floats
@@ -100,13 +102,15 @@ class State:
     earned: Floats32
     """What the learner is given: the user's reward, or else `rewards` itself."""
 
-    def __init__(self, backend: Backend, keys: Keys, limit: int) -> None:
+    def __init__(self, backend: Backend, keys: Keys, limit: int, keeps_metrics: bool = False) -> None:
         self.backend = backend
         self.keys = keys
         """(worlds,) What the episode's random streams come from."""
         self.sensor_streams = derive(keys, SENSORS)
         """(worlds,) The noise and the link draw from these in turn. A new stage derives its own."""
         self.steps, self.limit = 0, limit
+        self.keeps_metrics = keeps_metrics
+        """Whether all metrics are worked out, and not only success."""
         self.running = False
         self.memory: dict[type, Any] = {}
         """What each kind of stage keeps for itself."""

@@ -30,6 +30,14 @@ def low():
 
 
 @pytest.fixture
+def rings():
+    """With zero actions in the learner's view, 3 drones succeed, and 6 that are bunched fail. In both, one
+    more is due after the 20 steps that the tests fly."""
+    ring = {"duration": 9.0, "curve": {"shape": "circle", "radius": 2.0}, "events": [{"time": 8, "join": 1}]}
+    return [Scenario.from_data(ring | own) for own in ({"drones": 3}, {"drones": 6, "start": {"arc": 4.0}})]
+
+
+@pytest.fixture
 def unlike():
     """Two noisy scenarios: 3 drones for 4 steps, and 6 for 6 steps, of which one leaves and one joins."""
     events = [{"time": 0.2, "leave": "drone_0"}, {"time": 0.3, "join": 1}]

@@ -87,6 +87,8 @@ def test_it_equals_sync_when_any_worlds_are_reset_at_any_time(mode, resets):
         mask = (bits >> np.arange(4)) % 2 == 1
         assert_same(*(env.reset(seed=seed, options={"reset_mask": mask}) for env in envs))
         fly(envs, steps, seed=bits)
+    assert envs[0].np_random_seed == envs[1].np_random_seed
+    assert_same(*(tuple(each.random() for each in env.np_random) for env in envs))
     assert_same(*(env.call("state") for env in envs))
 
 

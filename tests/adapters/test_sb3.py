@@ -1,3 +1,4 @@
+import gymnasium
 import numpy as np
 import pytest
 
@@ -8,6 +9,7 @@ pytest.importorskip("stable_baselines3")
 
 import torch
 from stable_baselines3 import A2C, PPO, SAC
+from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
 
 from swarm_env.adapters.sb3 import DroneVecEnv, SkipInactive
@@ -93,3 +95,36 @@ def test_fresh_labs_keep_their_rows_and_a_snapshot_goes_back_to_the_last_ones():
     assert sum(first[-1][3]) == sum(lab.drones for lab in first[-1][4])
     env.restore(saved)
     assert not env.acted.any() and fly() == first
+
+
+@pytest.mark.parametrize("drawn", [False, True])
+def test_the_logger_has_success_by_episode_and_returns_of_the_drones_that_took_part(rings, drawn):
+    scenarios = [lambda seed, ring=ring: ring for ring in rings] if drawn else rings
+    arguments = {"normalized": True, "max_cycles": 20, "reward": lambda step: step.was_active}
+    env = VecMonitor(DroneVecEnv(scenarios, max_drones=9, **arguments))
+    model = PPO("MlpPolicy", env, n_steps=20, batch_size=20, n_epochs=1, policy_kwargs={"log_std_init": -9})
+    model.policy.action_net.weight.data.zero_()
+    logged = {}
+    model.set_logger(logger := Logger(None, []))
+    logger.dump = lambda step: logged.update(logger.name_to_value)
+    model.learn(1, SkipInactive())
+    assert (logged["rollout/success_rate"], logged["rollout/ep_rew_mean"]) == (0.5, 20.0)
+
+
+def test_it_logs_success_when_one_learner_commands_the_swarm(rings):
+    env = gymnasium.make("swarm_env/Encircle-v0", scenario=rings[0], normalized=True, max_cycles=20)
+    model = A2C("MlpPolicy", env, n_steps=20, policy_kwargs={"log_std_init": -9})
+    model.policy.action_net.weight.data.zero_()
+    assert list(model.learn(1).ep_success_buffer) == [True]
+
+
+def test_reset_infos_are_those_of_each_rows_latest_start(unlike):
+    env, twins = DroneVecEnv(unlike), [encircle_v0.parallel_env(each) for each in unlike]
+    env.seed(3)
+    observations, first = env.reset(), [twin.reset(seed=3 + k)[1] for k, twin in enumerate(twins)]
+    for _ in range(9):
+        observations, _, dones, _ = env.step(observations[:, :3])
+        for world in np.unique(env.worlds[dones]):
+            first[world] = twins[world].reset()[1]
+        assert env.reset_infos == [info | {"acted": False} for infos in first for info in infos.values()]
+        np.testing.assert_array_equal(env.raw_observations(), observations)

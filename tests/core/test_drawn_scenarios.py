@@ -1,12 +1,15 @@
 """A scenario that is a function of a seed."""
 
 import copy
+import importlib
 
 import gymnasium
 import numpy as np
 import pytest
 
 from swarm_env import BatchEnv, Scenario, View, encircle_v0, labs
+from swarm_env.adapters.gymnasium import EncircleVectorEnv
+from swarm_env.envs.single import EncircleEnv
 from swarm_env.errors import InputError, ScenarioError
 
 
@@ -110,11 +113,38 @@ def test_mistakes_name_the_remedy():
         encircle_v0.parallel_env(labs.lab)
 
 
-@pytest.mark.parametrize("make", [BatchEnv, encircle_v0.parallel_env, encircle_v0.env])
+def adapter(module, name, library):
+    def make(scenario):
+        pytest.importorskip(library)
+        return getattr(importlib.import_module(f"swarm_env.adapters.{module}"), name)(scenario=scenario)
+
+    return pytest.param(make, id=name)
+
+
+BATCHES = [
+    BatchEnv,
+    pytest.param(lambda scenario: EncircleVectorEnv(2, scenario), id="vector"),
+    adapter("sb3", "DroneVecEnv", "stable_baselines3"),
+    adapter("torchrl", "EncircleTorchEnv", "torchrl"),
+]
+
+
+@pytest.mark.parametrize(
+    "make", [*BATCHES, encircle_v0.parallel_env, encircle_v0.env, encircle_v0.raw_env, EncircleEnv]
+)
 def test_setting_another_scenario_is_refused_and_not_ignored(make):
     env = make("paper-flight")
     env.scenario = "paper-flight"
-    with pytest.raises(AttributeError, match="function"):
-        env.scenario = Scenario.load("lossy")
-    with pytest.raises(AttributeError, match="function"):
-        BatchEnv("paper-flight").scenarios = [Scenario.load("lossy")]
+    for other in (Scenario.load("lossy"), "lossy", labs.lab):
+        with pytest.raises(AttributeError, match="function"):
+            env.scenario = other
+
+
+@pytest.mark.parametrize("make", BATCHES)
+@pytest.mark.parametrize("name", ["scenario", "scenarios"])
+def test_so_is_setting_others_in_a_batch_of_several(make, name):
+    env = make(["paper-flight", "gusty"])
+    env.scenarios = env.scenarios
+    for others in ("gusty", ["gusty", "paper-flight"]):
+        with pytest.raises(AttributeError, match="function"):
+            setattr(env, name, others)

@@ -81,3 +81,24 @@ def test_a_return_is_the_mean_over_the_drones_that_took_part(join_time, earners)
         total, setpoints = total + rewards.sum(), observations[..., :3]
     assert total > 50.0
     assert evaluate("hover", scenario, backend)[0].episode_return == pytest.approx(total / earners, rel=1e-3)
+
+
+@pytest.mark.parametrize("drones", [3, 14])
+def test_the_last_infos_and_the_metrics_agree_on_each_way_to_fail(drones):
+    phases = np.repeat(evenly(drones)[:, None], 9, axis=1)
+    statuses = np.full(phases.shape, Status.FLYING)
+    phases[3, 1, 1] = phases[3, 1, 0] + apart(0.3)  # an early collision
+    statuses[2:, 2, 1:] = Status.CRASHED
+    statuses[2:, 3, 1:] = Status.LEFT
+    statuses[2:, 4, 1:] = Status.LOST
+    statuses[25:, 5] = Status.LEFT  # nobody is left at the end
+    phases[19, 6, 0] += 0.25 * 2.0 * np.pi / drones  # just before the steady part, and then within it
+    phases[20, 7, 0] += 0.25 * 2.0 * np.pi / drones
+    phases[:, 8] += 0.06 * RING.curve.rate * RING.dt * STEPS
+    scenario, backend = Scenario.load(RING, drones=drones), scripted(phases, statuses)
+    env = BatchEnv(scenario, backend, 9)
+    setpoints = env.reset(seed=0)[0][..., :3]
+    *_, infos = [env.step(setpoints)[-1] for _ in range(30)]
+    found = [run.success for run in evaluate("hover", scenario, backend, range(9))]
+    assert infos["success"].T.tolist() == [found] * drones
+    assert found[:6] + found[7:] == [True, False, False, True, False, False, False, False]

@@ -33,3 +33,23 @@ def test_a_joiner_has_spaces_and_two_episodes_end_by_truncation(rllib):
             assert all(env.get_observation_space(agent).contains(observations[agent]) for agent in actions)
             assert (terminations["__all__"], truncations["__all__"]) == (False, step == 4)
             assert infos["drone_3"]["active"] == (step >= 2)
+            assert infos["drone_3"]["success"] == 0.0
+
+
+def test_the_examples_callback_logs_success(rllib):
+    from ray.rllib.env.multi_agent_episode import MultiAgentEpisode
+    from ray.rllib.utils.metrics.metrics_logger import MetricsLogger
+
+    from swarm_env import Scenario
+
+    ring = Scenario.from_data({"drones": 3, "duration": 3.0, "curve": {"shape": "circle", "radius": 2.0}})
+    env, logger = rllib.make_env({"scenario": ring}), MetricsLogger(root=True)
+    for action in ([0, 0, 0], [0, 0, 0], [0, 0, 0], [0, 0, 1]):  # a zero action circles
+        episode, (observations, infos) = MultiAgentEpisode(), env.reset(seed=0)
+        episode.add_env_reset(observations=observations, infos=infos)
+        while not episode.is_done:
+            actions = dict.fromkeys(observations, action)
+            observations, rewards, ended, cut, infos = env.step(actions)
+            episode.add_env_step(observations, actions, rewards, infos, terminateds=ended, truncateds=cut)
+        rllib.make_config().callbacks_on_episode_end(episode=episode, metrics_logger=logger)
+    assert logger.peek("success_rate") == 0.75

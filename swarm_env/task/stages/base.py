@@ -41,7 +41,6 @@ class Plan:
     """Whether the backend applies the shield itself."""
     view: Viewing | None = None
     reward: RewardFunction | None = None
-    keeps_metrics: bool = False
 
 
 class Stage(ABC, Generic[Memory]):

@@ -42,7 +42,7 @@ class FindContacts(WorldStage[Floats]):
 
     def begin(self, state: State) -> Floats:
         worlds, drones = self.plan.shape
-        pairs = drones * (drones - 1) // 2 if self.plan.keeps_metrics else 0
+        pairs = drones * (drones - 1) // 2 if state.keeps_metrics else 0
         state.contacts = Contacts(
             nearest=np.zeros((worlds, drones)),
             reach=np.full(worlds, CLEAR_RADII * self.plan.scenario.safety_radius),
@@ -69,7 +69,7 @@ class FindContacts(WorldStage[Floats]):
             self._limit,
             state.contacts,
         )
-        if state.steps == 0 and self.plan.keeps_metrics and _widen(first, stop, state):
+        if state.steps == 0 and state.keeps_metrics and _widen(first, stop, state):
             self.run(first, stop, state, memory)
 
 

@@ -10,7 +10,7 @@ from swarm_env.task.layout import INFO_KEYS
 from swarm_env.task.stages.base import Plan, WorldStage
 from swarm_env.task.state import Ring, State
 
-_ACTIVE, _CRASHED, _COLLIDED, _PATH_ERROR, _GAP_ERROR, _RATE, _CORRECTION = range(len(INFO_KEYS))
+_ACTIVE, _CRASHED, _COLLIDED, _PATH_ERROR, _GAP_ERROR, _RATE, _CORRECTION, _SUCCESS = range(len(INFO_KEYS))
 
 
 class Infos(WorldStage[None]):
@@ -52,6 +52,9 @@ def _write(
     for k in range(len(flying)):
         off_path, pace = path_error[k], rate[k]
         metres[k], share[k], correction[k] = off_path if flying[k] else 0.0, pace if flying[k] else 0.0, 0.0
+    success = flat(infos[_SUCCESS], first, stop)  # until the tally knows better, at the last step
+    for k in range(len(success)):
+        success[k] = 0.0
     degrees, in_air = flat(infos[_GAP_ERROR], first, stop), flat(truth.in_air, first, stop)
     for world in range(len(in_air)):
         even_gap = math.tau / max(in_air[world], 1)

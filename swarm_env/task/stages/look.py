@@ -28,7 +28,7 @@ class Look(BatchStage[None]):
             self._read(state)
         if self.plan.own_shield:
             state.corrections = for_kernels(backend.telemetry()["correction"])
-        state.observations = np.empty(self._observations, _FLOAT32)
+        state.raw = state.observations = np.empty(self._observations, _FLOAT32)
         state.earned = state.rewards = np.empty(self.plan.shape, _FLOAT32)
         state.infos = np.empty(self._infos, _FLOAT32)
 

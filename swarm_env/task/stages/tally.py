@@ -9,8 +9,16 @@ from swarm_env.backends.base import CRASHED, LOST
 from swarm_env.kernels.compiling import SameTypes, kernel
 from swarm_env.kernels.simd import without_simd
 from swarm_env.scenarios.roster import participants
-from swarm_env.support.arrays import Floats, Floats32, Records, Statuses
-from swarm_env.task.metrics import LEAST_CORRECTION, PATH_FLOOR, PATH_SHARE, SETTLED_SHARE, Metrics
+from swarm_env.support.arrays import Bools, Floats, Floats32, Ints, Records, Statuses
+from swarm_env.task.layout import SUCCESS
+from swarm_env.task.metrics import (
+    LEAST_CORRECTION,
+    PATH_FLOOR,
+    PATH_SHARE,
+    SETTLED_SHARE,
+    Metrics,
+    limits_met,
+)
 from swarm_env.task.stages.base import Plan, WorldStage
 from swarm_env.task.stages.reward import CLEAR_RADII
 from swarm_env.task.state import Ring, State
@@ -35,7 +43,7 @@ _SUMS = np.dtype(
         ("correction", "f8"),
     ]
 )
-_NO_SHIELD = np.zeros((0, 0))
+_NO_SHIELD, _NO_REACH = np.zeros((0, 0)), np.zeros(0)
 
 
 def steady_from(steps: int) -> int:
@@ -44,13 +52,11 @@ def steady_from(steps: int) -> int:
 
 
 class Tally(WorldStage[Records]):
+    """It always runs, for the info `success`. Unless all metrics are kept, it sums the steady part only."""
+
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
         self._add, self._clear = SameTypes(_add), CLEAR_RADII * plan.scenario.safety_radius
-
-    @classmethod
-    def needed(cls, plan: Plan) -> bool:
-        return plan.keeps_metrics
 
     def begin(self, state: State) -> Records:
         sums = np.zeros(self.plan.shape[0], _SUMS)
@@ -58,20 +64,39 @@ class Tally(WorldStage[Records]):
         return sums
 
     def run(self, first: int, stop: int, state: State, memory: Records) -> None:
+        step, steady = state.steps, steady_from(state.limit)
+        # The kernel compiles at the reset, and not while real drones wait for their setpoints.
+        if 0 < step < steady and not state.keeps_metrics:
+            return
         self._add.run(
             first,
             stop,
-            state.steps,
-            state.steps >= steady_from(state.limit),
+            step,
+            steady,
             state.swarm.status,
             state.truth,
             state.contacts.nearest,
-            state.contacts.reach,
+            state.contacts.reach if state.keeps_metrics else _NO_REACH,
             self._clear,
             state.rewards,
             _NO_SHIELD if state.corrections is None else state.corrections,
             memory,
         )
+        if step >= state.limit:
+            won = _succeeded(self.plan, memory[first:stop], state.contacts.collisions[first:stop])
+            state.infos[SUCCESS, first:stop] = won[:, None]
+
+
+def _path_limit(plan: Plan) -> float:
+    return max(PATH_SHARE * plan.scenario.curve.radius, PATH_FLOOR)
+
+
+def _succeeded(plan: Plan, sums: Records, collisions: Ints) -> Bools:
+    with np.errstate(invalid="ignore"):  # of no steps there is no mean
+        path_error, rate = sums["path_error"] / sums["flown"], sums["rate"] / sums["moved"]
+    gap_share = np.where(sums["wrecked"], math.nan, sums["gap_share"])
+    met = limits_met(collisions, sums["crashes"], gap_share, path_error, _path_limit(plan), rate)
+    return np.asarray(np.all(met, axis=0))
 
 
 def metrics_of(plan: Plan, state: State) -> list[Metrics]:
@@ -80,7 +105,6 @@ def metrics_of(plan: Plan, state: State) -> list[Metrics]:
     changes = scenario.changes
     earners = participants(scenario.drones, changes, last)
     since = max((change.step for change in changes if change.step <= last), default=0)
-    path_limit = max(PATH_SHARE * scenario.curve.radius, PATH_FLOOR)
     results = []
     for row, collisions in zip(state.memory[Tally].tolist(), state.contacts.collisions.tolist(), strict=True):
         sums = dict(zip(_SUMS.names or (), row, strict=True))
@@ -99,7 +123,7 @@ def metrics_of(plan: Plan, state: State) -> list[Metrics]:
             intervention_share=sums["corrected"] / sent if sent else None,
             correction_m=sums["correction"] / sent if sent else None,
             gap_error_share=sums["gap_share"] if has_gaps and math.isfinite(sums["gap_share"]) else None,
-            path_limit_m=path_limit,
+            path_limit_m=_path_limit(plan),
         )
         results.append(replace(figures, success=not figures.failures))
     return results
@@ -110,7 +134,7 @@ def _add(
     first: int,
     stop: int,
     step: int,
-    steady: bool,
+    first_steady: int,
     status: Statuses,
     truth: Ring,
     nearest: Floats,
@@ -120,8 +144,12 @@ def _add(
     corrections: Floats,
     all_sums: Records,
 ) -> None:
+    steady = step >= first_steady
     for world in range(first, stop):
         sums, count = all_sums[world], truth.in_air[world]
+        if step == first_steady:  # if the time limit has been put off, the steady part begins anew
+            sums.gap_error = sums.gap_share = sums.path_error = sums.rate = 0.0
+            sums.flown = sums.moved = 0
         even_gap, gap_error, least, earned, crashes, lost = (
             math.tau / max(count, 1),
             0.0,
@@ -157,4 +185,5 @@ def _add(
             sums.gap_error, sums.flown = max(sums.gap_error, gap_error), sums.flown + count
             sums.gap_share = max(sums.gap_share, gap_share)
         # Beyond what the reward needs, only a distance under the least so far is news.
-        reach[world] = max(clear, least)
+        if len(reach) > 0:
+            reach[world] = max(clear, least)

@@ -16,7 +16,8 @@ class Features(BatchStage[Viewing]):
 
     def run(self, state: State, memory: Viewing) -> None:
         active = state.truth.flying
-        features = memory.features(state.observations.reshape(active.size, -1), active)
+        # A view may write into what it is given.
+        features = memory.features(state.raw.reshape(active.size, -1).copy(), active)
         state.observations = features.reshape(*active.shape, *features.shape[1:])
 
 
