@@ -5,7 +5,14 @@ DEMO := runs/demo-$(shell date +%Y%m%d-%H%M%S)
 # The large installs skip compiling, so Python has to keep the bytecode that it makes.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-rllib test-benchmarl lint docs tables
+# Installs $(2) into the environment $(1). uv takes a fraction of pip's time, but reads none of its settings.
+# So it is given pip's index, and where it still fails, pip does the work.
+INDEX = $(or $(PIP_INDEX_URL),$(shell $(BIN)/pip config get global.index-url 2>/dev/null))
+install = @echo 'Installing into $(1): $(2)'; \
+	$(if $(INDEX),UV_DEFAULT_INDEX='$(INDEX)') $(BIN)/uv pip install --quiet --python $(1) $(2) \
+	|| $(BIN)/pip --python $(1) install --quiet --no-compile $(2)
+
+.PHONY: demo test test-main test-rllib test-benchmarl lint docs tables
 
 # The paper's experiment, then a scattered swarm forming under two controllers.
 demo: .venv/.core
@@ -16,11 +23,13 @@ demo: .venv/.core
 	$(BIN)/swarm-env plot $(DEMO)/scatter-paper $(DEMO)/scatter-robust --out $(DEMO)/forming.html
 	@echo "Open $(DEMO)/forming.html in a browser, and press Play."
 
-# Installs and the two small checks each keep one core busy, so they run side by side.
+# The two small checks are installed while the main suite starts, and then run side by side.
 test:
-	$(MAKE) -j3 .venv/.dev .venv-rllib/.ready .venv-benchmarl/.ready .venv-ros/.ready
-	$(BIN)/pytest -n 2 --dist loadgroup
+	$(MAKE) -j3 test-main .venv-rllib/.ready .venv-benchmarl/.ready
 	$(MAKE) -j2 test-rllib test-benchmarl
+
+test-main: .venv/.dev .venv-ros/.ready
+	$(BIN)/pytest -n 2 --dist loadgroup
 
 test-rllib: .venv-rllib/.ready
 	.venv-rllib/bin/pytest -q tests/learning/test_rllib.py
@@ -41,25 +50,33 @@ docs: .venv-docs/.ready
 tables: .venv/.dev
 	$(BIN)/python -m docs.generate
 
-.venv/pyvenv.cfg .venv-rllib/pyvenv.cfg .venv-docs/pyvenv.cfg:
+.venv/pyvenv.cfg:
 	$(PYTHON) -m venv $(@D)
+
+.venv-rllib/pyvenv.cfg .venv-docs/pyvenv.cfg:
+	$(PYTHON) -m venv --without-pip $(@D)
+
+$(BIN)/uv: | .venv/pyvenv.cfg
+	$(BIN)/pip install --quiet uv
 
 .venv/.core: pyproject.toml | .venv/pyvenv.cfg
 	$(BIN)/pip install --quiet -e .
 	touch $@
 
-.venv/.dev: pyproject.toml | .venv/pyvenv.cfg
-	$(BIN)/pip install --quiet --no-compile -e ".[dev]"
+# pip installs torch, since its settings are where people choose the CPU build over several GB of CUDA.
+.venv/.dev: pyproject.toml | $(BIN)/uv
+	$(BIN)/pip install --quiet --no-compile --no-deps $(shell grep -o 'torch==[0-9.]*' $<)
+	$(call install,.venv,-e ".[dev]")
 	touch $@ .venv/.core
 
 # The site is built from the source's text, so it needs none of the project's own dependencies.
-.venv-docs/.ready: docs/site/requirements.txt | .venv-docs/pyvenv.cfg
-	.venv-docs/bin/pip install --quiet --no-compile -r $<
+.venv-docs/.ready: docs/site/requirements.txt | .venv-docs/pyvenv.cfg $(BIN)/uv
+	$(call install,$(@D),-r $<)
 	touch $@
 
 # RLlib pins an older Gymnasium, so its check has an environment of its own.
-.venv-rllib/.ready: pyproject.toml | .venv-rllib/pyvenv.cfg
-	.venv-rllib/bin/pip install --quiet --no-compile -e . "ray[rllib]" pytest pytest-timeout hypothesis
+.venv-rllib/.ready: pyproject.toml | .venv-rllib/pyvenv.cfg $(BIN)/uv
+	$(call install,$(@D),-e . "ray[rllib]" pytest pytest-timeout hypothesis)
 	touch $@
 
 # BenchMARL pins an older TorchRL. This folder goes in front of .venv, whose torch it shares. It leaves out
