@@ -27,6 +27,7 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
+from numba.core import event
 
 _SETTINGS = ("BOUNDSCHECK", "DEBUGINFO", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE")
 # Seconds. Several times what the largest kernel takes, so a process that needs longer has been suspended.
@@ -43,7 +44,7 @@ class KernelCache:
         self._turn = contextlib.ExitStack()
 
     def attach(self, dispatcher: Any) -> None:
-        compile_or_load = dispatcher.compile
+        self._dispatcher, compile_or_load = dispatcher, dispatcher.compile
 
         def in_turn(signature: Any) -> Any:
             with self._turn:
@@ -56,7 +57,10 @@ class KernelCache:
             cache, name = self._entry(signature)
             if (compiled := cache.load_overload(signature, context)) is not None:
                 return compiled
-            self._turn.enter_context(_turn_to_compile(Path(cache.cache_path), name))
+            # To those who listen, waiting is compiling: it is announced, and not taken for a hang.
+            details = {"dispatcher": self._dispatcher, "args": signature, "return_type": None}
+            with event.trigger_event("numba:compile", data=details):
+                self._turn.enter_context(_turn_to_compile(Path(cache.cache_path), name))
             return cache.load_overload(signature, context)
         except Exception:
             return None

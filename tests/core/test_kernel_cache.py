@@ -98,7 +98,7 @@ def test_processes_that_compile_side_by_side_do_not_mix_up_signatures(load, tmp_
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 @pytest.mark.parametrize("fate", ["finishes", "fails", "dies", "hangs"])
-def test_a_process_waits_for_a_kernel_that_another_is_compiling(load, monkeypatch, fate):
+def test_a_process_waits_for_a_kernel_that_another_is_compiling(load, monkeypatch, caplog, fate):
     call = load(outer="@kernel\ndef call(): return 3").call
     context = multiprocessing.get_context("fork")
     (here, there), tidy, waits = context.Pipe(), linking._tidy, []
@@ -118,7 +118,7 @@ def test_a_process_waits_for_a_kernel_that_another_is_compiling(load, monkeypatc
         there.send("done"), there.recv()
 
     def wait(seconds):
-        waits.append(seconds)
+        waits.append("Compiling kernels" in caplog.text)
         if fate == "dies":
             child.kill(), child.join()
         elif fate != "hangs":
@@ -127,12 +127,13 @@ def test_a_process_waits_for_a_kernel_that_another_is_compiling(load, monkeypatc
     child = context.Process(target=other, daemon=True)
     child.start()
     here.recv()
+    monkeypatch.setattr(compiling._FIRST_RUN, "_told", False)
     monkeypatch.setattr(cache, "time", SimpleNamespace(sleep=wait, monotonic=lambda: 25.0 * len(waits)))
     try:
         assert call() == 3
     finally:
         child.kill(), child.join()
-    assert was_cached(call) == (fate == "finishes") and len(waits) == (3 if fate == "hangs" else 1)
+    assert was_cached(call) == (fate == "finishes") and waits == [True] * (3 if fate == "hangs" else 1)
 
 
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
