@@ -121,8 +121,8 @@ def test_each_world_of_many_scenarios_equals_sync_on_its_own(mode, unlike):
         wrappers.NormalizeReward,
         wrappers.FlattenObservation,
         wrappers.ClipAction,
-        lambda env: wrappers.RescaleAction(env, 0.0, 1.0),
-        lambda env: wrappers.RescaleObservation(env, 0.0, 1.0),
+        lambda env: wrappers.RescaleAction(env, np.float32(0), np.float32(1)),
+        lambda env: wrappers.RescaleObservation(env, np.float32(0), np.float32(1)),
         lambda env: wrappers.ClipReward(env, 0.0, 0.1),
     ],
 )

@@ -30,8 +30,11 @@ def test_conformance(any_backend):
 def test_pettingzoo_with_a_join_and_a_leave(any_backend):
     events = [{"time": 0.3, "join": 1}, {"time": 0.6, "leave": "drone_1"}]
     scenario = Scenario.load("paper-flight", drones=3, duration=1.0, events=events)
-    with closing(encircle_v0.parallel_env(scenario, any_backend)) as env:
-        parallel_api_test(env, num_cycles=12)
+    with (
+        closing(encircle_v0.parallel_env(scenario, any_backend)) as env,
+        pytest.warns(match="unknown option 'options'"),
+    ):
+        parallel_api_test(env, num_cycles=12)  # It makes up that option.
     parallel_seed_test(lambda: encircle_v0.parallel_env(scenario, any_backend), num_cycles=12)
 
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from swarm_controllers.robust import RobustPolicy, Tuning
 from swarm_env import BatchEnv, Scenario, evaluate, make_policy
-from swarm_env.errors import InputError
+from swarm_env.errors import InputError, ScenarioWarning
 from swarm_env.geometry.shapes import SHAPES
 from swarm_env.policies import context_for
 from swarm_env.testing import check_policy
@@ -22,6 +22,11 @@ SEEDS = range(7000, 7004)
 
 def fly(name, backend, policy="robust", **overrides):
     return evaluate(policy, Scenario.load(name, **overrides), backend, SEEDS)
+
+
+def fly_misinformed(*arguments, **overrides):
+    with pytest.warns(ScenarioWarning, match="this RobustPolicy was made for"):
+        return fly(*arguments, **overrides)
 
 
 def assert_formed(runs, gap, path, rate=0.03):
@@ -99,7 +104,7 @@ def test_it_flies_at_other_steps(dt):
 @pytest.mark.parametrize("vehicle", [{"latency": 0.1}, {"latency": 0.2}, {"mass": 0.035}])
 def test_it_adapts_to_a_vehicle_unlike_its_profile(vehicle):
     nominal = make_policy("robust", "paper-flight", QUADROTOR)
-    assert_formed(fly("paper-flight", QUADROTOR, nominal, vehicle=vehicle), gap=5, path=0.04)
+    assert_formed(fly_misinformed("paper-flight", QUADROTOR, nominal, vehicle=vehicle), gap=5, path=0.04)
 
 
 @pytest.mark.parametrize("drones", [2, 4])
@@ -108,7 +113,9 @@ def test_latency_that_it_is_not_told_of_starts_no_swing(drones, rate):
     keys = {"drones": drones, "curve": {"rate": rate}}
     nominal = make_policy("robust", Scenario.load("paper-flight", **keys), QUADROTOR)
     assert_formed(
-        fly("paper-flight", QUADROTOR, nominal, vehicle={"latency": 0.15}, **keys), gap=1, path=0.01
+        fly_misinformed("paper-flight", QUADROTOR, nominal, vehicle={"latency": 0.15}, **keys),
+        gap=1,
+        path=0.01,
     )
 
 
@@ -126,7 +133,8 @@ def test_it_bears_gains_that_are_off_its_profile(name, backend, gap, path, share
         velocity_gain=true.velocity_gain / share,
         climb_gain=true.climb_gain and true.climb_gain / share,
     )
-    assert_formed(fly(name, backend, RobustPolicy(dataclasses.replace(context, vehicle=told))), gap, path)
+    policy = RobustPolicy(dataclasses.replace(context, vehicle=told))
+    assert_formed(fly_misinformed(name, backend, policy), gap, path)
 
 
 @pytest.mark.parametrize("backend", [POINT, QUADROTOR])
@@ -151,7 +159,7 @@ def test_a_profile_with_only_a_lag_is_enough():
     context = context_for(Scenario.load("churn"), QUADROTOR)
     vague = dataclasses.replace(context.vehicle, kind="other", position_gain=None, velocity_gain=None)
     policy = RobustPolicy(dataclasses.replace(context, vehicle=vague))
-    assert_formed(fly("churn", QUADROTOR, policy, events=[], duration=60.0), gap=3, path=0.04)
+    assert_formed(fly_misinformed("churn", QUADROTOR, policy, events=[], duration=60.0), gap=3, path=0.04)
 
 
 @pytest.mark.filterwarnings("ignore::swarm_env.errors.ScenarioWarning")
