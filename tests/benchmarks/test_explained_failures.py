@@ -163,3 +163,16 @@ def test_a_network_as_onnx_ties_with_its_own_weight_file(compare):
     )
     assert table(sweep, "paper-flight on")[0]["P(beats npz)"] == "0.50"
     assert [table(sweep, "Paired")[0][key] for key in ("Only A", "Only B", "p")] == ["0", "0", "1"]
+
+
+def test_training_seeds_are_ranked_with_their_spread_and_paired_one_by_one(compare):
+    shipped = Path(sys.modules[read_weights.__module__].__file__).parent / "shipped"
+    arrays = dict(np.load(shipped / "mappo-double-integrator.npz"))
+    np.savez("seed0.npz", **arrays)
+    np.savez("seed1.npz", **{name: each if name == "metadata" else 0 * each for name, each in arrays.items()})
+    _, rows, sweep = compare(
+        "--policy=net=seed?.npz", "--policy=hover", "--scenario=paper-flight", "--seeds=4"
+    )
+    won = sum(row["success"] == "1" for row in rows if row["run"] == "seed0.npz")
+    assert won and table(sweep, "All")[0]["Remarks"] == f"2 training seeds: 0.0% to {won / 4:.1%}"
+    assert [table(sweep, "Paired")[0][key] for key in ("Only A", "p")] == [f"0 to {won}", "1"]
