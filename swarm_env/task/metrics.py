@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 SETTLED_SHARE = 0.2
 """Gap error under this share of an even gap counts as settled."""
@@ -15,9 +14,9 @@ CAUSES = ("collision", "crash", "gaps", "path", "rate")
 
 
 def limits_met(
-    collisions: Any, crashes: Any, gap_share: Any, path_error: Any, path_limit: float, rate: Any
-) -> tuple[Any, ...]:
-    """For each of `CAUSES`, whether its limit is met. It takes numbers or arrays, and NaN meets none."""
+    collisions: int, crashes: int, gap_share: float, path_error: float, path_limit: float, rate: float
+) -> tuple[bool, bool, bool, bool, bool]:
+    """For each of `CAUSES`, whether its limit is met. NaN meets none. A kernel calls this too."""
     on_pace = abs(rate - 1.0) <= RATE_TOLERANCE
     return collisions == 0, crashes == 0, gap_share < SETTLED_SHARE, path_error < path_limit, on_pace
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from swarm_env.backends.base import CRASHED, LOST
-from swarm_env.kernels.compiling import SameTypes, kernel
+from swarm_env.kernels.compiling import SameTypes, inlined, kernel
 from swarm_env.kernels.simd import without_simd
 from swarm_env.scenarios.roster import participants
-from swarm_env.support.arrays import Bools, Floats, Floats32, Ints, Records, Statuses
+from swarm_env.support.arrays import Floats, Floats32, Ints, Records, Statuses
 from swarm_env.task.layout import SUCCESS
 from swarm_env.task.metrics import (
     LEAST_CORRECTION,
@@ -57,6 +57,7 @@ class Tally(WorldStage[Records]):
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
         self._add, self._clear = SameTypes(_add), CLEAR_RADII * plan.scenario.safety_radius
+        self._judge, self._path_limit = SameTypes(_judge), _path_limit(plan)
 
     def begin(self, state: State) -> Records:
         sums = np.zeros(self.plan.shape[0], _SUMS)
@@ -65,7 +66,7 @@ class Tally(WorldStage[Records]):
 
     def run(self, first: int, stop: int, state: State, memory: Records) -> None:
         step, steady = state.steps, steady_from(state.limit)
-        # The kernel compiles at the reset, and not while real drones wait for their setpoints.
+        # The kernels compile at the reset, and not while real drones wait for their setpoints.
         if 0 < step < steady and not state.keeps_metrics:
             return
         self._add.run(
@@ -82,21 +83,13 @@ class Tally(WorldStage[Records]):
             _NO_SHIELD if state.corrections is None else state.corrections,
             memory,
         )
-        if step >= state.limit:
-            won = _succeeded(self.plan, memory[first:stop], state.contacts.collisions[first:stop])
-            state.infos[SUCCESS, first:stop] = won[:, None]
+        # At the reset nothing has been flown, which is no success.
+        if step == 0 or step >= state.limit:
+            self._judge.run(first, stop, memory, state.contacts.collisions, self._path_limit, state.infos)
 
 
 def _path_limit(plan: Plan) -> float:
     return max(PATH_SHARE * plan.scenario.curve.radius, PATH_FLOOR)
-
-
-def _succeeded(plan: Plan, sums: Records, collisions: Ints) -> Bools:
-    with np.errstate(invalid="ignore"):  # of no steps there is no mean
-        path_error, rate = sums["path_error"] / sums["flown"], sums["rate"] / sums["moved"]
-    gap_share = np.where(sums["wrecked"], math.nan, sums["gap_share"])
-    met = limits_met(collisions, sums["crashes"], gap_share, path_error, _path_limit(plan), rate)
-    return np.asarray(np.all(met, axis=0))
 
 
 def metrics_of(plan: Plan, state: State) -> list[Metrics]:
@@ -187,3 +180,20 @@ def _add(
         # Beyond what the reward needs, only a distance under the least so far is news.
         if len(reach) > 0:
             reach[world] = max(clear, least)
+
+
+_limits_met = inlined(limits_met)
+
+
+@kernel
+def _judge(
+    first: int, stop: int, all_sums: Records, collisions: Ints, path_limit: float, infos: Floats32
+) -> None:
+    for world in range(first, stop):
+        sums = all_sums[world]
+        if sums.moved > 0 and not sums.wrecked:
+            path_error, rate = sums.path_error / sums.flown, sums.rate / sums.moved
+            met = _limits_met(collisions[world], sums.crashes, sums.gap_share, path_error, path_limit, rate)
+            if met == (True, True, True, True, True):
+                for drone in range(infos.shape[2]):
+                    infos[SUCCESS, world, drone] = 1.0
