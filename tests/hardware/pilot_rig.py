@@ -99,7 +99,7 @@ class MadeUpRoom:
         self.edit = lambda frame: frame
         """What happens to each frame on its way."""
         self.pilot = self.service = self._tracker = None
-        self.links = []
+        self.links, self._backlog, self._backlog_until = [], [], 0.0
         self._replace_time_and_threads(patch, setup.seed)
 
     def _replace_time_and_threads(self, patch, seed):
@@ -153,7 +153,9 @@ class MadeUpRoom:
             self.now = self._ticks * TICK
             self.world.tick()
             if self._tracker:
-                self._tracker.take(self.edit(self._frame()))
+                self._backlog.append(self.edit(self._frame()))
+            while self._backlog and self.now >= self._backlog_until:
+                self._tracker.take(self._backlog.pop(0))
             for each in self.links:
                 each.session.transport.flush()
                 each._take_turns()
@@ -171,6 +173,20 @@ class MadeUpRoom:
             return
         self._ticks += round(seconds / TICK)
         self._owed = min(round(seconds / TICK), 10)
+
+    def queue_poses(self, seconds):
+        """What passes them on is held up, and then sends them all."""
+        self._backlog_until = self.now + seconds
+
+    def hold_pilot(self, seconds, states_first):
+        """Its threads then race to read what has queued."""
+        links, self.links = self.links, []
+        self.queue_poses(seconds + 0.5 * TICK)
+        self.wait(seconds)
+        self.links = links
+        for each in links if states_first else ():
+            each.session.transport.flush()
+        self.wait(TICK)
 
     def _frame(self):
         return [BodyPose(name, pose[:3], pose[3:]) for name, pose in self.world.capture().items()]

@@ -110,6 +110,30 @@ def test_a_busy_computer_is_not_taken_for_wrong_poses(rig):
     assert lab.land().faults == [None, None]
 
 
+@pytest.mark.parametrize("held_up", ["the publisher", "the pilot, poses first", "the pilot, states first"])
+def test_poses_that_were_only_queued_end_no_flight(rig, held_up):
+    """At random times of a climb, which slows down, and of a circle."""
+    lab, draw = rig(1), random.Random(0)
+    tick = lab.pilot.tick
+
+    def tick_late(*arguments):
+        if lab.pilot.drones[0].phase in ("climbing", "flying") and lab.now > lab.last_hold + draw.uniform(
+            0.5, 1.5
+        ):
+            seconds, lab.last_hold = draw.uniform(0.1, 0.35), lab.now
+            if "pilot" in held_up:
+                lab.hold_pilot(seconds, "states first" in held_up)
+            else:
+                lab.queue_poses(seconds)
+        tick(*arguments)
+
+    lab.pilot.tick, lab.last_hold = tick_late, 0.0
+    lab.take_off()
+    lab.circle(5)
+    result = lab.land()
+    assert (result.faults, result.outcomes) == ([None], ["landed"])
+
+
 def test_the_motors_of_a_drone_that_cannot_rise_stop_early(rig):
     lab = rig(1)
     lab.world.bodies._simulation.write("heaviness", 3.0)
@@ -202,6 +226,42 @@ def test_poses_that_become_late_in_flight_are_named_and_land(rig, faults):
     lab = rig(1, faults)
     lab.take_off()
     lab.circle(6, climb=0.0)
+    result = lab.land()
+    assert ("late" in result.faults[0], result.outcomes) == (True, ["landed"])
+
+
+@pytest.mark.parametrize(
+    ("faults", "conditions"),
+    [
+        (["pose-delay=0.3@5"], {}),
+        (["pose-delay=0.3@5"], {"parameters": TRUSTING}),
+        (["pose-delay=0.3@5"], {"options": {"orientation": False}}),
+        (["pose-delay=0.1@5", "pose-delay=0.3@7"], {}),
+        (["pose-delay=0.3@5-7"], {}),
+    ],
+    ids=["stock", "trusted", "positions", "later still", "in time again"],
+)
+def test_poses_that_become_late_in_a_hover_mislead_no_landing(rig, faults, conditions):
+    """Nothing shows until the drone sets off, and by then its filter has taken them in."""
+    lab = rig(1, faults, **conditions)
+    lab.take_off()
+    lab.hover(2.2)
+    lab.circle(2)
+    result = lab.land()
+    assert ("late" in result.faults[0], result.outcomes) == (True, ["landed"])
+
+
+def test_poses_that_return_very_late_to_a_hovering_drone_are_not_landed_by(rig):
+    lab = rig(1, ["pose-delay=0.7@4.5"], options={"orientation": False})
+    lab.take_off()
+    lab.hover(3)
+    assert lab.land().outcomes == ["landed"]
+
+
+def test_poses_are_still_doubted_on_the_way_down(rig):
+    lab = rig(1, ["pose-delay=0.3@5"], parameters=TRUSTING)
+    lab.take_off()
+    lab.hover(1.9)
     result = lab.land()
     assert ("late" in result.faults[0], result.outcomes) == (True, ["landed"])
 

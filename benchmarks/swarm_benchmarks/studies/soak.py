@@ -30,7 +30,7 @@ _OUTAGES = ("silent", "absent")
 _POSE_FAULTS = {"swapped": 4, "body-tilt": 2, "pose-delay": 3}
 """With their weights."""
 _BOUNDS = {"loss": (0.1, 0.7), "offset": (-0.6, 0.6), "heading": (-180, 180), "body-yaw": (-180, 180)}
-_BOUNDS |= {"body-tilt": (-20, 20), "pose-delay": (0.02, 0.2)}
+_BOUNDS |= {"body-tilt": (-20, 20), "pose-delay": (0.02, 0.3)}
 
 
 class Schedule(NamedTuple):

@@ -235,7 +235,7 @@ class Drone:
                 step(now, elapsed)
 
     def _doubt_poses(self, now: float) -> str | None:
-        if self.phase not in (Phase.CHECKING, Phase.CLIMBING, Phase.FLYING):
+        if self.phase not in (Phase.CHECKING, *STEERED):
             return None
         flying = self.phase is Phase.FLYING
         if flying and abs(self.link.health.yaw) < _TURNED and self.locator.withholds_orientations:
@@ -243,7 +243,7 @@ class Drone:
                 "motion capture gave it orientations that cannot be right, so those were not sent. Its rigid "
                 "body may have become tilted. If its markers are symmetric, set mocap.orientation to false."
             )
-        return self.locator.examine(now, self.link.recent, flying)
+        return self.locator.examine(now, self.link.recent, flying, self.phase is Phase.LANDING)
 
     def _position_problem(self, now: float) -> str | None:
         lost = self.locator.loss(now, self.phase in AIRBORNE)

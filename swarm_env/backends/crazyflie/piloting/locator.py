@@ -5,12 +5,13 @@ from collections import deque
 from collections.abc import Callable, Sequence
 
 from swarm_env.backends.crazyflie.links.readings import State
+from swarm_env.backends.crazyflie.poses import forecast
 from swarm_env.backends.crazyflie.poses.angles import euler_angles
 from swarm_env.backends.crazyflie.poses.tracker import Pose, Tracker
 from swarm_env.backends.crazyflie.safety import echo
 from swarm_env.backends.crazyflie.safety.frames import faces_x
-from swarm_env.backends.crazyflie.safety.own_body import OwnBody
-from swarm_env.backends.crazyflie.safety.pairing import Proof, late_poses
+from swarm_env.backends.crazyflie.safety.own_body import OwnBody, late_poses
+from swarm_env.backends.crazyflie.safety.pairing import Proof
 from swarm_env.backends.crazyflie.settings import FlightPlan
 
 # Metres by which the body of a drone that stands may seem to rise.
@@ -37,6 +38,7 @@ class Locator:
         self._stand: Pose | None = None
         self._lifted = self._listened = math.inf
         self._rejected = False
+        self._forecast: forecast.Forecast | None = None
         self._fitted_at = math.inf
         self._oriented: deque[tuple[float, bool]] = deque(maxlen=round(echo.SPAN * self._feed.rate))
         """When an orientation was due, and whether it was sent."""
@@ -70,6 +72,9 @@ class Locator:
     def to_forward(self, airborne: bool, facing_x: bool) -> Pose | None:
         """The link's thread asks. A wrong orientation overturns a drone, so one in doubt is left out."""
         pose, stand = self.pose(airborne), self._stand
+        if pose and airborne and (ahead := self._forecast):
+            x, y, z = (ahead.way + pose.position).tolist()
+            return pose._replace(position=(x, y, z), orientation=None)
         if pose is None or not self.proved:
             return None
         if self.proof is None and stand and abs(pose.position[2] - stand.position[2]) > _AT_REST:
@@ -97,6 +102,7 @@ class Locator:
         self._oriented.clear()
         self.withholds_orientations = self.rises_unseen = False
         self.proof, self._stand, self._rejected = None, None, False
+        self._forecast = None
 
     def loss(self, now: float, airborne: bool) -> str | None:
         """Why it has had no pose of its own for too long."""
@@ -105,13 +111,14 @@ class Locator:
             return None
         if now - min(pose.seen, body.objected_at) <= self._timeout:
             return None
+        body.missed |= airborne
         failure = f" ({self._tracker.failure})" if self._tracker and self._tracker.failure else ""
         return (
             body.objection or f"motion capture has had no new pose of it for {now - pose.seen:.1f} s{failure}"
         )
 
-    def examine(self, now: float, states: Sequence[State], level: bool) -> str | None:
-        """What is wrong with the poses of a drone that is lifting off or flying freely.
+    def examine(self, now: float, states: Sequence[State], level: bool, landing: bool) -> str | None:
+        """What is wrong with the poses of a drone in the air.
 
         `level` says whether it faces +x, and is sent orientations.
         """
@@ -119,20 +126,33 @@ class Locator:
         if pose is None or proof is None:
             return None
         proof.update(states, pose)
-        if not proof.passed or (
-            now - self._lifted > _FIRST_SECONDS and now - self._listened < _LISTENING_PERIOD
-        ):
-            return proof.problem
-        self._listened, poses = now, self._body.trail.since(now - echo.SPAN)
-        heard = echo.height_echo(states, poses, proof.rise[-1].time)
-        if heard.foreign:
+        problem, early = proof.problem, now - self._lifted <= _FIRST_SECONDS
+        due = early or now - self._listened >= _LISTENING_PERIOD
+        if due and proof.passed and (self._forecast or not self._rejected):
+            problem = self._listen(now, states, proof.rise[-1].time, level, landing)
+        if self._forecast:
+            self._forecast.update(self._body.trail.since(pose.seen - forecast.SPAN), states)
+        return problem
+
+    def _listen(
+        self, now: float, states: Sequence[State], proved_at: float, level: bool, landing: bool
+    ) -> str | None:
+        start = max(now - echo.SPAN, self._forecast.skipped_at if self._forecast else -math.inf)
+        self._listened, poses = now, self._body.trail.since(start)
+        heard = echo.height_echo(states, poses, proved_at)
+        if heard.foreign and not landing:  # the jolt of a touchdown falls between two states
             self._rejected, self.rises_unseen = True, heard.rises_unseen
             return "its rigid body does not move as the drone feels that it does. Is that on another drone?"
         if level and not heard.late and self._feed.tilt_pull and self._oriented:
             pulls = [(time, self._feed.tilt_pull * sent) for time, sent in list(self._oriented)]
             heard = echo.tilt_echo(states, poses, pulls)
-        self._rejected = heard.late
-        return late_poses(heard.delay) if heard.late else None
+        if not heard.late:
+            return None
+        self._rejected = True
+        if not self.suspect:  # at lift-off, they may be those of the drone whose turn came next
+            self._forecast = self._forecast or forecast.Forecast()
+            self._forecast.delay = heard.delay
+        return late_poses(heard.delay)
 
     def _tilts_alike(self, orientation: Sequence[float], now: float) -> bool:
         """Whether the body had the tilt that the drone last reported, and can have turned since to this."""

@@ -16,8 +16,17 @@ _DRIFT_RATE, _LAST_POSE_LIFE = 0.3, 0.5
 # Metres and seconds within which a body of another name continues a drone's path.
 _SAME_PATH, _SAME_MOMENT = 0.1, 0.12
 # Seconds without a pose, m/s, and the share of its way that a body must have made meanwhile not to be late.
-_SHORTEST_PAUSE, _LONGEST_PAUSE, _LEAST_SPEED, _STANDING_SHARE = 0.085, 0.8, 0.25, 0.3
+_SHORTEST_PAUSE, _LEAST_SPEED, _STANDING_SHARE = 0.085, 0.25, 0.3
+# Seconds after a pause in which poses race ahead, if a busy computer or network has only queued them.
+_BACKLOG_TIME = 0.15
 _STATE_PERIOD = 1.0 / STATE_RATE
+
+
+def late_poses(delay: float) -> str:
+    return (
+        f"its poses come about {delay:.2f} s late, and a drone swings from {MOST_DELAY:g} s on. Look for the "
+        "delay in motion capture's filters, in the network (use a cable) and in this computer's load."
+    )
 
 
 class OwnBody:
@@ -31,15 +40,20 @@ class OwnBody:
         self.objection: str | None = None
         """Why the poses that have the drone's name are not believed."""
         self.objected_at = math.inf
+        self.missed = False
+        """Whether its drone is landing for want of poses."""
         self._name, self._state = name, state
         self._guarded, self._usual_age = False, math.inf
         self._stand_in: str | None = None
         self._lag = self._speed = self._stamp = 0.0
+        self._previous: Pose | None = None
+        self._resumed: Pose | None = None
+        """The first after the latest pause that left the poses late."""
 
     def guard(self, on: bool) -> None:
         """Between flights a drone may be carried anywhere, so every pose is believed."""
-        self._guarded, self._usual_age = on, math.inf
-        self.objection, self.objected_at, self._stand_in = None, math.inf, None
+        self._guarded, self._usual_age, self._lag, self._resumed = on, math.inf, 0.0, None
+        self.objection, self.objected_at, self._stand_in, self.missed = None, math.inf, None, False
 
     def take(self, frame: Mapping[str, Pose]) -> None:
         if (own := frame.get(self._name)) is not None:
@@ -61,23 +75,26 @@ class OwnBody:
         self.pose, self._stand_in = pose, stand_in
         if pose.moved == pose.seen:
             self.trail.add(pose)
-            self._stamp = self._state().stamp
 
-    def _lags(self, unseen: float, moved: float) -> bool:
+    def _lags(self, pose: Pose, previous: Pose) -> bool:
         """Whether the poses went on after a pause from where they had stopped, and have not caught up."""
         state = self._state()
         # By the drone's clock, in case it was this computer that paused.
-        unseen = min(unseen, state.stamp - self._stamp + _STATE_PERIOD)
-        if self.objection is None:
-            speed = math.hypot(*state.velocity)
-            paused = _SHORTEST_PAUSE < unseen < _LONGEST_PAUSE and moved < _STANDING_SHARE * speed * unseen
-            self._lag, self._speed = unseen if paused and moved and speed > _LEAST_SPEED else 0.0, speed
-        elif self._lag and unseen < _LONGEST_PAUSE and unseen - moved / self._speed < MOST_DELAY:
-            self._lag = 0.0
+        pause = min(pose.seen - previous.moved, state.stamp - self._stamp + _STATE_PERIOD)
+        speed, step = math.hypot(*state.velocity), math.dist(pose.position, previous.position)
+        if step:
+            self._stamp = state.stamp
+        # Of a drone at rest, a pause shows nothing. One that lands anyway is safer without such poses.
+        speed = max(speed, _LEAST_SPEED * self.missed)
+        if pause > _SHORTEST_PAUSE and speed >= _LEAST_SPEED and 0.0 < step < _STANDING_SHARE * speed * pause:
+            self._lag, self._resumed, self._speed = self._lag + pause, pose, speed
+        elif self._resumed and (since := pose.seen - self._resumed.seen) < _BACKLOG_TIME:
+            gained = math.dist(pose.position, self._resumed.position) / self._speed - since
+            self._lag = 0.0 if gained > _STANDING_SHARE * self._lag else self._lag
         return self._lag > 0.0
 
     def _object(self, pose: Pose) -> str | None:
-        last = self.pose
+        last, previous, self._previous = self.pose, self._previous, pose
         if not self._guarded or last is None:
             return None
         if pose.age is not None:
@@ -85,9 +102,9 @@ class OwnBody:
             self._usual_age = min(self._usual_age, pose.age)
             if (late := pose.age - self._usual_age) > MOST_DELAY:
                 return f"by their time stamps, its poses come {late:.2f} s later than they did"
+        if self._lags(pose, previous or last):
+            return late_poses(self._lag)
         unseen, jump = pose.seen - last.moved, math.dist(pose.position, last.position)
-        if self._lags(unseen, jump):
-            return f"its poses began to come late, by about {self._lag:.1f} s"
         # A body that has been seen elsewhere gains nothing by staying there.
         reach = _MOST_JUMP + _DRIFT_RATE * (min(self.objected_at, pose.seen) - last.moved) * (
             not self._stand_in

@@ -12,7 +12,7 @@ import numpy as np
 from swarm_env.backends.crazyflie.links.readings import State
 from swarm_env.backends.crazyflie.poses.tracker import Pose, Trail
 from swarm_env.backends.crazyflie.safety.frames import astray_on_the_floor
-from swarm_env.backends.crazyflie.safety.own_body import MOST_DELAY
+from swarm_env.backends.crazyflie.safety.own_body import MOST_DELAY, late_poses
 from swarm_env.support.arrays import Floats
 
 # Seconds between two lift-offs, at most and at least, and for all of them if that allows.
@@ -103,13 +103,6 @@ def explain(rises: Mapping[str, Sequence[State]], trails: Mapping[str, Trail]) -
         elif _DELAYS[best] > MOST_DELAY:
             found[name] = late_poses(_DELAYS[best])
     return found
-
-
-def late_poses(delay: float) -> str:
-    return (
-        f"its poses come about {delay:.2f} s late, and a drone swings from {MOST_DELAY:g} s on. Look for the "
-        "delay in motion capture's filters, in the network (use a cable) and in this computer's load."
-    )
 
 
 def _misfit(rise: Sequence[State], path: Floats) -> Floats:
