@@ -18,6 +18,7 @@ from swarm_env.backends.shield.clearances import FENCE_MARGIN, MAX_JUMP
 from swarm_env.errors import FormatError, InputError, ScenarioWarning
 from swarm_env.files.text import read_text
 from swarm_env.scenarios.sections import Box
+from swarm_env.support.names import unknown_name
 from swarm_env.support.validation import Number, Table, explain
 
 
@@ -119,5 +120,7 @@ def read_mocap_file(path: str | os.PathLike[str]) -> dict[str, str]:
         if isinstance(parameters, Mapping) and {"type", "hostname"} <= parameters.keys():
             if ":" in str(parameters["type"]):
                 raise FormatError(f"{path} names code as its type, and a file may not import any")
+            if parameters["type"] not in MOCAP_TYPES:
+                raise FormatError(f"{path}: {unknown_name('type', parameters['type'] or '', MOCAP_TYPES)}")
             return {key: parameters[key] for key in ("type", "hostname")}
     raise FormatError(f"{path} has no `type` and `hostname` under /motion_capture_tracking, ros__parameters")

@@ -164,8 +164,10 @@ def _crazyswarm_members(data: Mapping[Any, Any]) -> list[Member]:
             if difflib.get_close_matches(key.lower(), ROBOT_KEYS, cutoff=0.8):
                 raise InputError(f"{name}: {unknown_name('key', key, ROBOT_KEYS)}")
         if _switch(robot, name):
-            if (types or "type" in robot) and str(robot.get("type")) not in types:
-                raise InputError(f"{name}: {unknown_name('robot type', robot.get('type'), types)}")
+            if types and robot.get("type") is None:
+                raise InputError(f"{name}: type is missing. Choose from: {', '.join(types)}.")
+            if "type" in robot and str(robot["type"]) not in types:
+                raise InputError(f"{name}: {unknown_name('robot type', robot['type'], types)}")
             kind = _table(types, str(robot.get("type")))
             if kind.get("connection") != "none":  # else it is only tracked, as a person may be
                 members.append(_crazyswarm_member(name, robot, kind, _table(data, "all"), remarks))
