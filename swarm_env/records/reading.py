@@ -54,7 +54,7 @@ class Run:
     status: Statuses
     """(samples, drones) Each drone's `Status`, as a number."""
     position: Floats
-    """(samples, drones, 3) Metres, in the world's frame. On real drones it is their own estimate."""
+    """(samples, drones, 3) Metres, in the world's frame. On real drones it is measured or estimated."""
     velocity: Floats
     """(samples, drones, 3) Metres per second."""
     setpoint: Floats

@@ -89,6 +89,20 @@ def test_the_papers_flight_matches_the_quadrotor_backend(fly):
     assert max(result.run.telemetry[name].max() for name in ("link_age", "lateness", "setpoint_delay")) < 0.2
 
 
+def test_positions_are_those_of_motion_capture_and_the_estimate_is_stored_beside_them(made_up_room):
+    """In wind, a drone that gets poses is not where it believes that it is."""
+    scenario = low_flight(1, duration=4, faults={"wind": [0.5, 0, 0]})
+    with (
+        made_up_room(make_room_setup(scenario, 0, (), mocap=True)) as room,
+        closing(Task(scenario, "crazyflie", backend_options=armed(room))) as task,
+    ):
+        play(task, make_policy("hover", scenario, "crazyflie"), 0)
+        (drone,), backend = room.drones, task.backend
+        assert backend.position[0, 0] == pytest.approx(drone.position, abs=0.005)
+        assert backend.telemetry()["estimate_x"][0, 0] == pytest.approx(drone.estimate[0], abs=0.01)
+        assert abs(drone.estimate[0] - drone.position[0]) > 0.04
+
+
 def test_a_rehearsal_gives_back_its_mass_and_latency(fly, cli):
     scenario = Scenario.load("paper-flight", drones=2, duration=15, vehicle={"mass": 0.04, "latency": 0.2})
     folder = fly(scenario, policy="robust", tracked=True).run.folder

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from scipy.interpolate import Akima1DInterpolator
 
+from swarm_env.backends.crazyflie.backend import ESTIMATE_COLUMNS
 from swarm_env.errors import FormatError, InputError
 from swarm_env.files.headings import SECONDS
 from swarm_env.files.point_files import read_points
@@ -149,6 +150,9 @@ def _flights_of(run: Run) -> list[FlightLog]:
     if flown:
         keys["located_by"] = _located_by(run)
     vehicle = Vehicle(**keys)
+    # Where a run lacks the drones' estimates, its positions are those.
+    estimates = [run.telemetry[name] for name in ESTIMATE_COLUMNS if flown and name in run.telemetry]
+    position = np.stack(estimates, axis=-1) if len(estimates) == 3 else run.position
     flights = []
     for drone, agent in enumerate(run.scenario.agents):
         (samples,) = np.nonzero(run.active[:, drone])
@@ -170,7 +174,7 @@ def _flights_of(run: Run) -> list[FlightLog]:
                 f"{run.folder.resolve().name}/{agent}",
                 time - time[0],
                 run.setpoint[following, drone],
-                run.position[samples, drone],
+                position[samples, drone],
                 upset=(correction > _LEAST_CORRECTION) | (silence > _LONGEST_SILENCE),
                 vehicle=vehicle,
                 self_reported=flown,

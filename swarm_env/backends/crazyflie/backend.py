@@ -34,6 +34,7 @@ _HARMFUL_STALL = 0.35
 # Of all ticks. It slows the drones by as much, and 5% off the rate fails an episode.
 _MOST_DROPPED_SHARE = 0.05
 _DRONE_COLUMNS = ("battery", "link_age", "setpoint_delay", "correction")
+ESTIMATE_COLUMNS = ("estimate_x", "estimate_y", "estimate_z")
 
 
 class CrazyflieBackend(Backend):
@@ -88,7 +89,8 @@ class CrazyflieBackend(Backend):
         self._tick: float | None = None
         self._began = self._dropped = 0.0
         self._steps = 0
-        self._columns = {name: np.zeros(self.status.shape) for name in (*_DRONE_COLUMNS, "lateness", "clock")}
+        names = (*_DRONE_COLUMNS, "lateness", "clock", *ESTIMATE_COLUMNS)
+        self._columns = {name: np.zeros(self.status.shape) for name in names}
 
     @classmethod
     def profile(cls, vehicle: Vehicle) -> VehicleProfile:
@@ -221,6 +223,7 @@ class CrazyflieBackend(Backend):
         self.position[0] = [drone.position for drone in report.drones]
         self.velocity[0] = [drone.velocity for drone in report.drones]
         self.status[0] = [drone.status for drone in report.drones]
+        estimates = np.array([drone.estimate for drone in report.drones])
         now, shape = time.monotonic(), self.status.shape
         self._columns = {
             **{
@@ -228,6 +231,7 @@ class CrazyflieBackend(Backend):
             },
             "lateness": np.full(shape, now - tick),
             "clock": np.full(shape, now - self._began),
+            **dict(zip(ESTIMATE_COLUMNS, estimates.T[:, None], strict=True)),
         }
         self._warn(report)
 

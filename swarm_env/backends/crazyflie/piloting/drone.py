@@ -90,10 +90,16 @@ class Drone:
         """Its last report, carried forward over its age. Motion capture may still see a silent drone."""
         if self._touchdown is not None:
             return self._touchdown
-        state, pose = self.link.state, self.pose()
-        if pose and self.locator.proved and now - pose.seen < _FRESH < now - state.time:
-            return np.array(pose.position)
-        return np.array(state.carried_to(now))
+        state = self.link.state
+        seen = self.seen_at(now) if now - state.time > _FRESH else None
+        return np.array(state.carried_to(now)) if seen is None else seen
+
+    def seen_at(self, now: float) -> Floats | None:
+        """Where motion capture sees it, if that can be trusted. Its estimate runs ahead of the truth."""
+        pose = self.pose()
+        if pose is None or not self.locator.proved or now - pose.seen > _FRESH:
+            return None
+        return np.array(self.link.state._replace(time=pose.seen, position=pose.position).carried_to(now))
 
     def goal_height(self, now: float) -> float | None:
         """Where its climb or descent will end, if it is on one or may begin one unseen."""

@@ -126,12 +126,13 @@ class Pilot:
         for drone, correction in zip(
             self.drones, self._shield.traffic["correction"][0].tolist(), strict=True
         ):
-            link = drone.link
+            link, estimate, seen = drone.link, drone.position(now), drone.seen_at(now)
             drones.append(
                 DroneReport(
                     phase=drone.progress or drone.phase,
                     status=drone.status,
-                    position=drone.position(now).tolist(),
+                    position=(estimate if seen is None else seen).tolist(),
+                    estimate=estimate.tolist(),
                     velocity=[0.0] * 3 if drone.phase is Phase.PARKED else list(link.state.velocity),
                     battery=link.health.voltage,
                     link_age=min(now - link.state.time, _MOST_AGE),

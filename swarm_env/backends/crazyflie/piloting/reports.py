@@ -10,6 +10,8 @@ class DroneReport(BaseModel):
     """What it is doing, in words. During the checks, how far those have come."""
     status: Status
     position: list[float]
+    """From motion capture where that sees it, and otherwise `estimate`."""
+    estimate: list[float]
     velocity: list[float]
     battery: float
     """Volts."""
