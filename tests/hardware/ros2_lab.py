@@ -12,8 +12,8 @@ import threading
 import time
 
 from swarm_env.backends.crazyflie.poses.sources import VirtualSource
-from swarm_env.emulator import VirtualFleet
-from swarm_env.emulator.room_setup import HARMFUL_STALL
+from swarm_env.emulator.room import Room
+from swarm_env.emulator.room_setup import HARMFUL_STALL, make_room_setup
 from swarm_env.scenarios.scenario import Scenario
 
 assert [name for _, name in socket.if_nameindex()] == ["lo"]
@@ -39,7 +39,7 @@ def publish(node, source, gaps):
         gaps.append(time.monotonic() - began)
 
 
-with VirtualFleet(Scenario.load("paper-flight", drones=2), mocap=True) as drones:
+with Room(make_room_setup(Scenario.load("paper-flight", drones=2), 0, (), mocap=True)) as drones:
     options, gaps = drones.backend_options, []
     rclpy.init()
     node = rclpy.create_node("tracker")
@@ -51,5 +51,5 @@ with VirtualFleet(Scenario.load("paper-flight", drones=2), mocap=True) as drones
     threading.Thread(target=publish, args=(node, source, gaps), daemon=True).start()
     code = flight.wait()
     if (gap := max(gaps)) > HARMFUL_STALL:
-        print(f"this computer is overloaded: it held the publisher up for {gap:.2f} s", file=sys.stderr)
+        print(f"this computer is overloaded: it held the poses up for {gap:.2f} s", file=sys.stderr)
     print(json.dumps({"code": code, "outcomes": [each.outcome for each in drones.histories()]}), flush=True)

@@ -392,17 +392,6 @@ def test_a_dead_processor_is_told_from_a_drone_that_is_off(flown):
 
 
 @flight
-def declined(attempt):
-    return fly_pair(attempt, "Hovers", answer="\n")
-
-
-def test_without_a_yes_no_motor_starts(flown):
-    result = flown(declined)
-    assert (result.code, "Start the motors" in result.messages) == (1, True), result.messages
-    assert (result.outcomes, result.folder.exists()) == (["never flew"] * 2, False)
-
-
-@flight
 def held_up(attempt):
     """What it is told of the stalls that it causes is kept apart from what shows a starved flight."""
 

@@ -1,10 +1,14 @@
 """Whole flights of the `crazyflie` backend on a made-up clock, judged by what happened to the drones."""
 
+import io
 import json
+import math
 import re
+import sys
 import tomllib
 import warnings
 from contextlib import closing
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -90,17 +94,16 @@ def test_the_papers_flight_matches_the_quadrotor_backend(fly):
 
 
 def test_positions_are_those_of_motion_capture_and_the_estimate_is_stored_beside_them(made_up_room):
-    """In wind, a drone that gets poses is not where it believes that it is."""
-    scenario = low_flight(1, duration=4, faults={"wind": [0.5, 0, 0]})
+    scenario = low_flight(1, duration=8)
     with (
         made_up_room(make_room_setup(scenario, 0, (), mocap=True)) as room,
         closing(Task(scenario, "crazyflie", backend_options=armed(room))) as task,
     ):
-        play(task, make_policy("hover", scenario, "crazyflie"), 0)
+        play(task, make_policy("robust", scenario, "crazyflie"), 0)
         (drone,), backend = room.drones, task.backend
-        assert backend.position[0, 0] == pytest.approx(drone.position, abs=0.005)
-        assert backend.telemetry()["estimate_x"][0, 0] == pytest.approx(drone.estimate[0], abs=0.01)
-        assert abs(drone.estimate[0] - drone.position[0]) > 0.04
+        assert backend.position[0, 0] == pytest.approx(drone.position, abs=0.002)
+        estimate = [backend.telemetry()[f"estimate_{axis}"][0, 0] for axis in "xyz"]
+        assert math.dist(estimate, drone.estimate) < 0.01 < math.dist(estimate, drone.position)
 
 
 def test_a_rehearsal_gives_back_its_mass_and_latency(fly, cli):
@@ -313,6 +316,16 @@ def test_an_unfit_drone_is_named_and_none_takes_off(unfit_drones, name):
     )
     assert "fit (" not in result.error
     assert [(each.flights, each.armed) for each in result.drones] == [(0, False)] * len(result.drones)
+
+
+def test_without_a_yes_no_motor_starts(made_up_room, cli, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.StringIO("\n"))
+    with made_up_room(PAIR) as room:
+        fleet = ",".join(room.fleet.values())
+        result = cli("swarm-env", "fly", "--fleet", fleet, "--set", "drones=2", "--out", "run")
+        assert outcomes(room.histories()) == ["never flew"] * 2
+    assert (result.returncode, "Start the motors" in result.stderr) == (1, True)
+    assert not Path("run").exists()
 
 
 def test_a_flow_deck_and_gains_stored_on_board_are_named(made_up_room):
