@@ -5,10 +5,9 @@ from collections import deque
 from collections.abc import Callable, Sequence
 
 from swarm_env.backends.crazyflie.links.readings import State
-from swarm_env.backends.crazyflie.poses import forecast
 from swarm_env.backends.crazyflie.poses.angles import euler_angles
 from swarm_env.backends.crazyflie.poses.tracker import Pose, Tracker
-from swarm_env.backends.crazyflie.safety import echo
+from swarm_env.backends.crazyflie.safety import echo, forecast
 from swarm_env.backends.crazyflie.safety.frames import faces_x
 from swarm_env.backends.crazyflie.safety.own_body import OwnBody, late_poses
 from swarm_env.backends.crazyflie.safety.pairing import Proof
