@@ -50,6 +50,13 @@ class Table(BaseModel):
                     raise UnknownKeyError(key, list(cls.model_fields))
         return data
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """Trainers pickle scenarios into checkpoints. One of an earlier release lacks the later keys."""
+        fields = type(self).model_fields.items()
+        later = {key: field for key, field in fields if key not in state["__dict__"]}
+        defaults = {key: field.get_default(call_default_factory=True) for key, field in later.items()}
+        super().__setstate__({**state, "__dict__": defaults | state["__dict__"]})
+
 
 def explain(error: ValidationError, unknown_key: Callable[[object, list[str]], str] | None = None) -> str:
     """The first of pydantic's complaints, as `dotted.key: what is wrong`.

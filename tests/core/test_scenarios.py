@@ -156,3 +156,11 @@ def test_the_flight_starts_where_the_paper_says():
 def test_a_start_with_no_room_is_refused():
     with pytest.raises(ScenarioError, match=r"no start for drone_\d.*start.region"):
         starts(Scenario.load("paper-flight", start={"separation": 4.0}))
+
+
+def test_a_scenario_that_a_trainer_pickled_before_there_were_some_keys_has_their_defaults():
+    scenario, earlier = Scenario.load("lossy"), Scenario.__new__(Scenario)
+    state = scenario.__getstate__()
+    known = {key: value for key, value in state["__dict__"].items() if key not in ("radio", "safety")}
+    earlier.__setstate__({**state, "__dict__": known})
+    assert earlier.radio is None and earlier.as_data() == scenario.as_data()
