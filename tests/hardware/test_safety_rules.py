@@ -76,6 +76,16 @@ def test_a_drone_that_has_lost_its_position_lands(rig, fault, mocap, words):
     assert any(each in lab.land().faults[0] for each in words.split("|"))
 
 
+def test_a_mute_drone_that_has_climbed_on_is_given_the_time_to_land_from_there(rig):
+    lab = rig(1, ["mute@6"])
+    lab.take_off()
+    for _ in range(50):
+        lab.pilot.steer([[*lab.stands[0], 2.0 if lab.drones[0].faults else 0.4]], lab.now)
+        lab.wait(0.1)
+    result = lab.land()
+    assert (result.highest > 1.7, result.truth[0].impact < 0.7) == (True, True)
+
+
 def test_a_drone_that_joins_waits_until_the_air_above_it_is_free(rig):
     lab = rig(2, mocap=False)
     lab.take_off([True, False])

@@ -171,7 +171,8 @@ class Drone:
     def land_blind(self, for_good: bool = False) -> None:
         """Let its own planner land it. Unless `for_good`, the pilot takes over again if the link returns."""
         self._may_resume = not for_good
-        drop = self.link.state.position[2] - self.floor
+        # One that still hears has flown on since its last state.
+        drop = max(self.link.state.position[2], self.setpoint[2]) - self.floor
         self._enter(Phase.BLIND, _CALLING_TIME + max(drop / _TOUCHDOWN_SPEED, 2.5))
 
     def cut(self) -> None:
