@@ -21,6 +21,8 @@ _SAME_TILT, _TILT_RATE = 3.0, 100.0
 _NOTABLE_TIME = 0.3
 # Seconds between two looks for an echo, once the first seconds of a flight are over.
 _LISTENING_PERIOD, _FIRST_SECONDS = 0.3, 2.0
+# Seconds. In a hover, such a pause may have hidden the onset of a delay, so every tick looks from then on.
+_NOTABLE_PAUSE = 0.15
 
 
 class Locator:
@@ -38,7 +40,7 @@ class Locator:
         self._lifted = self._listened = math.inf
         self._rejected = False
         self._forecast: forecast.Forecast | None = None
-        self._fitted_at = math.inf
+        self._lag, self._fitted_at = 0.0, math.inf
         self._oriented: deque[tuple[float, bool]] = deque(maxlen=round(echo.SPAN * self._feed.rate))
         """When an orientation was due, and whether it was sent."""
         if tracker is not None and self._feed.rate:
@@ -48,7 +50,7 @@ class Locator:
     @property
     def proved(self) -> bool:
         """Whether its poses may be flown on."""
-        return (self.proof is None or self.proof.passed) and not self._rejected
+        return (self.proof is None or self.proof.passed) and not self._rejected and not self._body.lag
 
     @property
     def suspect(self) -> bool:
@@ -126,20 +128,24 @@ class Locator:
             return None
         proof.update(states, pose)
         problem, early = proof.problem, now - self._lifted <= _FIRST_SECONDS
-        due = early or now - self._listened >= _LISTENING_PERIOD
+        lag, wary = self._body.lag, early or self._body.longest_pause > _NOTABLE_PAUSE
+        if self._forecast:
+            self._forecast.delay = max(self._forecast.delay + lag - self._lag, 0.0)
+        self._lag, due = lag, wary or now - self._listened >= _LISTENING_PERIOD
+        # A touchdown's jolt falls between two states, so it fits the poses as badly as a long delay does.
         if due and proof.passed and (self._forecast or not self._rejected):
-            problem = self._listen(now, states, proof.rise[-1].time, level, landing)
+            problem = self._listen(now, states, proof.rise[-1].time, level, landing or lag > 0.0)
         if self._forecast:
             self._forecast.update(self._body.trail.since(pose.seen - forecast.SPAN), states)
         return problem
 
     def _listen(
-        self, now: float, states: Sequence[State], proved_at: float, level: bool, landing: bool
+        self, now: float, states: Sequence[State], proved_at: float, level: bool, only_delay: bool
     ) -> str | None:
         start = max(now - echo.SPAN, self._forecast.skipped_at if self._forecast else -math.inf)
         self._listened, poses = now, self._body.trail.since(start)
         heard = echo.height_echo(states, poses, proved_at)
-        if heard.foreign and not landing:  # the jolt of a touchdown falls between two states
+        if heard.foreign and not only_delay:
             self._rejected, self.rises_unseen = True, heard.rises_unseen
             return "its rigid body does not move as the drone feels that it does. Is that on another drone?"
         if level and not heard.late and self._feed.tilt_pull and self._oriented:

@@ -20,6 +20,8 @@ SPAN = 1.0
 _VELOCITY_TIME, _SLICES = 0.15, 8
 # Metres by which a pose is further on than its velocity explains, if the delay has shrunk.
 _SKIP = 0.03
+# The share of the way that each tick adds. At once, it would make the drone believe that it runs away.
+_EASING = 0.35
 
 
 class Forecast:
@@ -30,6 +32,7 @@ class Forecast:
         """From the latest pose to where the drone is."""
         self.skipped_at = -math.inf
         """When the poses last caught up. Earlier ones say nothing of the delay."""
+        self._share = 0.0
 
     def update(self, poses: Sequence[Pose], states: Sequence[State]) -> None:
         """The velocity is the poses' own, since the drone's is misled. To that comes what it has felt."""
@@ -45,7 +48,8 @@ class Forecast:
         reach = self.delay + 0.5 * len(steps) * beat  # back to when it had that velocity
         ago = (np.arange(_SLICES) + 0.5) * reach / _SLICES
         gained = _felt(states, now - ago) @ np.minimum(ago, self.delay) * reach / _SLICES
-        self.way = velocity * self.delay + gained
+        self._share = min(self._share + _EASING, 1.0)
+        self.way = self._share * (velocity * self.delay + gained)
 
 
 def _felt(states: Sequence[State], times: Floats) -> Floats:

@@ -45,25 +45,29 @@ class OwnBody:
         self._name, self._state = name, state
         self._guarded, self._usual_age = False, math.inf
         self._stand_in: str | None = None
-        self._lag = self._speed = self._stamp = 0.0
+        self.lag = 0.0
+        """Seconds of pauses after which its poses went on from where they had stopped, and stayed late."""
+        self.longest_pause = self._speed = self._stamp = 0.0
         self._previous: Pose | None = None
         self._resumed: Pose | None = None
         """The first after the latest pause that left the poses late."""
 
     def guard(self, on: bool) -> None:
         """Between flights a drone may be carried anywhere, so every pose is believed."""
-        self._guarded, self._usual_age, self._lag, self._resumed = on, math.inf, 0.0, None
+        self._guarded, self._usual_age, self.lag, self._resumed = on, math.inf, 0.0, None
         self.objection, self.objected_at, self._stand_in, self.missed = None, math.inf, None, False
+        self.longest_pause = 0.0
 
     def take(self, frame: Mapping[str, Pose]) -> None:
         if (own := frame.get(self._name)) is not None:
-            self.objection = objection = self._object(own)
-            self.objected_at = min(self.objected_at, own.seen) if objection else math.inf
+            objection = self._object(own)
+            self.objection = late_poses(self.lag) if self.lag else objection
+            self.objected_at = min(self.objected_at, own.seen) if self.objection else math.inf
             if objection is None:
                 self._believe(own, None)
                 return
         last = self.pose
-        if self.objection is None or self._lag or last is None:
+        if self.objection is None or self.lag or last is None:
             return
         # Where bodies have swapped, the drone is still seen, under another name. That will do to land by.
         for name, pose in frame.items():
@@ -76,22 +80,20 @@ class OwnBody:
         if pose.moved == pose.seen:
             self.trail.add(pose)
 
-    def _lags(self, pose: Pose, previous: Pose) -> bool:
-        """Whether the poses went on after a pause from where they had stopped, and have not caught up."""
+    def _note_lag(self, pose: Pose, previous: Pose) -> None:
         state = self._state()
         # By the drone's clock, in case it was this computer that paused.
         pause = min(pose.seen - previous.moved, state.stamp - self._stamp + _STATE_PERIOD)
         speed, step = math.hypot(*state.velocity), math.dist(pose.position, previous.position)
         if step:
-            self._stamp = state.stamp
+            self._stamp, self.longest_pause = state.stamp, max(self.longest_pause, pause)
         # Of a drone at rest, a pause shows nothing. One that lands anyway is safer without such poses.
         speed = max(speed, _LEAST_SPEED * self.missed)
         if pause > _SHORTEST_PAUSE and speed >= _LEAST_SPEED and 0.0 < step < _STANDING_SHARE * speed * pause:
-            self._lag, self._resumed, self._speed = self._lag + pause, pose, speed
+            self.lag, self._resumed, self._speed = self.lag + pause, pose, speed
         elif self._resumed and (since := pose.seen - self._resumed.seen) < _BACKLOG_TIME:
             gained = math.dist(pose.position, self._resumed.position) / self._speed - since
-            self._lag = 0.0 if gained > _STANDING_SHARE * self._lag else self._lag
-        return self._lag > 0.0
+            self.lag = 0.0 if gained > _STANDING_SHARE * self.lag else self.lag
 
     def _object(self, pose: Pose) -> str | None:
         last, previous, self._previous = self.pose, self._previous, pose
@@ -102,8 +104,7 @@ class OwnBody:
             self._usual_age = min(self._usual_age, pose.age)
             if (late := pose.age - self._usual_age) > MOST_DELAY:
                 return f"by their time stamps, its poses come {late:.2f} s later than they did"
-        if self._lags(pose, previous or last):
-            return late_poses(self._lag)
+        self._note_lag(pose, previous or last)
         unseen, jump = pose.seen - last.moved, math.dist(pose.position, last.position)
         # A body that has been seen elsewhere gains nothing by staying there.
         reach = _MOST_JUMP + _DRIFT_RATE * (min(self.objected_at, pose.seen) - last.moved) * (
