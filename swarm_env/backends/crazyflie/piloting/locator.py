@@ -23,6 +23,8 @@ _NOTABLE_TIME = 0.3
 _LISTENING_PERIOD, _FIRST_SECONDS = 0.3, 2.0
 # Seconds. In a hover, such a pause may have hidden the onset of a delay, so every tick looks from then on.
 _NOTABLE_PAUSE = 0.15
+# Seconds. A drone from which such late poses have been kept lands more softly by its own reckoning.
+_MOST_FORECAST_LAG = 0.25
 
 
 class Locator:
@@ -154,8 +156,10 @@ class Locator:
         if not heard.late:
             return None
         self._rejected = True
-        if not self.suspect:  # at lift-off, they may be those of the drone whose turn came next
-            self._forecast = self._forecast or forecast.Forecast()
+        # At lift-off, they may be those of the drone whose turn came next.
+        if not (self._forecast or self.suspect or self._lag > _MOST_FORECAST_LAG):
+            self._forecast = forecast.Forecast(eased=not self._lag)
+        if self._forecast:
             self._forecast.delay = heard.delay
         return late_poses(heard.delay)
 

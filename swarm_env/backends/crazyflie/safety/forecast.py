@@ -25,14 +25,15 @@ _EASING = 0.35
 
 
 class Forecast:
-    def __init__(self) -> None:
+    def __init__(self, eased: bool) -> None:
+        """`eased` is for a drone that has been sent the late poses until now."""
         self.delay = 0.0
         """Seconds."""
         self.way: Floats = np.zeros(3)
         """From the latest pose to where the drone is."""
         self.skipped_at = -math.inf
         """When the poses last caught up. Earlier ones say nothing of the delay."""
-        self._share = 0.0
+        self._share = 0.0 if eased else 1.0
 
     def update(self, poses: Sequence[Pose], states: Sequence[State]) -> None:
         """The velocity is the poses' own, since the drone's is misled. To that comes what it has felt."""
