@@ -12,16 +12,19 @@ install = @echo 'Installing into $(1): $(2)'; \
 	$(if $(INDEX),UV_DEFAULT_INDEX='$(INDEX)') $(BIN)/uv pip install --quiet --python $(1) $(2) \
 	|| $(BIN)/pip --python $(1) install --quiet --no-compile $(2)
 
-.PHONY: demo test test-main test-rllib test-benchmarl lint docs tables
+.PHONY: demo films test test-main test-rllib test-benchmarl lint docs tables
 
-# The paper's experiment, then a scattered swarm forming under two controllers.
+# A swarm that spreads from a grid by broadcasts alone, beside the paper's experiment.
 demo: .venv/.core
+	$(BIN)/swarm-env run examples/lawnmower.toml --policy flock --backend quadrotor --out $(DEMO)/lawnmower
 	$(BIN)/swarm-env run paper-50 --out $(DEMO)/paper-50
-	$(BIN)/swarm-env plot $(DEMO)/paper-50
-	$(BIN)/swarm-env run scatter-50 --policy paper --out $(DEMO)/scatter-paper
-	$(BIN)/swarm-env run scatter-50 --policy robust --out $(DEMO)/scatter-robust
-	$(BIN)/swarm-env plot $(DEMO)/scatter-paper $(DEMO)/scatter-robust --out $(DEMO)/forming.html
-	@echo "Open $(DEMO)/forming.html in a browser, and press Play."
+	$(BIN)/swarm-env plot $(DEMO)/lawnmower $(DEMO)/paper-50 --out $(DEMO)/demo.html
+	@echo "Open $(DEMO)/demo.html in a browser, and press Play."
+
+# The README's pictures.
+films: demo
+	$(BIN)/swarm-env plot $(DEMO)/lawnmower --end 18 --speed 4 --width 520 --out docs/images/lawnmower.gif
+	$(BIN)/swarm-env plot $(DEMO)/paper-50 --end 4 --speed 1.5 --width 520 --out docs/images/paper-50.gif
 
 # The two small checks are installed while the main suite starts, and then run side by side.
 test:

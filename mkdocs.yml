@@ -20,7 +20,7 @@ nav:
       - backends.md
       - controllers.md
       - radio.md
-      - pictures.md
+      - formats.md
   - Learn and compare:
       - views.md
       - learning.md
@@ -31,7 +31,6 @@ nav:
       - flying.md
       - shield.md
       - software-drones.md
-      - fitting.md
   - Results:
       - paper.md
       - leaderboard.md
@@ -39,7 +38,6 @@ nav:
       - keys.md
       - commands.md
       - api.md
-      - formats.md
   - Extend:
       - architecture.md
       - contributing.md

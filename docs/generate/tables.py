@@ -3,7 +3,49 @@
 import statistics
 from typing import Any, TypeAlias
 
+from swarm_benchmarks.studies import controller_suite, radio_suite, shield_trials
+from swarm_benchmarks.studies.attacks import ATTACKS
+
 Table: TypeAlias = tuple[list[str], list[list[str]]]
+
+# Of the measurements of speed that have no peer, those that say how large a swarm or a batch can be.
+_OWN_SPEEDS = (
+    "Peak memory, 10,000 drones",
+    "quadrotor, 5 drones",
+    "quadrotor, ring of 5,000, random setpoints",
+    "quadrotor, 64 × 16 drones, radio",
+    "radio of any range, ring of 5,000",
+)
+
+
+def side_by_side(data: Any) -> Table:
+    # `pybullet` flies as `quadrotor` does, and paper-50 has a page of its own.
+    cases = [row for row in data["cases"] if row["backend"] != "pybullet" and row["scenario"] != "paper-50"]
+    header, rows = controller_suite.comparison_table({"cases": cases})
+    return list(header), [list(row) for row in rows]
+
+
+def radio(data: Any) -> Table:
+    # The unchanged labs are on the leaderboard.
+    header, rows = radio_suite.table({"rows": [row for row in data["rows"] if row["case"] != "Labs"]})
+    kept = [index for index, title in enumerate(header) if title in ("Case", "Episodes", "flock", "robust")]
+    return [header[index] for index in kept], [[row[index] for index in kept] for row in rows]
+
+
+def shield_attacks(data: Any) -> Table:
+    header = ["Backend", "Labs", "Collided", "Crashed", "Left the arena", "Nearest drone (m)"]
+    rows = []
+    for backend in ("quadrotor", "pybullet"):
+        flown = [row for row in data[backend] if row["policy"] in ("random", *ATTACKS)]
+        counts = (sum(row[key] for row in flown) for key in ("labs", "collided", "crashed", "left_arena"))
+        nearest = min(row["least_separation_m"] for row in flown)
+        rows.append([f"`{backend}`", *map("{:,}".format, counts), f"{nearest:.3f}"])
+    return header, rows
+
+
+def shield_cost(data: Any) -> Table:
+    rows = [row for row in data["timing"] if row["policy"] == "robust" and row["drones"] == 16]
+    return shield_trials.table({"timing": rows}, "timing")
 
 
 def paper_experiment(data: Any, scenario: str) -> Table:
@@ -18,22 +60,21 @@ def paper_readings(data: Any) -> Table:
     return header, [[_capital(name), *(each["ours"] for each in row)] for name, row in readings.items()]
 
 
+def held_out_errors(data: Any, replay: str = "quadrotor") -> list[float]:
+    """Metres, on the flights that the model was not fitted to."""
+    return [each["error_m"][replay] for each in data["flights"] if not each["fitted"]]
+
+
 def replay_errors(data: Any) -> Table:
-    rows = []
-    for fitted in (False, True):
-        flights = [each for each in data["flights"] if each["fitted"] == fitted]
-        for replay in flights[0]["error_m"] if flights else ():
-            errors = [each["error_m"][replay] for each in flights]
-            figures = (statistics.mean(errors), statistics.median(errors), min(errors), max(errors))
-            name = "A drone that is always at its setpoint" if replay == "at its setpoint" else f"`{replay}`"
-            rows.append(
-                [
-                    f"{len(flights)} {'fitted' if fitted else 'not fitted'}",
-                    name,
-                    *map("{:.3f}".format, figures),
-                ]
-            )
-    return ["Flights", "Replayed on", "Mean error (m)", "Median", "Least", "Largest"], rows
+    models = {
+        "`nanobench`, fitted to this drone": held_out_errors(data),
+        "A drone that is always at its setpoint": held_out_errors(data, "at its setpoint"),
+    }
+    rows = [
+        [model, *(f"{statistic(errors):.3f}" for statistic in (statistics.mean, statistics.median, max))]
+        for model, errors in models.items()
+    ]
+    return ["Model", "Mean error (m)", "Median", "Largest"], rows
 
 
 def lateness(data: Any) -> Table:
@@ -49,6 +90,10 @@ def _capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def has_peer(row: Any) -> bool:
+    return bool(row["against"]) and not row["against"].startswith("ours")
+
+
 def speed(data: Any) -> Table:
     def show(value: float | None) -> str:
         return "" if value is None else f"{float(f'{value:.3g}'):,.10g}"
@@ -56,5 +101,6 @@ def speed(data: Any) -> Table:
     rows = [
         [row["case"], row["unit"], show(row["ours"]), row["against"], show(row["theirs"]), show(row["ratio"])]
         for row in data["rows"]
+        if has_peer(row) or row["case"] in _OWN_SPEEDS
     ]
     return ["Case", "Unit", "Ours", "Against", "Theirs", "Ratio"], rows

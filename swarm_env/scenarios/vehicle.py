@@ -112,7 +112,7 @@ class Vehicle(Table):
 
     # Its link.
     latency: Number = Field(default=0.0, ge=0.0, le=1.0)
-    """s, from an action to its arrival on board. It depends on the lab's radio and host."""
+    """s, from an action to its arrival on board. It depends on the laboratory's radio and host."""
 
     # Each world draws these anew at every reset, uniformly.
     mass_spread: Number = Field(default=0.0, ge=0.0, le=0.5)

@@ -1,1 +1,1 @@
-"""Figures, animations, pages and live views. docs/pictures.md shows each of them."""
+"""Figures, animations, pages and live views. docs/formats.md shows them."""

@@ -1,4 +1,21 @@
-"""Which logs are usable, and which part of each is replayed."""
+"""Which logs are usable, and which part of each is replayed.
+
+A log is left out, with a warning, for these reasons. None depends on how well a model repeats it.
+
+- It is a copy of an earlier one.
+- It is above 0.15 m for under 5 s from the start.
+- The PID's thrust command is zero throughout, so another controller flew.
+- Its onboard estimate is ever over 0.5 m from the measured position.
+- Upsets leave under 2 s. An upset is a setpoint that the safety layer moved, or 0.2 s of a stalled computer
+  or silent link; the 3 s after it do not count.
+
+No log is shifted in time. A run on hardware is replayed by its own clock, and estimate is compared with
+estimate. A landing does not count, since there the motors may stop for an instant that logs do not show.
+
+A take-off winds up the height controller for ten seconds. So where a log begins on the floor, the take-off is
+replayed too, and at the start the drone is put where the real one was. Otherwise it starts in a hover, and
+the slow decay that the first 3 s show is taken out of the error.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

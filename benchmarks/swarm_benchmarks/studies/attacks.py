@@ -14,7 +14,10 @@ Attack: TypeAlias = Callable[[Floats32, float], Floats]
 """From the observations (worlds, drones, columns) and the time in seconds, to setpoints."""
 
 ATTACKS = ("ram", "cross", "walls", "corner", "dive")
-"""docs/shield.md says what each does."""
+"""In `ram`, each drone flies at its nearest neighbour. In `cross`, each flies through another, and swerves at
+full speed every 2.5 s. In `walls`, each charges at a place of its own, mostly beyond a wall, the floor or the
+ceiling. In `corner`, all charge into one corner, and then into another. In `dive`, all climb to the ceiling
+and dive at the floor, in turn."""
 
 # Seconds for which a goal is held: enough to cross most of a room.
 _SPELL = 5.0

@@ -1,4 +1,9 @@
-"""Flights of software drones under random schedules of faults, judged by what truly happened to them."""
+"""Flights of software drones under random schedules of faults, judged by what truly happened to them.
+
+A flight fails if two drones touch, a lock goes unreported, its run folder does not open, no motor starts for
+no reason, or a drone meets the floor at over 1.5 m/s. A fall is excused only if a fault overturned the drone,
+or cut it off for 1.8 s.
+"""
 
 import math
 import random
