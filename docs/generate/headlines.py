@@ -57,7 +57,7 @@ def _speed() -> Row:
         ratios.setdefault(row["against"].split()[0], []).append(row["ratio"])
     return (
         "[How fast is it?](docs/benchmarks.md#speed)",
-        "On two CPU cores and unlike tasks, the least ratio of median speeds is "
+        "On two CPU cores and unlike tasks, our median speed is at least "
         + ", ".join(f"{min(each):.0f} times {peer}" for peer, each in ratios.items())
         + ". VMAS and crazyflow are made for GPUs, where we have not measured them",
     )
