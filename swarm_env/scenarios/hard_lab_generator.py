@@ -23,7 +23,7 @@ from swarm_env.support.arrays import Floats
 
 _DURATION = 90.0
 _DRONES, _CURVE_PER_DRONE = (3, 24), (0.62, 1.5)
-LARGEST_HARD_ROSTER = _DRONES[1] + 1
+MOST_HARD_DRONES, LARGEST_HARD_ROSTER = _DRONES[1], _DRONES[1] + 1
 
 _UNWOUND_SHARE = 1 / 3
 # m. Parts of a loop that are further along it than a half circle of this width stay this far apart.

@@ -32,6 +32,13 @@ def command(
         int | None,
         typer.Option(metavar="N", help="In place of scenarios: draw N new training labs for each iteration."),
     ] = None,
+    suite: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="With --labs: labs or hard-labs, with any +KEY=VALUE after it. Several take turns.",
+            show_default="labs",
+        ),
+    ] = None,
     algo: Annotated[
         str, typer.Option(help="ippo, or mappo for a critic that sees the swarm.")
     ] = Options.algo,
@@ -76,7 +83,9 @@ def command(
     collision_penalty: Annotated[
         float, _tuning("Taken from the reward at each step of a collision, in training only.")
     ] = Options.collision_penalty,
-    hidden: Annotated[int, _tuning("Units in each of the two hidden layers.")] = Options.hidden,
+    hidden: Annotated[
+        int, _tuning("Units in each of the two hidden layers; 0 for a linear law.")
+    ] = Options.hidden,
     learning_rate: Annotated[
         float, _tuning("Adam's first step size; it falls to 0.")
     ] = Options.learning_rate,
@@ -88,16 +97,17 @@ def command(
     """Train a decentralised policy with PPO. Repeat the command with the same --out to resume it."""
     from swarm_benchmarks.training.folder import STATE_FILE
     from swarm_benchmarks.training.run import train
+    from swarm_benchmarks.training.setup import lab_variant
 
     if scenarios and labs is not None:
         raise InputError("give either scenarios or --labs")
     scenario, *more = scenarios or [Options.scenario]
-    source, *own_settings = split_variant(f"lab-{VALIDATION[0]}" if labs else scenario)
     backend = backend or (LAB_BACKEND if labs else Options.backend)
     options = Options(
         scenario=scenario,
         more_scenarios=tuple(more),
         labs=labs,
+        suites=tuple(suite or ()),
         algo=algo,
         backend=backend,
         seed=seed,
@@ -117,6 +127,7 @@ def command(
         epochs=epochs,
         minibatch=minibatch,
     )
+    source, *own_settings = split_variant(lab_variant(options, 0, VALIDATION[0]) if labs else scenario)
     folder = out or shared.new_folder("labs" if labs else Path(source).stem, algo, f"seed{seed}")
     try:
         done, seconds = train(options, folder, tensorboard)[-1, :2]

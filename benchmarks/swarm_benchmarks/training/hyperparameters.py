@@ -13,6 +13,7 @@ ALGORITHMS = ("ippo", "mappo")
 _FLAGS = {
     "scenario": "SCENARIO",
     "more_scenarios": "list of further scenarios",
+    "suites": "--suite",
     "settings": "--set",
     "backend_options": "--backend-option",
 }
@@ -25,6 +26,7 @@ class Options:
     scenario: str = "paper-flight"
     more_scenarios: tuple[str, ...] = ()
     labs: int | None = None
+    suites: tuple[str, ...] = ()
     algo: str = "ippo"
     backend: str = DEFAULT_BACKEND
     seed: int = 0
@@ -51,11 +53,13 @@ class Options:
             raise InputError("--residual learns through a view of its own, so it does not go with --view")
         whole_number("--seed", self.seed, 0, 2**63 - 1)
         whole_number("--steps", self.steps, 1, 10**12)
-        whole_number("--hidden", self.hidden, 1, 1024)
+        whole_number("--hidden", self.hidden, 0, 1024)
         whole_number("--epochs", self.epochs, 1, 1000)
         whole_number("--minibatch", self.minibatch, 2)
         if self.labs is not None:
             whole_number("--labs", self.labs, 1, 1000)
+        if len(self.suites) > (self.labs or 0):
+            raise InputError(f"--suite draws labs, so give --labs {len(self.suites)} or more")
         if self.worlds is not None:
             whole_number("--worlds", self.worlds, 1)
         non_negative("--collision-penalty", self.collision_penalty)

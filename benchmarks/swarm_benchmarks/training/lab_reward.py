@@ -1,4 +1,6 @@
-"""A reward for the three errors by which `success` is judged. The trainer adds the penalty for collisions."""
+"""Rewards to learn from, for the errors by which `success` is judged."""
+
+import math
 
 import numpy as np
 
@@ -9,14 +11,16 @@ from swarm_env.support.arrays import Floats
 _PATH, _UNEVEN, _OWN_RATE, _RING_RATE = 0.12, 0.25, 0.35, 0.09
 # A peak alone is flat far away, so each metre from the curve and each unit of unevenness costs this too.
 _PER_METRE, _PER_UNEVEN = 0.15, 0.25
+# The width of the peak for a gap's error, in even gaps, and the cost of a step in collision.
+_GAP, _COLLISION = 0.15, 15.0
 
 
 def lab_reward(step: Step) -> Floats:
     """(worlds, drones) At most 1.5, for a drone on the curve, midway between its neighbours, at the rate.
 
-    The rate counts near the curve only, so that waiting for room elsewhere costs no more than the time.
-    Most of it is the whole ring's rate: a drone that speeds up alone must fall back into its place, so its
-    own rate would teach it little.
+    The trainer adds a penalty for collisions. The rate counts near the curve only, so that waiting for room
+    elsewhere costs no more than the time. Most of it is the whole ring's rate: a drone that speeds up alone
+    must fall back into its place, so its own rate would teach it little.
     """
     uneven = 2.0 * np.abs(step.gap_ahead - step.gap_behind) / (step.gap_ahead + step.gap_behind + 1e-9)
     path, spacing = _peak(step.path_error, _PATH), _peak(uneven, _UNEVEN)
@@ -25,6 +29,20 @@ def lab_reward(step: Step) -> Floats:
     pace = 0.25 * _peak(step.rate - 1.0, _OWN_RATE) + 0.75 * _peak(ring_rate - 1.0, _RING_RATE)
     slopes = _PER_METRE * step.path_error + _PER_UNEVEN * uneven
     return np.asarray(step.active * (0.5 * spacing + path * (0.2 + 0.8 * pace) - slopes))
+
+
+def hard_lab_reward(step: Step) -> Floats:
+    """(worlds, drones) At most 2. It is `lab_reward`, with a term for even gaps and one for collisions.
+
+    In a large ring, gaps may drift far from even while each equals the next. The cost of nearness is cubic,
+    since a linear one makes it cheaper to stay out of a full ring than to join it.
+    """
+    in_even_gaps = step.active.sum(axis=1, keepdims=True) / math.tau
+    error = np.maximum(
+        np.abs(step.gap_ahead * in_even_gaps - 1.0), np.abs(step.gap_behind * in_even_gaps - 1.0)
+    )
+    nearness = (1.0 - step.terms["separation"]) ** 3
+    return np.asarray(lab_reward(step) + step.active * (0.5 * _peak(error, _GAP) - _COLLISION * nearness))
 
 
 def _peak(error: Floats, width: float) -> Floats:

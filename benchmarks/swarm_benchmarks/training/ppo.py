@@ -11,8 +11,10 @@ from swarm_benchmarks.training.shaping import ShapedVecEnv
 
 
 class _LocalActor(MlpExtractor):
+    own_features: int
+
     def forward_actor(self, features: torch.Tensor) -> torch.Tensor:
-        return super().forward_actor(features[:, : self.policy_net[0].in_features])
+        return super().forward_actor(features[:, : self.own_features])
 
 
 class SharedPolicy(ActorCriticPolicy):
@@ -24,10 +26,12 @@ class SharedPolicy(ActorCriticPolicy):
 
     def _build_mlp_extractor(self) -> None:
         layers = self.net_arch or []
-        self.mlp_extractor = _LocalActor(self.features_dim, layers, self.activation_fn, self.device)
-        self.mlp_extractor.policy_net[0] = torch.nn.Linear(
-            self._own_features, self.mlp_extractor.latent_dim_pi
-        )
+        self.mlp_extractor = both = _LocalActor(self.features_dim, layers, self.activation_fn, self.device)
+        both.own_features = self._own_features
+        if len(both.policy_net):
+            both.policy_net[0] = torch.nn.Linear(self._own_features, both.latent_dim_pi)
+        else:
+            both.latent_dim_pi = self._own_features
 
     def actor_layers(self) -> list[torch.nn.Linear]:
         modules = (*self.mlp_extractor.policy_net, self.action_net)

@@ -4,15 +4,15 @@ import dataclasses
 import functools
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box
 
-from swarm_benchmarks.scenario_arguments import load_variant
+from swarm_benchmarks.scenario_arguments import load_variant, split_variant
 from swarm_benchmarks.training.hyperparameters import Options
 from swarm_controllers.learned.residual import ResidualView
 from swarm_env import BatchEnv, LearnerView, PolicyContext, Scenario, labs
@@ -22,16 +22,26 @@ from swarm_env.cli.options import parse_assignments
 from swarm_env.envs.sources import Source
 from swarm_env.errors import InputError, ScenarioWarning
 from swarm_env.policies import CHECKPOINT, is_checkpoint, make_policy
-from swarm_env.scenarios.lab_generator import LARGEST_ROSTER, MOST_DRONES
+from swarm_env.scenarios.hard_lab_generator import MOST_HARD_DRONES
+from swarm_env.scenarios.lab_generator import MOST_DRONES
 from swarm_env.scenarios.roster import steps_in
 from swarm_env.support import plugins
+from swarm_env.support.names import unknown_name
 from swarm_env.task.context import NeedsRadioError
 from swarm_env.task.view import ViewLike
 
 # Most of what there is to learn happens soon after the start or an event.
 _SETTLING_SECONDS = 12.0
-# A lab's last event comes by 23 s.
-_LAB_SECONDS = 23.0 + _SETTLING_SECONDS
+
+
+class _Suite(NamedTuple):
+    name: str
+    """Of a lab, before its seed."""
+    most_drones: int
+    last_event: float
+
+
+_SUITES = {"labs": _Suite("lab", MOST_DRONES, 23.0), "hard-labs": _Suite("hard-lab", MOST_HARD_DRONES, 29.0)}
 _ROWS = 320
 _MAX_ROLLOUT = 20_000_000
 
@@ -70,16 +80,14 @@ class Setup:
     @property
     def sources(self) -> Sequence[Source]:
         """For the environment: functions that draw new labs at each reset, or else the scenarios."""
-        draw = functools.partial(_training_lab, self.options.settings)
-        return [draw] * self.options.labs if self.options.labs else self.scenarios
+        return _lab_draws(self.options) or self.scenarios
 
     @property
     def max_drones(self) -> int | None:
         """--set may give all labs more drones, or more joins, than any is drawn with."""
-        drones = max(MOST_DRONES, *(each.drones for each in self.scenarios))
-        joins = max(
-            LARGEST_ROSTER - MOST_DRONES, *(each.roster_size - each.drones for each in self.scenarios)
-        )
+        drawn = (suite.most_drones for suite in _suites(self.options))
+        drones = max(*drawn, *(each.drones for each in self.scenarios))
+        joins = max(1, *(each.roster_size - each.drones for each in self.scenarios))
         return drones + joins if self.options.labs else None
 
     @property
@@ -99,15 +107,36 @@ def _correcting(make_base: Any, context: PolicyContext) -> ResidualView:
     return ResidualView(context, make_base(context))
 
 
-def _training_lab(settings: Sequence[str], seed: int) -> Scenario:
-    return load_variant(f"lab-{labs.TRAINING[seed % len(labs.TRAINING)]}", settings)
+def _suites(options: Options) -> list[_Suite]:
+    names = [split_variant(each)[0] for each in options.suites or ("labs",)]
+    for unknown in sorted(set(names) - set(_SUITES)):
+        raise InputError(unknown_name("suite", unknown, _SUITES))
+    return [_SUITES[name] for name in names]
+
+
+def lab_variant(options: Options, index: int, seed: int) -> str:
+    """The suites take turns. This is the lab of a seed in that of a turn, with the suite's own +KEY=VALUE."""
+    suites = _suites(options)
+    _, *own = split_variant((options.suites or ("labs",))[index % len(suites)])
+    return "+".join([f"{suites[index % len(suites)].name}-{seed}", *own])
+
+
+def _training_lab(options: Options, index: int, seed: int) -> Scenario:
+    return load_variant(
+        lab_variant(options, index, labs.TRAINING[seed % len(labs.TRAINING)]), options.settings
+    )
+
+
+def _lab_draws(options: Options) -> list[Callable[[int], Scenario]]:
+    draws = [functools.partial(_training_lab, options, index) for index in range(len(_suites(options)))]
+    return [draws[index % len(draws)] for index in range(options.labs or 0)]
 
 
 def _first_scenarios(options: Options) -> tuple[Scenario, ...]:
     if options.labs is None:
         return tuple(load_variant(name, options.settings) for name in options.scenarios)
     first_seed = iteration_seeds(options.seed, 1)[0]
-    return tuple(_training_lab(options.settings, first_seed + world) for world in range(options.labs))
+    return tuple(draw(first_seed + world) for world, draw in enumerate(_lab_draws(options)))
 
 
 def make_setup(options: Options) -> Setup:
@@ -131,7 +160,8 @@ def _make_setup(options: Options) -> Setup:
     if options.worlds is not None and options.worlds < len(scenarios):
         raise InputError(f"--worlds counts all worlds, so {len(scenarios)} scenarios need as many or more")
     drones = sum(scenario.roster_size for scenario in scenarios)
-    seconds = options.episode_seconds or (_LAB_SECONDS if options.labs else None)
+    lab_seconds = max(suite.last_event for suite in _suites(options)) + _SETTLING_SECONDS
+    seconds = options.episode_seconds or (lab_seconds if options.labs else None)
     setup = Setup(
         options=options,
         scenarios=scenarios,

@@ -14,6 +14,7 @@ from swarm_env.adapters.training_seeds import iteration_seeds
 from swarm_env.support.arrays import Floats
 
 _CRITIC_OTHERS = 8
+_CRITIC_HIDDEN = 64  # beside a linear actor
 _FIRST_LOG_STD = -1.0
 _ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 
@@ -58,7 +59,10 @@ class Learner:
             gae_lambda=options.gae_lambda,
             policy_kwargs={
                 "own_features": self.env.features,
-                "net_arch": [options.hidden] * 2,
+                "net_arch": {
+                    "pi": [options.hidden] * 2 * (options.hidden > 0),
+                    "vf": [options.hidden or _CRITIC_HIDDEN] * 2,
+                },
                 "log_std_init": _FIRST_LOG_STD,
                 # On a CPU, tanh would take longer than the products.
                 "activation_fn": torch.nn.ReLU,

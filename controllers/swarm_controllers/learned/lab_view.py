@@ -1,4 +1,4 @@
-"""The view that `generalist` learns and flies through. docs/generalist.md lists its features.
+"""The view `lab`, which `ring` builds on.
 
 It estimates, and it turns a velocity into a setpoint. It never decides: with a zero action a drone circles
 at the offset and the gaps that it happens to have. Weight files record this view by its name, so a change
@@ -35,6 +35,7 @@ _FLOOR_CLEARANCE = 0.3
 # Wind holds a drone beside its anchor. An integral takes that up: in 1/s, from errors and to a trim in m.
 _TRIM_GAIN, _TRIM_ERROR, _LARGEST_TRIM = 0.5, 0.1, 0.4
 _SMOOTHING_SECONDS, _HABIT_SECONDS, _NEWCOMER_SECONDS = 0.2, 4.0, 10.0
+_FLOWING_SHARE = 0.3
 _NUDGE = 1e-3  # rad
 
 _MEMORY = np.dtype(
@@ -55,7 +56,7 @@ _MEMORY = np.dtype(
 )
 
 
-class _Steering(NamedTuple):
+class Steering(NamedTuple):
     stretch: float
     """The curve's mean metres per radian."""
     lag: float
@@ -81,7 +82,7 @@ class LabView(View):
         stretch = curve.length / math.tau
         lowest = curve.point(phase_grid(359, closed=True))[:, 2].min()
         self._curve_table = tabulate(curve, self.context.dt)
-        self._steering = _Steering(
+        self._steering = Steering(
             stretch=stretch,
             lag=float(vehicle.lag),
             response=1.0 / vehicle.velocity_gain if vehicle.velocity_gain else 0.0,
@@ -91,6 +92,7 @@ class LabView(View):
             floor=min(self.context.arena.low[2] + _FLOOR_CLEARANCE, float(lowest) - 0.5 * _FLOOR_CLEARANCE),
         )
         self._memory, self._tracks = np.zeros(rows, _MEMORY), np.zeros(rows, TRACKS)
+        self._tracks["flowing"] = _FLOWING_SHARE
 
     def features(self, observations: Floats32) -> Floats32:
         """Raw observations (rows, 7 or more) to features (rows, 33) in [−1, 1]; all 0 while inactive."""
@@ -151,7 +153,7 @@ def _measure(
 @kernel
 def _describe(
     curve_table: CurveTable,
-    steering: _Steering,
+    steering: Steering,
     observations: Floats32,
     memories: Records,
     all_tracks: Records,
@@ -206,7 +208,7 @@ def _describe(
 
 
 @kernel
-def _velocity(curve_table: CurveTable, steering: _Steering, memory: Record, anchor: Vector) -> Vector:
+def wanted_velocity(curve_table: CurveTable, steering: Steering, memory: Record, anchor: Vector) -> Vector:
     """What the action asks for in curve coordinates, slowed if the vehicle cannot fly that fast."""
     forward, out, up = memory.action[0], memory.action[1], memory.action[2]
     extra = forward * (_FINE_SPEED + _COARSE_SPEED * forward * forward) / memory.arm
@@ -223,7 +225,7 @@ def _velocity(curve_table: CurveTable, steering: _Steering, memory: Record, anch
 
 @kernel
 def _steer(
-    curve_table: CurveTable, steering: _Steering, actions: Floats, memories: Records, setpoints: Floats
+    curve_table: CurveTable, steering: Steering, actions: Floats, memories: Records, setpoints: Floats
 ) -> None:
     table, radius, dt = curve_table.table, curve_table.radius, curve_table.dt
     for row in range(len(actions)):
@@ -233,7 +235,7 @@ def _steer(
         for axis in range(3):
             memory.action[axis] = within(actions[row, axis], 1.0)
         anchor = (memory.anchor[0], memory.anchor[1], memory.anchor[2])
-        velocity = _velocity(curve_table, steering, memory, anchor)
+        velocity = wanted_velocity(curve_table, steering, memory, anchor)
         target = place_anchor(table, radius, anchor, velocity, dt)
         step = _between(
             place_anchor(table, radius, anchor, velocity, steering.response),

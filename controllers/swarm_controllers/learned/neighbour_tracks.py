@@ -16,6 +16,7 @@ TRACKS = np.dtype(
         ("speed", np.float64, 2),  # rad/s
         ("delay", np.float64),  # s
         ("evidence", np.float64),  # that messages have begun to flow
+        ("flowing", np.float64),  # they do once more than this share of them is news
     ]
 )
 
@@ -25,8 +26,7 @@ _JUMP = 0.2
 # s. A neighbour that has been silent for this long is taken to fly at the nominal rate.
 _PATIENCE = 1.0
 _LONGEST_DELAY = 1.5
-# Messages flow once more than this share of them is news, for long enough to gather that much evidence.
-_FLOWING_SHARE, _ENOUGH_EVIDENCE = 0.3, 1.5
+_ENOUGH_EVIDENCE = 1.5
 
 
 @kernel
@@ -65,7 +65,7 @@ def follow_tracks(
     # The first message is repeated until the second arrives, so the delay is the time at which news begins.
     # A cumulative sum finds that time, and is not fooled by one change of neighbour in the silence.
     if tracks.evidence < _ENOUGH_EVIDENCE and age < _LONGEST_DELAY:
-        tracks.evidence = max(0.0, tracks.evidence + news - _FLOWING_SHARE)
+        tracks.evidence = max(0.0, tracks.evidence + news - tracks.flowing)
         tracks.delay = age if tracks.evidence == 0.0 else tracks.delay
 
 
