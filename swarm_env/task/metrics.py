@@ -13,6 +13,11 @@ LEAST_CORRECTION = 0.01
 CAUSES = ("collision", "crash", "gaps", "path", "rate")
 
 
+def path_limit_for(radius: float) -> float:
+    """The metres of path error that a success stays under, on a curve of this mean radius."""
+    return max(PATH_SHARE * radius, PATH_FLOOR)
+
+
 def limits_met(
     collisions: int, crashes: int, gap_share: float, path_error: float, path_limit: float, rate: float
 ) -> tuple[bool, bool, bool, bool, bool]:

@@ -1,9 +1,10 @@
 """The read-only state of one step, and rewards that users write from it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from swarm_env.errors import InputError
@@ -43,6 +44,8 @@ class Step:
     """Whether another drone came within two safety radii during the step."""
     crashed: Bools
     """True from a crash on. `crashed & was_active` marks the step of the crash."""
+    unharmed: Bools = field(default_factory=lambda: np.ones((1, 1), dtype=np.bool_))
+    """(worlds, 1) Whether no drone has collided or crashed so far."""
     phase: Floats
     """Radians from 0 up to 2π. This and the four below are 0 for an inactive drone."""
     rate: Floats

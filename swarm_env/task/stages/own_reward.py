@@ -54,6 +54,7 @@ class OwnReward(BatchStage[None]):
         gaps = (truth.gap_above, truth.gap_below)[:: 1 if scenario.curve.rate > 0.0 else -1]
         on_curve = np.where(truth.flying, (truth.phase, truth.rate, truth.path_error, *gaps), 0.0)
         phase, rate, path_error, gap_ahead, gap_behind = _locked(on_curve)
+        crashed = _locked(state.swarm.status == CRASHED)
         return Step(
             scenario=scenario,
             time=state.steps * scenario.dt,
@@ -63,7 +64,8 @@ class OwnReward(BatchStage[None]):
             active=_locked(truth.flying.copy()),
             was_active=_locked(truth.flew_before.copy()),
             collided=_locked(state.contacts.nearest < 2.0 * scenario.safety_radius),
-            crashed=_locked(state.swarm.status == CRASHED),
+            crashed=crashed,
+            unharmed=_locked(((state.contacts.collisions == 0) & ~crashed.any(axis=1))[:, None]),
             phase=phase,
             rate=rate,
             path_error=path_error,

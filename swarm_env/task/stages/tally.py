@@ -13,11 +13,10 @@ from swarm_env.support.arrays import Floats, Floats32, Ints, Records, Statuses
 from swarm_env.task.layout import SUCCESS
 from swarm_env.task.metrics import (
     LEAST_CORRECTION,
-    PATH_FLOOR,
-    PATH_SHARE,
     SETTLED_SHARE,
     Metrics,
     limits_met,
+    path_limit_for,
 )
 from swarm_env.task.stages.base import Plan, WorldStage
 from swarm_env.task.stages.reward import CLEAR_RADII
@@ -57,7 +56,7 @@ class Tally(WorldStage[Records]):
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
         self._add, self._clear = SameTypes(_add), CLEAR_RADII * plan.scenario.safety_radius
-        self._judge, self._path_limit = SameTypes(_judge), _path_limit(plan)
+        self._judge, self._path_limit = SameTypes(_judge), path_limit_for(plan.scenario.curve.radius)
 
     def begin(self, state: State) -> Records:
         sums = np.zeros(self.plan.shape[0], _SUMS)
@@ -88,10 +87,6 @@ class Tally(WorldStage[Records]):
             self._judge.run(first, stop, memory, state.contacts.collisions, self._path_limit, state.infos)
 
 
-def _path_limit(plan: Plan) -> float:
-    return max(PATH_SHARE * plan.scenario.curve.radius, PATH_FLOOR)
-
-
 def metrics_of(plan: Plan, state: State) -> list[Metrics]:
     """Those of each world of an episode that has reached its limit."""
     scenario, last = plan.scenario, state.steps
@@ -116,7 +111,7 @@ def metrics_of(plan: Plan, state: State) -> list[Metrics]:
             intervention_share=sums["corrected"] / sent if sent else None,
             correction_m=sums["correction"] / sent if sent else None,
             gap_error_share=sums["gap_share"] if has_gaps and math.isfinite(sums["gap_share"]) else None,
-            path_limit_m=_path_limit(plan),
+            path_limit_m=path_limit_for(plan.scenario.curve.radius),
         )
         results.append(replace(figures, success=not figures.failures))
     return results
