@@ -18,7 +18,7 @@ def _labs() -> Row:
     sweep, flock = load("leaderboard/thousand/sweep.json"), load("radio.json")["rows"][0]
     shares = {row[0]: row[1].split()[0] for row in sweep["tables"][0]["rows"]}
     return (
-        "[How often do the policies succeed?](docs/leaderboard.md)",
+        "[How often do the policies succeed?](docs/labs.md#leaderboard)",
         f"In {sweep['seeds']:,} random scenarios on simulated Crazyflies, none seen in tuning: "
         f"`flock` {1 - len(flock['failed']) / flock['episodes']:.1%}, our controller `robust` "
         f"{shares['robust']}, and the learned `generalist` {shares['generalist']}",

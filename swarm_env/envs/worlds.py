@@ -13,6 +13,7 @@ from swarm_env.envs import spaces
 from swarm_env.envs.cohort import Cohort
 from swarm_env.envs.sources import ScenariosLike, draw, load_sources, name_of
 from swarm_env.errors import EpisodeError, InputError, ScenarioWarning
+from swarm_env.scenarios.hard_lab_generator import LARGEST_HARD_ROSTER
 from swarm_env.scenarios.lab_generator import LARGEST_ROSTER
 from swarm_env.scenarios.roster import participants
 from swarm_env.scenarios.scenario import MAX_DRONES, MAX_STEPS, Scenario
@@ -316,6 +317,7 @@ def _most_drones(sources: Sequence[object], max_drones: int | None) -> int:
     if not all(isinstance(each, Scenario) for each in sources):
         raise InputError(
             "a scenario that is a function needs max_drones: the largest roster that it will ever give, with "
-            f"the drones that join. For labs.lab that is {LARGEST_ROSTER}."
+            f"the drones that join. For labs.lab that is {LARGEST_ROSTER}, and for labs.hard_lab "
+            f"{LARGEST_HARD_ROSTER}."
         )
     return max(each.roster_size for each in sources if isinstance(each, Scenario))

@@ -166,3 +166,15 @@ def test_mistakes_are_refused_before_any_work(cli, arguments, message):
     result = cli("swarm-bench", "compare", *arguments)
     assert result.returncode == 2 and message in result.stderr
     assert not Path("runs").exists()
+
+
+def test_a_further_reward_is_summed_and_set_against_success(cli):
+    Path("own_reward.py").write_text("def contrary(step):\n    return step.active - step.reward\n")
+    chosen = ("--scenario=paper-flight", "--policy=hover", "--policy=robust", "--seeds=2", "--workers=1")
+    result = cli("swarm-bench", "compare", *chosen, "--reward=own_reward:contrary", "--out=a")
+    assert result.returncode == 0, result.stderr
+    for row in rows("a"):
+        total = float(row["own_return"]) + float(row["episode_return"])
+        assert total == pytest.approx(Scenario.load("paper-flight").steps, rel=1e-5)
+    assert "on double-integrator | 2 | 100.0% | 0.0% |" in Path("a/table.md").read_text(encoding="utf-8")
+    assert "unknown reward" in cli("swarm-bench", "compare", *chosen, "--reward=strikt").stderr

@@ -66,7 +66,17 @@ def test_a_users_policy_is_found_in_the_current_folder(cli):
 def test_list_names_everything_and_all_of_it_loads(cli):
     listing = json.loads(cli("swarm-env", "list", "--json").stdout)
     assert {"paper-50", "paper-join", "paper-flight"} <= listing["scenarios"].keys()
-    shipped = {"paper", "robust", "flock", "ippo", "mappo", "generalist", "hover", "random"}
+    shipped = {
+        "paper",
+        "robust",
+        "flock",
+        "ippo",
+        "mappo",
+        "generalist",
+        "generalist-radio",
+        "hover",
+        "random",
+    }
     assert shipped == listing["policies"].keys()
     text = cli("swarm-env", "list").stdout
     assert "double-integrator" in text and "cannot be loaded" not in text

@@ -55,14 +55,33 @@ def test_the_view_alone_keeps_the_rate_but_neither_joins_nor_spaces():
     assert in_a_lab.path_error_m > 0.5
 
 
-def test_it_is_decentralised():
+def test_they_are_decentralised():
     check_policy("generalist", "churn", "quadrotor")
     check_policy("generalist", "lossy", "quadrotor")
+    check_policy(
+        "generalist-radio", Scenario.load("churn", radio={"range": 2.0}, faults={"loss": 0.3}), "quadrotor"
+    )
 
 
-def test_it_succeeds_in_labs():
-    seeds = labs.VALIDATION[500:506]
-    assert sum(evaluate("generalist", labs.lab(seed), "quadrotor", [seed])[0].success for seed in seeds) >= 5
+@pytest.mark.parametrize(
+    "vehicle", [{}, {"located_by": "positions"}, {"model": "nanobench"}, {"latency": 0.2}], ids=str
+)
+@pytest.mark.filterwarnings("ignore:.*was made for a 'crazyflie' with another lag")
+def test_generalist_succeeds_in_labs_on_a_vehicle_that_it_is_not_told_of(vehicle):
+    runs = [
+        evaluate(
+            make_policy("generalist", labs.lab(seed), "quadrotor"),
+            labs.lab(seed, vehicle=vehicle),
+            "quadrotor",
+            [seed],
+        )[0]
+        for seed in labs.VALIDATION[500:504]
+    ]
+    assert sum(run.success for run in runs) >= 3 and not any("rate" in run.failures for run in runs)
+
+
+def test_generalist_radio_leaves_a_grid_by_broadcasts_alone():
+    assert sum(run.success for run in evaluate("generalist-radio", "launch", "quadrotor", range(4))) >= 3
 
 
 @pytest.mark.parametrize("backend", ["double-integrator", "quadrotor"])
@@ -74,9 +93,10 @@ def test_it_flies_other_swarm_sizes_and_vehicles(backend, drones):
     assert run.settling_time_s is not None and run.rate == pytest.approx(1.0, abs=0.1)
 
 
-def test_the_documented_command_made_the_weights():
-    metadata = make_policy("generalist", RING).weights.metadata
-    page = (Path(__file__).parents[2] / "docs" / "generalist.md").read_text(encoding="utf-8")
-    documented = page.replace("\\\n", "").partition("swarm-bench train --labs")[2].partition(" --out")[0]
-    assert shlex.split(f"swarm-bench train --labs{documented}") == shlex.split(metadata["command"])
+@pytest.mark.parametrize("name", ["generalist", "generalist-radio"])
+def test_the_documented_command_made_the_weights(name):
+    metadata = make_policy(name, Scenario.load(RING, radio={})).weights.metadata
+    page = (Path(__file__).parents[2] / "docs" / "learning.md").read_text(encoding="utf-8")
+    lines = [line for line in page.replace("\\\n", "").splitlines() if line.startswith("swarm-bench train")]
+    assert [*shlex.split(metadata["command"]), "--out", f"runs/{name}"] in map(shlex.split, lines)
     assert metadata["complete"] and not metadata["earlier_budgets"]

@@ -275,3 +275,32 @@ def test_the_nearest_drones_agree_with_scipy(grid, others):
         np.testing.assert_allclose(found, distances[:, 0], atol=1e-5)
         nearness = 3.0 * np.maximum(0.0, 1.0 - distances[:, :others])
         np.testing.assert_allclose(view[..., 3], nearness / np.hypot(1.0, nearness / 2.0), atol=1e-4)
+
+
+def test_suites_take_turns_each_with_its_own_settings():
+    setup = make_setup(
+        Options(
+            labs=3, suites=("labs+faults.loss=0.7", "hard-labs"), backend="quadrotor", settings=("radio={}",)
+        )
+    )
+    drawn = [draw(5) for draw in setup.sources]
+    assert [each.name for each in drawn] == ["lab-5", "hard-lab-5", "lab-5"]
+    assert [each.faults.loss == 0.7 for each in drawn] == [True, False, True]
+    assert (setup.max_drones, setup.episode_steps) == (25, 410)
+    assert "--suite labs+faults.loss=0.7 --suite hard-labs" in setup.options.command()
+    for options, cause in [
+        ({"labs": 1, "suites": ("hard",)}, "hard-labs"),
+        ({"suites": ("labs",)}, "--labs 1"),
+    ]:
+        with pytest.raises(InputError, match=cause):
+            make_setup(Options(**options))
+
+
+@pytest.mark.parametrize("algo", ["ippo", "mappo"])
+def test_without_hidden_units_the_policy_is_one_matrix(algo, tmp_path, no_picture):
+    train(
+        Options(algo=algo, hidden=0, steps=200, worlds=2, episode_seconds=2.0, minibatch=100),
+        tmp_path / "run",
+    )
+    ((weight, bias),) = read_weights(tmp_path / "run").layers
+    assert (weight.shape, bias.shape) == ((23, 3), (3,)) and weight.any()

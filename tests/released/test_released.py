@@ -103,7 +103,10 @@ def test_the_program_of_0_1_prints_what_it_did():
 
 @pytest.mark.filterwarnings("error::swarm_env.errors.ScenarioWarning")
 @pytest.mark.parametrize("part", PROGRAM["PARTS"], ids=lambda part: part.__name__)
-def test_the_program_of_2291547_prints_what_it_did(part):
+def test_the_program_of_2291547_prints_what_it_did(part, monkeypatch):
+    if part.__name__ == "labs_and_networks":
+        # `generalist` has been trained anew, so the weights that it had then stand in.
+        monkeypatch.setattr("swarm_controllers.learned.policy._SHIPPED", stored("2291547"))
     if part.__name__ in PROGRAM["NEEDS"]:
         pytest.importorskip(part.__name__)
     then = read(stored("2291547", "program.json"))[part.__name__]

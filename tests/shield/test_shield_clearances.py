@@ -115,7 +115,7 @@ def test_drones_that_meet_keep_their_clearance_whatever_their_stated_latency(goa
     assert 0.52 < distances(path).min() < 0.8
 
 
-@pytest.mark.parametrize("latency", [0.25, 0.5])
+@pytest.mark.parametrize("latency", [0.1, 0.25, 0.5])
 def test_a_crowd_that_charges_into_a_corner_keeps_apart_whatever_its_stated_latency(latency):
     starts = np.array([[2.0 + x, 2.0 + y, 1.0] for x in range(3) for y in range(3)])
     path = fly(starts, [6.0, 6.0, 0.0], "quadrotor", 15.0, vehicle={"latency": latency})[:, 0]

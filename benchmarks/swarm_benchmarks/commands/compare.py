@@ -53,6 +53,10 @@ def command(
     baseline: Annotated[
         str | None, typer.Option(help="The policy to beat.", show_default="paper-tuned, paper or the first")
     ] = None,
+    reward: Annotated[
+        str | None,
+        typer.Option(help="Also sum this reward, a name or module:name, and say how it agrees with success."),
+    ] = None,
     workers: Annotated[
         int | None, typer.Option(min=1, max=1024, help="Local processes.", show_default="one per core")
     ] = None,
@@ -83,7 +87,7 @@ def command(
             pairs = list(itertools.product(scenario or ["paper-flight"], backend or [DEFAULT_BACKEND]))
         cases, flown = [plan.read_case(name, on, settings or ()) for name, on in pairs], range(seeds)
     policies = policy or (plan.LAB_POLICIES if suite in plan.LAB_SUITES else plan.DEFAULT_POLICIES)
-    planned = plan.make_plan(cases, [plan.read_contender(each) for each in policies], flown)
+    planned = plan.make_plan(cases, [plan.read_contender(each) for each in policies], flown, reward)
     names = [contender.name for contender in planned.contenders]
     baseline = baseline or next(name for name in (plan.TUNED_PAPER, "paper", names[0]) if name in names)
     if baseline not in names:

@@ -14,6 +14,13 @@ def command(
         str, typer.Option(help="The labs to fly: training, validation, test, or a first seed.")
     ] = "validation",
     seeds: Annotated[int, typer.Option(min=1, max=1000, help="The most episodes of any case.")] = 20,
+    policy: Annotated[
+        list[str] | None, typer.Option(help="Fly this. Repeat it.", show_default="flock and robust")
+    ] = None,
+    case: Annotated[
+        list[str] | None,
+        typer.Option(help="Keep the cases with this in their name. Repeat it.", show_default="all"),
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(dir_okay=False, help="Write the results to this JSON file.")
     ] = None,
@@ -25,7 +32,9 @@ def command(
     rows = []
     # The cases are meant to strain: a policy is not told its vehicle, or has too small a table.
     with warnings.catch_warnings(action="ignore", category=ScenarioWarning):
-        for row in radio_suite.rows(lab_seeds(labs, seeds).start, seeds):
+        for row in radio_suite.rows(
+            lab_seeds(labs, seeds).start, seeds, policy or radio_suite.POLICIES, case or ()
+        ):
             say(f"flown: {row['case']}, {row['policy']}: {len(row['failed'])} of {row['episodes']} failed")
             rows.append(row)
     print_table("Successes, with the episodes that collided in brackets", *radio_suite.table({"rows": rows}))

@@ -9,19 +9,25 @@ import os
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from swarm_benchmarks.comparison import fingerprints, heartbeat
 from swarm_benchmarks.comparison.imports import NETWORK_SUFFIXES, code_behind
 from swarm_benchmarks.comparison.opened_files import watch_reads
 from swarm_benchmarks.comparison.plan import Case
-from swarm_env import Scenario, evaluate
+from swarm_env import Scenario
 from swarm_env.cli.options import load_scenario
+from swarm_env.episodes import play
 from swarm_env.errors import ScenarioError, ScenarioWarning
 from swarm_env.policies import CHECKPOINT, is_checkpoint, split_checkpoint
 from swarm_env.policies.making import policy_for
+from swarm_env.scenarios.roster import participants
+from swarm_env.task.core import Outcome, Task
 
 REFUSED = "refused"
 """The cause of failure of an episode that its policy would not fly."""
@@ -38,6 +44,8 @@ class Job:
     seeds: tuple[int, ...]
     labs: tuple[str, tuple[str, ...]] | None = None
     """The kind of lab and the assignments over each, if every seed flies its own."""
+    reward: str | None = None
+    """Its sum is each episode's `own_return`."""
     replayed: bool = True
     """Whether each episode must be the one that `swarm-env run` flies."""
     modules: dict[str, str] = field(default_factory=dict)
@@ -53,14 +61,16 @@ class Result:
     """The hash of each further file that the user's code read, by its path."""
 
 
-def make_job(case: Case, policy: str, parameters: dict[str, Any], seeds: tuple[int, ...]) -> Job:
+def make_job(
+    case: Case, policy: str, parameters: dict[str, Any], seeds: tuple[int, ...], reward: str | None = None
+) -> Job:
     if is_checkpoint(policy):
         path, view = split_checkpoint(policy)
         # A worker may stand in another folder.
         policy = os.fspath(Path(path).resolve())
         parameters = {"view": view, **parameters} if view else parameters
     labs = (case.lab_kind, case.settings) if case.lab_kind else None
-    return Job(case.scenario.as_data(), case.backend, policy, parameters, seeds, labs)
+    return Job(case.scenario.as_data(), case.backend, policy, parameters, seeds, labs, reward)
 
 
 def key_jobs(jobs: Sequence[Job]) -> list[tuple[str, Job]]:
@@ -78,7 +88,7 @@ def key_jobs(jobs: Sequence[Job]) -> list[tuple[str, Job]]:
         names = {
             job.backend,
             job.policy,
-            *fingerprints.strings_in([_tables(job), network and names_in(network)]),
+            *fingerprints.strings_in([_tables(job), job.reward, network and names_in(network)]),
         }
         given = {Path(name) for name in names - {job.policy} if name.endswith(NETWORK_SUFFIXES)}
         code = code_of(frozenset(fingerprints.modules_named(names)))
@@ -182,7 +192,21 @@ def _episodes(job: Job, scenario: Scenario, seeds: Sequence[int]) -> list[dict[s
         refused = {"success": False, "episode_return": 0.0, "failures": [REFUSED], "refusal": str(error)}
         return [refused] * len(seeds)
     radio = {"radio_switched_on": scenario.radio is None and flown.radio is not None}
+    earned = np.zeros(len(seeds))
+
+    def add(task: Task, outcome: Outcome) -> None:
+        if task.time > 0.0:
+            earned[:] += outcome.earned.sum(axis=1, dtype=np.float64)
+
+    with closing(Task(flown, job.backend, len(seeds), reward=job.reward)) as task:
+        episodes = play(task, heartbeat.beating(policy), seeds, [add] if job.reward else [])
+    earned /= participants(flown.drones, flown.changes, flown.steps)
     return [
-        {**dataclasses.asdict(metrics), "failures": list(metrics.failures), **radio}
-        for metrics in evaluate(heartbeat.beating(policy), flown, job.backend, seeds)
+        {
+            **dataclasses.asdict(metrics),
+            "failures": list(metrics.failures),
+            **radio,
+            "own_return": own if job.reward else None,
+        }
+        for metrics, own in zip(episodes, earned.tolist(), strict=True)
     ]

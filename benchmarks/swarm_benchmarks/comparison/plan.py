@@ -17,6 +17,7 @@ from swarm_env.support import plugins
 from swarm_env.support.names import unknown_name
 from swarm_env.task.core import Task
 from swarm_env.task.seeds import MAX_SEED
+from swarm_env.task.step import reward_function
 from swarm_env.task.view import view_factory
 
 TUNED_PAPER = "paper-tuned"
@@ -27,7 +28,7 @@ TUNED_PAPER = "paper-tuned"
 FIRST_TUNING_SEED = 900_000
 TUNING_SEEDS = tuple(range(FIRST_TUNING_SEED, FIRST_TUNING_SEED + 5))
 
-_CONTROLLERS = ("robust", "flock", "ippo", "mappo", "generalist")
+_CONTROLLERS = ("robust", "flock", "ippo", "mappo", "generalist", "generalist-radio")
 DEFAULT_POLICIES = ("random", "hover", "paper", TUNED_PAPER, *_CONTROLLERS)
 LAB_POLICIES = ("paper", *_CONTROLLERS)
 LAB_SUITES = {"labs": "lab", "hard-labs": "hard-lab"}
@@ -91,6 +92,8 @@ class Plan:
     cases: tuple[Case, ...]
     contenders: tuple[Contender, ...]
     seeds: tuple[int, ...]
+    reward: str | None = None
+    """A further reward to sum, beside the standard one."""
 
     @property
     def flies_labs(self) -> bool:
@@ -161,12 +164,16 @@ def read_contender(text: str) -> Contender:
     return Contender(name, tuple(f"{path}@{view}" if view else path for path in paths))
 
 
-def make_plan(cases: Sequence[Case], contenders: Sequence[Contender], seeds: range) -> Plan:
+def make_plan(
+    cases: Sequence[Case], contenders: Sequence[Contender], seeds: range, reward: str | None = None
+) -> Plan:
+    if reward is not None:
+        reward_function(reward)
     for kind, names in (("case", [c.title for c in cases]), ("policy", [c.name for c in contenders])):
         for name in names:
             if names.count(name) > 1:
                 raise InputError(f"the {kind} {name!r} is there twice")
-    return Plan(tuple(cases), tuple(contenders), tuple(seeds))
+    return Plan(tuple(cases), tuple(contenders), tuple(seeds), reward)
 
 
 def check_cases(cases: Sequence[Case]) -> None:

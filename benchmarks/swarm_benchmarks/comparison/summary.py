@@ -49,6 +49,8 @@ class Standing:
     crashed: Estimate
     returns: Floats
     """(runs, starts)"""
+    own_returns: Floats
+    """The same by the plan's own reward; 0 without one."""
     successes: Bools
     """(runs, starts)"""
     causes: Counter[str]
@@ -137,6 +139,7 @@ def _standing(group: Sequence[Entry], starts: int) -> Standing:
         collided=collided,
         crashed=crashed,
         returns=scores["episode_return"],
+        own_returns=np.reshape([each.get("own_return") or 0.0 for each in episodes], (-1, starts)),
         successes=np.reshape([each["success"] for each in episodes], (-1, starts)),
         causes=Counter(cause for each in episodes for cause in each["failures"]),
         radio_switched_on=any(each.get("radio_switched_on") for each in episodes),

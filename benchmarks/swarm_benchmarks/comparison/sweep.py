@@ -69,7 +69,7 @@ class Sweep:
                     for first in range(0, len(plan.seeds), SEEDS_PER_JOB):
                         seeds = plan.seeds[first : first + SEEDS_PER_JOB]
                         entries.append((case, contender.name, run, parameters, seeds))
-                        jobs.append(make_job(case, policy, parameters, seeds))
+                        jobs.append(make_job(case, policy, parameters, seeds, plan.reward))
         results = self._results("comparing", jobs)
         return [Entry(*entry, result) for entry, result in zip(entries, results, strict=True)]
 

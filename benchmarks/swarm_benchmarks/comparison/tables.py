@@ -44,7 +44,7 @@ class ResultTable(NamedTuple):
 
 def raw_rows(entries: Sequence[Entry]) -> str:
     """CSV with one row per episode. One that was not flown has the reason in `error`."""
-    metrics = [*(field.name for field in dataclasses.fields(Metrics)), "radio_switched_on"]
+    metrics = [*(field.name for field in dataclasses.fields(Metrics)), "radio_switched_on", "own_return"]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(
@@ -73,6 +73,8 @@ def tables(summary: Summary, baseline: str, brief: bool = False) -> Iterator[Res
         yield _brief_table(summary, case) if brief else _case_table(summary, case, baseline)
         details = _causes(summary, case), _pairs(summary, case, baseline if brief else None)
         yield from (table for table in details if table.rows)
+    if summary.plan.reward and summary.standings:
+        yield _agreement(summary, summary.plan.reward)
     if summary.errors:
         rows = [[*key, text] for key, text in summary.errors.items()]
         yield ResultTable(summary.plan.titled("Errors"), ["Case", "Policy", "Error"], rows)
@@ -163,6 +165,28 @@ def _pairs(summary: Summary, case: Case, baseline: str | None) -> ResultTable:
             rows.append([*pair, _span(only_a), _span(only_b), f"{p_value:.2g}", f"{earns_more:.2f}"])
     header = ["A", "B", "Only A", "Only B", "p", "P(A earns more)"]
     return ResultTable(f"Paired successes: {case.title}", header, rows)
+
+
+def _agreement(summary: Summary, reward: str) -> ResultTable:
+    """Of all pairs of a success and a failure from one start, the share in which the success earns more."""
+    rows = []
+    for case in summary.plan.cases:
+        if standings := summary.on(case).values():
+            won = np.vstack([each.successes for each in standings])
+            pairs = won[:, None] & ~won
+            shares = [
+                f"{(returns[:, None] > returns)[pairs].mean():.1%}" if pairs.any() else "n/a"
+                for returns in (
+                    np.vstack([getattr(each, key) for each in standings])
+                    for key in ("returns", "own_returns")
+                )
+            ]
+            rows.append([case.title, f"{pairs.sum():,}", *shares])
+    return ResultTable(
+        "A success out-earns a failure from the same start",
+        ["Case", "Pairs", "Standard reward", reward],
+        rows,
+    )
 
 
 def _span(counts: Ints) -> str:

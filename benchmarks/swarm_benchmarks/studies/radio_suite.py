@@ -1,14 +1,14 @@
 """`flock` on broadcasts beside `robust` on its central sorter, in labs that are changed and in crowds."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from swarm_benchmarks.studies.controller_suite import HARD_CASES, Cells
 from swarm_env import Metrics, Scenario, evaluate, labs
-from swarm_env.errors import ScenarioError
+from swarm_env.errors import InputError, ScenarioError
 from swarm_env.policies.making import policy_for
 
 POLICIES = ("flock", "robust")
@@ -71,24 +71,32 @@ LAB_CASES = (
 )
 
 
-def rows(first_lab: int, most: int) -> Iterator[dict[str, Any]]:
-    """One for each case and policy, of at most `most` episodes."""
-    for case in LAB_CASES:
-        flown: dict[str, list[Metrics]] = {name: [] for name in POLICIES}
+def rows(
+    first_lab: int, most: int, policies: Sequence[str] = POLICIES, words: Sequence[str] = ()
+) -> Iterator[dict[str, Any]]:
+    """One for each policy and case, of at most `most` episodes. `words` keep the cases whose name has one."""
+    # With every message lost there is nothing to compare.
+    crowds = HARD_CASES[:-1]
+    names = [each.name for cases in (LAB_CASES, crowds) for each in cases]
+    for word in words:
+        if not any(word in name for name in names):
+            raise InputError(f"no case has {word!r} in its name. They are: {'; '.join(names)}")
+    chosen = {name for name in names if not words or any(word in name for word in words)}
+    for case in (each for each in LAB_CASES if each.name in chosen):
+        flown: dict[str, list[Metrics]] = {name: [] for name in policies}
         for seed in range(first_lab, first_lab + min(case.labs, most)):
             lab = labs.lab(seed)
             changed = case.change(lab)
             told = changed if changed.vehicle == lab.vehicle else Scenario.load(changed, vehicle=lab.vehicle)
-            for name in POLICIES:
+            for name in policies:
                 flown[name] += evaluate(
                     policy_for(name, told, labs.BACKEND)[0], changed, labs.BACKEND, [seed]
                 )
-        yield from (_row(case.name, name, first_lab, flown[name]) for name in POLICIES)
-    # With every message lost there is nothing to compare.
-    for hard in HARD_CASES[:-1]:
+        yield from (_row(case.name, name, first_lab, flown[name]) for name in policies)
+    for hard in (each for each in crowds if each.name in chosen):
         scenario = Scenario.load(hard.case.scenario, **hard.overrides)
         seeds = range(_FIRST_CROWD_SEED, _FIRST_CROWD_SEED + min(hard.seeds, most))
-        for name in POLICIES:
+        for name in policies:
             yield _row(hard.name, name, seeds.start, evaluate(name, scenario, hard.case.backend, seeds))
 
 
@@ -104,6 +112,7 @@ def _row(case: str, policy: str, first_seed: int, metrics: list[Metrics]) -> dic
         "episodes": len(metrics),
         "failed": [seed for seed, each in enumerate(metrics, first_seed) if not each.success],
         "collided": sum(each.collisions + each.crashes > 0 for each in metrics),
+        "crashed": sum(each.crashes > 0 for each in metrics),
         "median_settling_time_s": median("settling_time_s"),
         "median_path_error_m": median("path_error_m"),
         "least_separation_m": round(min(each.least_separation_m or math.inf for each in metrics), 5),
@@ -123,5 +132,6 @@ def table(results: dict[str, Any]) -> Cells:
                 + ("" if path is None else f", {path:.3f} m"),
             ]
         )
-    header = ("Case", "Episodes", *(title for name in POLICIES for title in (name, "Settling, path error")))
+    policies = dict.fromkeys(row["policy"] for row in results["rows"])
+    header = ("Case", "Episodes", *(title for name in policies for title in (name, "Settling, path error")))
     return header, list(cells.values())

@@ -16,7 +16,7 @@ from swarm_env.task.core import Task
 from swarm_env.task.layout import INFO_KEYS
 from swarm_env.task.metrics import LEAST_CORRECTION
 
-POLICIES = ("random", *ATTACKS, "paper", "robust", "ippo", "mappo")
+POLICIES = ("random", *ATTACKS, "paper", "robust", "flock", "ippo", "mappo", "generalist", "generalist-radio")
 FIRST_LAB = labs.TEST[100_000]
 """Test labs, well past those of the leaderboard."""
 

@@ -11,7 +11,8 @@ from swarm_env.support.arrays import Floats
 _PATH, _UNEVEN, _OWN_RATE, _RING_RATE = 0.12, 0.25, 0.35, 0.09
 # A peak alone is flat far away, so each metre from the curve and each unit of unevenness costs this too.
 _PER_METRE, _PER_UNEVEN = 0.15, 0.25
-# The width of the peak for a gap's error, in even gaps, and the cost of a step in collision.
+# The width of the peak for a gap's error, in even gaps, and the cost of a step in collision. At twice that
+# cost, gaps were learned worse, and keeping clear no better.
 _GAP, _COLLISION = 0.15, 15.0
 
 
@@ -41,8 +42,8 @@ def hard_lab_reward(step: Step) -> Floats:
     error = np.maximum(
         np.abs(step.gap_ahead * in_even_gaps - 1.0), np.abs(step.gap_behind * in_even_gaps - 1.0)
     )
-    nearness = (1.0 - step.terms["separation"]) ** 3
-    return np.asarray(lab_reward(step) + step.active * (0.5 * _peak(error, _GAP) - _COLLISION * nearness))
+    danger = _COLLISION * (1.0 - step.terms["separation"]) ** 3
+    return np.asarray(lab_reward(step) + step.active * (0.5 * _peak(error, _GAP) - danger))
 
 
 def _peak(error: Floats, width: float) -> Floats:

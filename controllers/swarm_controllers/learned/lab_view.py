@@ -1,4 +1,13 @@
-"""The view `lab`, which `ring` builds on.
+"""The view `lab`, which `ring` builds on. Its features are:
+
+    0 to 3      the offset from the curve, outward and normal, each on two scales
+    4 to 9      the gaps ahead and behind: as mean arcs, in metres on the curve here, and at the drone's
+    offset 10, 11      each neighbour's speed, less the drone's own
+    12 to 15    the gap ahead less the gap behind: on two scales, over their sum, and as a mean over 4 s
+    16 to 18    the drone's speed: forward beyond the nominal rate, outward and normal
+    19 to 24    how far the point that it follows leads it; the last action
+    25 to 28    the length of a turn here over that on the curve; the curve's speed and size; the delay
+    29 to 32    two that fade within 10 s of its start; whether it joined late; its mean forward action
 
 It estimates, and it turns a velocity into a setpoint. It never decides: with a zero action a drone circles
 at the offset and the gaps that it happens to have. Weight files record this view by its name, so a change

@@ -25,7 +25,7 @@ _SPEED_SECONDS = 0.3
 _JUMP = 0.2
 # s. A neighbour that has been silent for this long is taken to fly at the nominal rate.
 _PATIENCE = 1.0
-_LONGEST_DELAY = 1.5
+LONGEST_DELAY = 1.5
 _ENOUGH_EVIDENCE = 1.5
 
 
@@ -64,7 +64,7 @@ def follow_tracks(
         tracks.heard[side], tracks.waited[side] = phase, 0.0
     # The first message is repeated until the second arrives, so the delay is the time at which news begins.
     # A cumulative sum finds that time, and is not fooled by one change of neighbour in the silence.
-    if tracks.evidence < _ENOUGH_EVIDENCE and age < _LONGEST_DELAY:
+    if tracks.evidence < _ENOUGH_EVIDENCE and age < LONGEST_DELAY:
         tracks.evidence = max(0.0, tracks.evidence + news - tracks.flowing)
         tracks.delay = age if tracks.evidence == 0.0 else tracks.delay
 

@@ -12,7 +12,6 @@ from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
 from swarm_controllers.learned.file_views import HOW_TO_NAME_A_VIEW, choose_view
-from swarm_controllers.learned.lab_view import LabView
 from swarm_controllers.learned.onnx_policy import OnnxPolicy
 from swarm_controllers.learned.residual import ResidualView
 from swarm_controllers.learned.trained_with import differences
@@ -78,11 +77,18 @@ class LearnedPolicy(ViewPolicy):
             raise ScenarioError(f"{self._as_trained()}. That may be why it fails: {cause}") from error
 
 
-class _ShippedPolicy(LearnedPolicy):
+def _shipped_policy(context: PolicyContext, name: str, file: str) -> LearnedPolicy:
+    weights = read_weights(_SHIPPED / f"{file}.npz")
+    return _RingPolicy(context, weights, weights.metadata.get("view"), name)
+
+
+class _RingPolicy(LearnedPolicy):
+    """A shipped network that goes by two neighbours' phases."""
+
     _blind_at_crossings = True
 
-    def __init__(self, name: str, context: PolicyContext, path: Path, view: ViewLike | None = None) -> None:
-        super().__init__(context, read_weights(path), view, name)
+    def __init__(self, context: PolicyContext, weights: Weights, view: ViewLike | None, name: str) -> None:
+        super().__init__(context, weights, view, name)
         if has_followed_phase(context.curve):
             message = (
                 f"{name} was trained only on curves that wind around an axis, and may fly this loop badly. "
@@ -102,8 +108,15 @@ def mappo(context: PolicyContext) -> LearnedPolicy:
 
 
 def generalist(context: PolicyContext) -> LearnedPolicy:
-    """Trained by parameter-shared PPO across random labs, through a view that allows for delay and wind."""
-    return _ShippedPolicy("generalist", context, _SHIPPED / "generalist.npz", LabView)
+    """Trained across labs, through a view that closes a loop on the vehicle and on the rate."""
+    return _shipped_policy(context, "generalist", "generalist")
+
+
+def generalist_radio(context: PolicyContext) -> LearnedPolicy:
+    """Trained across hard labs, through a view of the radio's table."""
+    return LearnedPolicy(
+        context, read_weights(_SHIPPED / "generalist-radio.npz"), "radio", "generalist-radio"
+    )
 
 
 def checkpoint(
@@ -191,4 +204,4 @@ def _residual_view(context: PolicyContext, path: Path, weights: Weights, base: s
 def _shipped(algorithm: str, context: PolicyContext) -> LearnedPolicy:
     # A vehicle of an unknown kind is more like a quadrotor than like an ideal point mass.
     trained_on = "double-integrator" if context.vehicle.kind == "double-integrator" else "quadrotor"
-    return _ShippedPolicy(algorithm, context, _SHIPPED / f"{algorithm}-{trained_on}.npz")
+    return _shipped_policy(context, algorithm, f"{algorithm}-{trained_on}")

@@ -1,4 +1,4 @@
-"""The view `radio`, which `generalist-radio` learns and flies through. docs/learning.md lists its features.
+"""The view `radio`, which `generalist-radio` learns and flies through.
 
 It moves a point that the drone follows, holds the ring's rate, and says what others need to foresee the
 drone. It never decides: with a zero action a drone keeps the offset from the curve that it happens to have,
@@ -28,7 +28,7 @@ _WALL = 0.3  # m, unless the curve is nearer
 _ACTION_SECONDS, _NOISE_SECONDS = 0.1, 0.3
 # The trim integrates the error of the rate in 1/s, up to this error. All trims drift to their mean, or each
 # would hold its drone at the phase that it had.
-_TRIM_GAIN, _TRIM_ERROR, _LARGEST_TRIM = 0.08, 0.1, 0.2
+_TRIM_GAIN, _TRIM_ERROR, _LARGEST_TRIM = 0.15, 0.2, 0.8
 _ON_CURVE, _PACE_SECONDS = 0.15, 2.0
 _WORDS = columns.WORDS.start
 
@@ -147,21 +147,17 @@ def _move(
         x, y = me.heading[0], me.heading[1]
         wanted, size = (ahead * x - left * y, ahead * y + left * x, up), 0.0
         for axis in range(3):
-            me.drift[axis] += (wanted[axis] - me.drift[axis]) * dt / (dt + _ACTION_SECONDS)
-            speed = me.drift[axis] + (1.0 + me.trim) * rate * tangent[axis]
+            goal = wanted[axis] + me.trim * rate * tangent[axis]
+            me.drift[axis] += (goal - me.drift[axis]) * dt / (dt + _ACTION_SECONDS)
+            speed = me.drift[axis] + rate * tangent[axis]
             size = max(size, abs(speed)) if known.per_axis else math.hypot(size, speed)
         for axis in range(3):
-            flow = (1.0 + me.trim) * rate * tangent[axis]
-            speed = (me.drift[axis] + flow) * min(1.0, known.top_speed / (size + 1e-9))
-            # It keeps off the walls, and leaves one that it starts beside within a second.
-            speed = (
-                clip(speed, room[0, axis] - me.point[axis], math.inf)
-                if me.point[axis] < room[0, axis]
-                else speed
-            )
-            speed = min(speed, room[1, axis] - me.point[axis]) if me.point[axis] > room[1, axis] else speed
+            speed = (me.drift[axis] + rate * tangent[axis]) * min(1.0, known.top_speed / (size + 1e-9))
+            # It keeps off the walls, and leaves one that it is beyond at a metre per second for each metre.
+            below, above = room[0, axis] - me.point[axis], room[1, axis] - me.point[axis]
+            speed = clip(speed, below if below > 0.0 else -math.inf, above if above < 0.0 else math.inf)
             me.point[axis] += 0.5 * dt * (me.velocity[axis] + speed)
-            me.velocity[axis], me.drift[axis] = speed, speed - flow
+            me.velocity[axis], me.drift[axis] = speed, speed - rate * tangent[axis]
         _speak(curve, me, me.phase + rate * dt, sent[row, _WORDS:])
 
 

@@ -1,4 +1,7 @@
-"""The view `ring`, which `generalist` learns and flies through. docs/learning.md lists its features.
+"""The view `ring`, which `generalist` learns and flies through. It adds to the features of `lab`:
+
+    33, 34    the smoothed error of the drone's rate, and the trim against it
+    35, 36    for how long the drone ahead and the one behind have been silent
 
 It estimates, and it holds the rate. It never decides: with a zero action a drone circles at the offset and
 the gaps that it happens to have. Weight files record a view by its name, so nothing here may change.
@@ -10,8 +13,9 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from swarm_controllers.learned.lab_view import LabView, Steering, wanted_velocity
-from swarm_controllers.learned.neighbour_tracks import present_gaps
+from swarm_controllers.learned.neighbour_tracks import LONGEST_DELAY, present_gaps
 from swarm_controllers.tracking import Tracker
+from swarm_controllers.tracking.tuning import TrackingTuning
 from swarm_env.columns import SIZE
 from swarm_env.kernels.compiling import kernel
 from swarm_env.kernels.maths import within
@@ -26,11 +30,25 @@ _PACE_SECONDS = 2.0
 # The trim integrates the error of the rate, in 1/s for each radian of gap. In a large ring that must be slow,
 # or it would hold each drone at the phase that it had. A larger error than this one is a manoeuvre.
 _TRIM_GAIN, _TRIM_ERROR, _TRIM_LEAK, _LARGEST_TRIM = 0.1, 0.1, 0.02, 0.5
-# A late drone has not timed the link, so the ring's error is most likely its own: it trims this much faster.
-_LATE_TRIM = 4.0
-_SETTLING_SECONDS, _ON_CURVE = 8.0, 0.1
+# rad, the gap of the largest lab. Beyond it a network has its largest bias, so the trim slows no further.
+_LEAST_GAP = 0.4
+# A late drone cannot time the link. It takes the labs' mean delay in s, and trims this much faster, since the
+# ring's error is most likely its own.
+_LATE_DELAY, _LATE_TRIM = 0.1, 4.0
+_SETTLING_SECONDS, _ON_CURVE = 8.0, 0.25
 
-_PACE = np.dtype([("error", "f8"), ("trim", "f8")])  # both in shares of the rate
+_PACE = np.dtype(
+    [
+        ("error", "f8"),  # in shares of the rate, as is the next
+        ("trim", "f8"),
+        ("still", "f8"),  # s for which its own phase did not change at the start
+    ]
+)
+
+
+class _SoftTracker(Tracker):
+    # A network answers what is measured, so with untold latency it would ring against a stiff loop.
+    _tuning = TrackingTuning(stiffness=0.5)
 
 
 class RingView(LabView):
@@ -44,7 +62,7 @@ class RingView(LabView):
     def start(self, rows: int) -> None:
         super().start(rows)
         self._tracks["flowing"] = _FLOWING_SHARE
-        self._tracker, self._pace = Tracker(self.context), np.zeros(rows, _PACE)
+        self._tracker, self._pace = _SoftTracker(self.context), np.zeros(rows, _PACE)
         self._tracker.start(rows)
 
     def features(self, observations: Floats32) -> Floats32:
@@ -88,12 +106,19 @@ def _hold_rate(
         if not memory.active:
             pace.error = pace.trim = 0.0
             continue
+        # A vehicle with latency stands still at first, and its neighbours' silence is then not the link's.
+        pace.still += dt * (0.0 < memory.age < LONGEST_DELAY and memory.motion[0] == 0.0)
+        if memory.age >= LONGEST_DELAY:
+            tracks.delay, pace.still = max(tracks.delay - pace.still, 0.0), 0.0
+        if memory.late:
+            tracks.delay, tracks.evidence = _LATE_DELAY, math.inf
         for axis in range(3 * anew[row]):
             memory.anchor[axis] = memory.place[axis]
         pace.error += (memory.motion[0] / rate - 1.0 - pace.error) * dt / (dt + _PACE_SECONDS)
         if memory.age > _SETTLING_SECONDS and _is_on_curve(memory):
             ahead, behind = present_gaps(tracks, observations[row], math.copysign(1.0, rate))
-            gain = _TRIM_GAIN * min(0.5 * abs(ahead + behind) * (_LATE_TRIM if memory.late else 1.0), math.pi)
+            gap = max(0.5 * abs(ahead + behind), _LEAST_GAP)
+            gain = _TRIM_GAIN * min(gap * (_LATE_TRIM if memory.late else 1.0), math.pi)
             change = gain * within(pace.error, _TRIM_ERROR) + _TRIM_LEAK * pace.trim
             pace.trim = within(pace.trim - dt * change, _LARGEST_TRIM)
         memory.nominal *= 1.0 + pace.trim

@@ -53,7 +53,12 @@ def _range_was_drawn(metadata: Mapping[str, Any]) -> bool:
     options = metadata.get("options")
     if not (isinstance(options, dict) and options.get("labs")):
         return False
-    settings = [str(each) for each in options.get("settings") or ()]
+    settings = [
+        each
+        for key in ("settings", "suites")
+        for text in options.get(key) or ()
+        for each in str(text).split("+")
+    ]
     return not any(each.lstrip().startswith("radio") and "range" in each for each in settings)
 
 

@@ -29,8 +29,10 @@ class Tracker:
         context: The policy's.
     """
 
+    _tuning = TrackingTuning()
+
     def __init__(self, context: PolicyContext) -> None:
-        constants = constants_for(context, context.curve.tangent(_AROUND), TrackingTuning())
+        constants = constants_for(context, context.curve.tangent(_AROUND), self._tuning)
         self.rate: float = math.copysign(constants["rate"], context.curve.rate)
         """The curve's rate in rad/s, or as much of it as the vehicle can keep."""
         self.top_speed: float = constants["top_speed"]

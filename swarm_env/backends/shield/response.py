@@ -62,15 +62,19 @@ _BRAKING_SHARE = 0.4
 _POINT_MASS_STEPS = 1.5
 # m/s²: gusts and the inner loops of a flying vehicle; next to nothing for a law that is known exactly.
 _SURPRISE, _POINT_MASS_SURPRISE = 1.0, 0.1
-_ROUNDING = 1e-9  # s
+# s. Up to this, a latency acts as a slower vehicle would, and starts no swing.
+_SHORT_LATENCY = 0.1 + 1e-9
 
 
 def latency_of(vehicle: VehicleProfile) -> float:
-    """Seconds until a setpoint takes effect: the part of a cascade's lag that its gain does not explain."""
+    """Seconds until a setpoint takes effect: the part of a cascade's lag that its gain does not explain.
+
+    It is 0 if that is too short to need foresight.
+    """
     if vehicle.kind == "double-integrator" or not (vehicle.position_gain and vehicle.velocity_gain):
         return 0.0
     latency = vehicle.lag - 1.0 / vehicle.position_gain
-    return latency if latency > _ROUNDING else 0.0
+    return latency if latency > _SHORT_LATENCY else 0.0
 
 
 def response_of(vehicle: VehicleProfile, dt: float) -> Records:
@@ -119,7 +123,7 @@ def _follower(vehicle: VehicleProfile, dt: float) -> dict[str, float]:
     horizon = max(lag + 0.5 * dt, dt)
     settling = 0.5 * lag
     if vehicle.position_gain and vehicle.velocity_gain:
-        settling = 1.0 / vehicle.velocity_gain + _TILTING_TIME
+        settling = 1.0 / vehicle.velocity_gain + max(lag - 1.0 / vehicle.position_gain, 0.0) + _TILTING_TIME
     added_speed = -math.expm1(-dt / settling) if settling else 1.0
     speed, acceleration = vehicle.max_speed or math.inf, vehicle.max_acceleration or math.inf
     change = acceleration * max(1.0 / vehicle.velocity_gain if vehicle.velocity_gain else settling, dt)
