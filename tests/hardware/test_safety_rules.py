@@ -118,3 +118,21 @@ def test_a_landing_that_the_shield_holds_up_too_long_goes_on_down_and_is_not_dro
     lab.take_off()
     monkeypatch.setattr(lab.pilot._shield, "setpoints", lambda *_: np.array([[*lab.stands[0], 0.7]]))
     assert lab.land().outcomes == ["landed"]
+
+
+def test_a_landing_whose_estimate_dips_under_the_truth_keeps_its_motors_until_it_is_down(rig, monkeypatch):
+    lab = rig(1)
+    lab.take_off()
+    drone, heights = lab.pilot.drones[0], []
+    is_down, stop = drone._is_down, drone._stop
+
+    def dipping(now):
+        state = drone.link.state
+        with monkeypatch.context() as patch:
+            lower = state._replace(position=(*state.position[:2], state.position[2] - 0.1))
+            patch.setattr(type(drone.link), "state", lower)
+            return is_down(now)
+
+    monkeypatch.setattr(drone, "_is_down", dipping)
+    monkeypatch.setattr(drone, "_stop", lambda: (heights.append(lab.world.bodies.truth[0, 2]), stop()))
+    assert lab.land().outcomes == ["landed"] and heights[0] < 0.06

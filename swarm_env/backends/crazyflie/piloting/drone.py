@@ -326,7 +326,10 @@ class Drone:
         state = self.link.state
         # Over a poor radio all state is old. But one that was down has been sent nowhere else since.
         valid = now - state.time < _FRESH or (self._committed and state.time > self._since)
-        low = state.position[2] < self.floor + _ON_FLOOR and valid
+        # Poses that are late, but too little to tell, make the estimate dip under the true height.
+        seen = self.seen_at(now)
+        height = state.position[2] if seen is None else max(state.position[2], seen[2])
+        low = height < self.floor + _ON_FLOOR and valid
         return self._hazards.lasts("down", low, now, _FEELING_TIME if self._is_unlocated(now) else 0.0)
 
     def _is_unlocated(self, now: float) -> bool:
