@@ -7,20 +7,7 @@ Each drone has a *place*: a phase of its own, which is read from its position on
 3. heads for its place, as far as it may without closing on another drone too fast;
 4. tells all others where it is, how it moves, and where its place is.
 
-Why the gaps even out: with δⱼ the phase from a drone's place θ to drone j's, and Ω the ring's rate,
-θ' = Ω + k Σ (δⱼ − W sign δⱼ) / (m + 1). The sum is over the m places within the window W, the stretch of
-curve on which every drone is in the table. Take the order of the places as fixed, and each window as holding
-both neighbours. Even gaps are then an equilibrium, since the terms cancel in pairs. In a frame that turns at
-Ω, each place's error moves towards a mean of the others' delayed errors, with positive weights. So the
-largest error cannot grow while k dt ≤ 1, and all errors meet, for any bounded delays and any losses that
-leave the ring connected.
-
-Why drones stay apart: let h be the distance between two less their clearance, and T the reaction time. If
-both foresee each other rightly and keep their rules, their shares add up to h' ≥ −h / T, so h never reaches
-0. Walls and the floor are rules of the same kind. That assumes that the rules can all be kept at once, that
-the vehicles follow, and that the two are in each other's tables. None of these is certain.
-
-This file uses public names only, so copy it freely.
+docs/radio.md says why that is stable and keeps drones apart. It uses public names only, so copy it freely.
 """
 
 import math

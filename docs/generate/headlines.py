@@ -15,13 +15,13 @@ def headlines() -> str:
 
 
 def _labs() -> Row:
-    sweep, flock = load("leaderboard/thousand/sweep.json"), load("radio.json")["rows"][0]
+    sweep = load("leaderboard/labs/sweep.json")
     shares = {row[0]: row[1].split()[0] for row in sweep["tables"][0]["rows"]}
     return (
         "[How often do the policies succeed?](docs/labs.md#leaderboard)",
         f"In {sweep['seeds']:,} random scenarios on simulated Crazyflies, none seen in tuning: "
-        f"`flock` {1 - len(flock['failed']) / flock['episodes']:.1%}, our controller `robust` "
-        f"{shares['robust']}, and the learned `generalist` {shares['generalist']}",
+        f"our controllers `flock` {shares['flock']} and `robust` {shares['robust']}, "
+        f"and the learned `generalist` {shares['generalist']}",
     )
 
 

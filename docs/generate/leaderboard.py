@@ -1,22 +1,14 @@
-"""The leaderboard's tables. Each suite has three sweeps: its leaders, all shipped policies, and trainings."""
+"""The leaderboard's tables."""
 
 from typing import Any
 
 from docs.generate.results import load
-
-Cells = tuple[list[str], list[list[str]]]
+from docs.generate.tables import Table
 
 _SEES = {
     "flock": "The radio's table",
     "generalist-radio": "The radio's table",
-    "hover": "Its position",
-    "random": "Nothing",
-}
-_FLOORS = {
-    "generalist": "linear ring",
-    "generalist-radio": "linear radio",
-    "ippo": "linear learner",
-    "mappo": "linear learner",
+    "linear-radio": "The radio's table",
 }
 
 
@@ -31,17 +23,20 @@ def _share(cell: str) -> str:
     return cell.split()[0]
 
 
-def ranking(leaders: dict[str, Any], suite: str) -> Cells:
-    rows = _rows(load(f"leaderboard/{suite}-all/sweep.json")) | _rows(leaders)
-    trained = _rows(load(f"leaderboard/{suite}-trainings/sweep.json"))
-    ranked = sorted(rows.items(), key=lambda each: -float(_share(each[1]["Success"]).rstrip("%")))
-    return ["Policy", "Sees", "Labs", "Success", "Linear floor", "Collided", "Crashed"], [
+def _lower_bound(cell: str) -> float:
+    return float(cell.partition("(")[2].partition("%")[0])
+
+
+def ranking(sweep: dict[str, Any], *more: str) -> Table:
+    """The policies of this sweep and of `more`."""
+    rows = {name: row for each in (sweep, *map(load, more)) for name, row in _rows(each).items()}
+    ranked = sorted(rows.items(), key=lambda each: -_lower_bound(each[1]["Success"]))
+    return ["Policy", "Sees", "Labs", "Success", "Collided", "Crashed"], [
         [
             f"`{name}`",
             _SEES.get(name, "Seven numbers"),
             row["Labs"],
             row["Success"],
-            trained[_FLOORS[name]]["Success"] if name in _FLOORS else "",
             _share(row["Collided"]),
             _share(row["Crashed"]),
         ]
@@ -49,13 +44,6 @@ def ranking(leaders: dict[str, Any], suite: str) -> Cells:
     ]
 
 
-def seeds(sweep: dict[str, Any]) -> Cells:
-    rows = [row for row in _rows(sweep).values() if "training seeds" in row.get("Remarks", "")]
-    return ["Training", "Labs", "Successes of its three seeds"], [
-        [row["Policy"], row["Labs"], row["Remarks"].rpartition("training seeds: ")[2]] for row in rows
-    ]
-
-
-def agreement(sweep: dict[str, Any]) -> Cells:
+def agreement(sweep: dict[str, Any]) -> Table:
     (table,) = (each for each in sweep["tables"] if each["title"].startswith("A success out-earns"))
-    return table["header"][1:], [row[1:] for row in table["rows"]]
+    return ["Pairs", "Standard reward", "`strict`"], [row[1:] for row in table["rows"]]

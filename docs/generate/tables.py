@@ -32,15 +32,31 @@ def radio(data: Any) -> Table:
     return [header[index] for index in kept], [[row[index] for index in kept] for row in rows]
 
 
-def shield_attacks(data: Any) -> Table:
-    header = ["Backend", "Labs", "Collided", "Crashed", "Left the arena", "Nearest drone (m)"]
+def shield_labs(data: Any) -> Table:
+    hostile = ("random", *ATTACKS)
+    shipped = [name for name in shield_trials.POLICIES if name not in hostile]
+    groups = {"Random setpoints and attacks": hostile, ", ".join(f"`{name}`" for name in shipped): shipped}
     rows = []
     for backend in ("quadrotor", "pybullet"):
-        flown = [row for row in data[backend] if row["policy"] in ("random", *ATTACKS)]
-        counts = (sum(row[key] for row in flown) for key in ("labs", "collided", "crashed", "left_arena"))
-        nearest = min(row["least_separation_m"] for row in flown)
-        rows.append([f"`{backend}`", *map("{:,}".format, counts), f"{nearest:.3f}"])
-    return header, rows
+        for title, names in groups.items():
+            flown = [row for row in data[backend] if row["policy"] in names]
+            counts = (sum(row[key] for row in flown) for key in ("labs", "collided", "crashed", "left_arena"))
+            nearest = min(row["least_separation_m"] for row in flown)
+            rows.append([f"`{backend}`", title, *map("{:,}".format, counts), f"{nearest:.3f}"])
+    return ["Backend", "Flown by", "Labs", "Collided", "Crashed", "Left the arena", "Nearest drone (m)"], rows
+
+
+def untold(data: Any) -> Table:
+    rows = [
+        [
+            row["case"],
+            *map(
+                str, (row["episodes"], row["episodes"] - len(row["failed"]), row["collided"], row["crashed"])
+            ),
+        ]
+        for row in data["rows"]
+    ]
+    return ["Test labs with one change", "Labs", "Successes", "Collided or crashed", "Crashed"], rows
 
 
 def shield_cost(data: Any) -> Table:

@@ -143,7 +143,7 @@ def test_a_step_is_read_only_and_knows_the_direction_of_travel(direction):
     arrays = [
         value for value in (*vars(step).values(), *step.terms.values()) if isinstance(value, np.ndarray)
     ]
-    assert len(arrays) == 18 and not any(array.flags.writeable for array in arrays)
+    assert len(arrays) == 19 and not any(array.flags.writeable for array in arrays)
     with pytest.raises(dataclasses.FrozenInstanceError):
         step.time = 0.0
 
