@@ -12,8 +12,11 @@ from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
 from swarm_controllers.learned.file_views import HOW_TO_NAME_A_VIEW, choose_view
+from swarm_controllers.learned.lab_view import LabView
 from swarm_controllers.learned.onnx_policy import OnnxPolicy
+from swarm_controllers.learned.radio_view import RadioView
 from swarm_controllers.learned.residual import ResidualView
+from swarm_controllers.learned.ring_view import RingView
 from swarm_controllers.learned.trained_with import differences
 from swarm_controllers.learned.weights import Weights, read_weights
 from swarm_env import LearnerView, PolicyContext, ViewPolicy
@@ -27,6 +30,8 @@ from swarm_env.task.context import NeedsRadioError
 from swarm_env.task.view import ViewLike
 
 _SHIPPED = Path(__file__).with_name("shipped")
+# Not by entry point, which an editable install learns of only when it is installed again.
+_SHIPPED_VIEWS = {None: LearnerView, "lab": LabView, "ring": RingView}
 
 
 class LearnedPolicy(ViewPolicy):
@@ -79,7 +84,7 @@ class LearnedPolicy(ViewPolicy):
 
 def _shipped_policy(context: PolicyContext, name: str, file: str) -> LearnedPolicy:
     weights = read_weights(_SHIPPED / f"{file}.npz")
-    return _RingPolicy(context, weights, weights.metadata.get("view"), name)
+    return _RingPolicy(context, weights, _SHIPPED_VIEWS[weights.metadata.get("view")], name)
 
 
 class _RingPolicy(LearnedPolicy):
@@ -115,7 +120,7 @@ def generalist(context: PolicyContext) -> LearnedPolicy:
 def generalist_radio(context: PolicyContext) -> LearnedPolicy:
     """Trained across hard labs, through a view of the radio's table."""
     return LearnedPolicy(
-        context, read_weights(_SHIPPED / "generalist-radio.npz"), "radio", "generalist-radio"
+        context, read_weights(_SHIPPED / "generalist-radio.npz"), RadioView, "generalist-radio"
     )
 
 
