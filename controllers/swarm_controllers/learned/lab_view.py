@@ -1,8 +1,8 @@
 """The view `lab`, which `ring` builds on. Its features are:
 
     0 to 3      the offset from the curve, outward and normal, each on two scales
-    4 to 9      the gaps ahead and behind: as mean arcs, in metres on the curve here, and at the drone's
-    offset 10, 11      each neighbour's speed, less the drone's own
+    4 to 9      the gaps ahead and behind: as mean arcs, in metres on the curve here, and at its own offset
+    10, 11      each neighbour's speed, less the drone's own
     12 to 15    the gap ahead less the gap behind: on two scales, over their sum, and as a mean over 4 s
     16 to 18    the drone's speed: forward beyond the nominal rate, outward and normal
     19 to 24    how far the point that it follows leads it; the last action

@@ -1,10 +1,10 @@
 """The features of the view `radio`. Vectors are forward, to the left and up, as actions are.
 
-    0 to 13     its own offset from the curve, on two scales; its velocity beyond the ring's; clocks; the
-    floor 14 to 18    the gap ahead less the gap behind, in five ways
-    19 to 30    ahead and behind: the gap, that drone's speed, offset and age, the gap to one on the curve, a
-    count 31 to 45    sums over others: of close ones, near ones, closing ones, those on a collision course,
-    and speeds 46 to 59    of the two nearest: nearness, direction, closing speed, age and offset
+    0 to 13     its own offset from the curve, on two scales; its velocity beyond the ring's; clocks; floor
+    14 to 18    the gap ahead less the gap behind, in five ways
+    19 to 30    ahead and behind: gap, that drone's speed, offset and age, gap to one on the curve, a count
+    31 to 45    sums over others: of close, near and closing ones, of those on a collision course, of speeds
+    46 to 59    of the two nearest: nearness, direction, closing speed, age and offset
 
 The scales bring ordinary values near 1, before `squash` bounds them.
 """
