@@ -243,8 +243,9 @@ def _space(known: _Known, time: float, me: Record, news: Array, reach: float) ->
                 ahead, behind = ahead + leads, behind + (not leads)
     too_few = reach < known.range and (reach < 2.0 * known.clearance or (me.lapping and ahead * behind == 0))
     me.cramped = max(0.0, me.cramped + (known.dt if too_few else -known.dt))
-    # Through narrow windows a ring evens out slowly, so they push harder.
-    gain = min(known.tuning.spacing_gain * math.pi / max(window, 1e-9), 1.0 / known.reaction)
+    # Through narrow windows a ring evens out slowly, so they push harder, unless the drone is left behind.
+    quickest = known.dt + (known.reaction - known.dt) * _foresee(known, time, me, 0.0)[2]
+    gain = min(known.tuning.spacing_gain * math.pi / max(window, 1e-9), 1.0 / quickest)
     return float(gain * push / (ahead + behind + 1))
 
 
