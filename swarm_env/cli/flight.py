@@ -57,8 +57,16 @@ def offline_settings(given: Mapping[str, Any]) -> Settings:
 class Flight:
     """`fly` and `rehearse` return the exit code."""
 
-    def __init__(self, scenario: Scenario, policy: str, seed: int, folder: Path, as_json: bool) -> None:
-        self._policy_name, self._seed, self._as_json = policy, seed, as_json
+    def __init__(
+        self,
+        scenario: Scenario,
+        overrides: Sequence[str],
+        policy: str,
+        seed: int,
+        folder: Path,
+        as_json: bool,
+    ) -> None:
+        self._overrides, self._policy_name, self._seed, self._as_json = overrides, policy, seed, as_json
         self._policy, self._scenario = policy_for(policy, scenario, BACKEND)
         self._folder, self._told_lag = folder, lag(scenario.vehicle)
         check_free(self._folder)
@@ -150,7 +158,7 @@ class Flight:
         scenario, folder = task.scenario, self._folder
         backend = task.backend
         assert isinstance(backend, CrazyflieBackend)
-        writer = RunWriter(folder, scenario, self._policy_name, BACKEND, self._seed, given)
+        writer = RunWriter(folder, scenario, self._policy_name, BACKEND, self._seed, given, self._overrides)
         try:
             with closing(writer), closing(task):
                 warm_up(self._policy, scenario)
@@ -169,8 +177,7 @@ class Flight:
                 say(f"error: {error}", style="red")
                 return _TROUBLE
             raise
-        title = f"{scenario.name}: {self._policy_name} on {BACKEND}, seed {self._seed}"
-        print_metrics(title, metrics, folder, self._as_json)
+        print_metrics(metrics, folder, self._as_json)
         return _TROUBLE if _lost_a_drone(backend) else 0
 
 

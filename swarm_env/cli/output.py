@@ -46,7 +46,7 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
     console.print()
 
 
-def print_metrics(title: str, metrics: Metrics, folder: Path, as_json: bool) -> None:
+def print_metrics(metrics: Metrics, folder: Path, as_json: bool) -> None:
     """The result of one stored run, with what it missed and what it was up against."""
     header = read_header(folder)
     scenario, incidents = Scenario.from_data(header.scenario), header.incidents or ()
@@ -57,7 +57,9 @@ def print_metrics(title: str, metrics: Metrics, folder: Path, as_json: bool) -> 
         return
     missed = explaining.missed_figures(metrics)
     rows = [(name, value + "  missed" * (name in missed)) for name, value in metrics.describe().items()]
-    print_table(title, ("Metric", "Value"), rows)
+    title = f"{scenario.name}: {header.policy} on {header.backend}, seed {header.seed}"
+    overrides = f", with {', '.join(header.overrides)}" if header.overrides else ""
+    print_table(title + overrides, ("Metric", "Value"), rows)
     for heading, lines in (("Why it failed", misses), ("Faults", faults)):
         if lines:
             print(heading, *(f"  {name}: {text}" for name, text in lines.items()), "", sep="\n")

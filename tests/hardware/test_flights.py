@@ -129,6 +129,10 @@ def hostile_policy(attempt):
     return fly_pair(attempt, "Hostile", answer="y\n")
 
 
+def test_a_flight_stores_its_overrides(flown):
+    assert load_run(flown(hostile_policy).folder).overrides[:1] == ("drones=2",)
+
+
 def test_a_policy_cannot_steer_at_a_neighbour_or_out_of_the_room(flown):
     for drone in flown(hostile_policy).drones:
         assert 0.48 < drone.nearest < 1.0

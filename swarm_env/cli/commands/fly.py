@@ -38,7 +38,7 @@ def command(
     given = backend_options_from(options.parse_assignments(backend_option), mocap, mocap_host, mocap_topic)
     label = Path(policy).name + ("-virtual" if virtual else "")
     folder = out or options.new_folder(loaded.name, label)
-    flight = Flight(loaded, policy, seed, folder, as_json)
+    flight = Flight(loaded, settings or (), policy, seed, folder, as_json)
     if virtual:
         raise typer.Exit(flight.rehearse(fleet, given, fault or (), radio, firmware or FIRMWARE))
     assert fleet is not None

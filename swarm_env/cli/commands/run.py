@@ -49,8 +49,7 @@ def command(
         writer = RunWriter(folder, loaded, policy, backend, seed, backend_options, settings or ())
         advance = stack.enter_context(progress(loaded.name, loaded.steps + 1))
         metrics = record(task, controller, seed, writer, [*watchers, lambda task, outcome: advance()])
-    title = f"{loaded.name}: {policy} on {backend}, seed {seed}"
-    print_metrics(f"{title}, with {', '.join(settings)}" if settings else title, metrics, folder, as_json)
+    print_metrics(metrics, folder, as_json)
     _tell_of_suite(scenario, seed, backend)
 
 
