@@ -186,10 +186,12 @@ def test_a_mistaken_table_is_refused(table):
 
 
 def test_the_benchmark_flies_a_lab_and_stores_what_it_found(cli, tmp_path):
-    options = ("--labs", 1, "--pybullet-labs", 0, "--no-crowds", "--no-timing", "--out", "shield.json")
-    assert cli("swarm-bench", "shield", *options).returncode == 0
-    everything = json.loads((tmp_path / "shield.json").read_text())["quadrotor"][-1]
-    assert everything["labs"] == 1 and everything["collided"] == 0 and everything["least_separation_m"] > 0.48
+    counts = ("--labs", 1, "--pybullet-labs", 0, "--late-labs", 1)
+    done = cli("swarm-bench", "shield", *counts, "--no-crowds", "--no-timing", "--out", "shield.json")
+    assert done.returncode == 0 and "0.25 s late" in done.stdout
+    stored = json.loads((tmp_path / "shield.json").read_text())
+    for found in (stored["quadrotor"][-1], stored["late"][-1]):
+        assert (found["labs"], found["collided"]) == (1, 0) and found["least_separation_m"] > 0.48
 
 
 def test_point_masses_at_full_speed_keep_enough_acceleration_for_each_other():

@@ -15,6 +15,9 @@ def command(
     pybullet_labs: Annotated[
         int, typer.Option(min=0, max=100_000, metavar="N", help="Labs on pybullet.")
     ] = 100,
+    late_labs: Annotated[
+        int, typer.Option(min=0, max=100_000, metavar="N", help="Labs on quadrotor with 0.25 s of latency.")
+    ] = 0,
     crowds: Annotated[bool, typer.Option(help="Fly the crowded rings in which robust alone fails.")] = True,
     timing: Annotated[bool, typer.Option(help="Time a step with and without the shield.")] = True,
     out: Annotated[
@@ -36,22 +39,25 @@ def command(
 
     first = trials.FIRST_LAB
     with warnings.catch_warnings(action="ignore", category=ScenarioWarning), threads(1):
-        for backend, count in (("quadrotor", labs), ("pybullet", pybullet_labs)):
+        for part, backend, latency, count in (
+            ("quadrotor", "quadrotor", 0.0, labs),
+            ("pybullet", "pybullet", 0.0, pybullet_labs),
+            ("late", "quadrotor", trials.LATENCY, late_labs),
+        ):
             flights = []
-            with progress(backend, count) as advance:
+            with progress(part, count) as advance:
                 for seed in range(first, first + count):
-                    flights.append(
-                        trials.fly_lab(seed, trials.POLICIES[seed % len(trials.POLICIES)], backend)
-                    )
+                    policy = trials.POLICIES[seed % len(trials.POLICIES)]
+                    flights.append(trials.fly_lab(seed, policy, backend, latency))
                     advance()
             first += count
             groups = {name: [each for each in flights if each.policy == name] for name in trials.POLICIES}
-            results[backend] = [
+            results[part] = [
                 {"policy": name, **trials.summarise(own)}
                 for name, own in {**groups, "all": flights}.items()
                 if own
             ]
-            show(f"Labs on {backend}", backend)
+            show(f"Labs on {backend}" + f", {latency} s late" * (latency > 0.0), part)
         results["crowds"] = [trials.fly_crowd(crowd) for crowd in HARD_CASES if crowds]
         show("robust in crowded rings", "crowds")
         results["timing"] = list(trials.step_times()) if timing else []

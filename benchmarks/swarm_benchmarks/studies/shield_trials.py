@@ -19,6 +19,8 @@ from swarm_env.task.metrics import LEAST_CORRECTION
 POLICIES = ("random", *ATTACKS, "paper", "robust", "flock", "ippo", "mappo", "generalist", "generalist-radio")
 FIRST_LAB = labs.TEST[100_000]
 """Test labs, well past those of the leaderboard."""
+LATENCY = 0.25
+"""Seconds, in the late labs. It is well past 0.1 s, from which on the shield foresees the drones' paths."""
 
 _ON, _OFF = {"shield": True}, {"shield": False}
 _FIRST_CROWD_SEED = 2000
@@ -56,8 +58,8 @@ class Flight(NamedTuple):
     intervention_share: float
 
 
-def fly_lab(seed: int, policy: str, backend: str) -> Flight:
-    scenario = labs.lab(seed, safety=_ON)
+def fly_lab(seed: int, policy: str, backend: str, latency: float = 0.0) -> Flight:
+    scenario = labs.lab(seed, safety=_ON, vehicle={"latency": latency})
     attack = make_attack(policy, scenario.moving_bounds, seed) if policy in ATTACKS else None
     controller, scenario = policy_for("random" if attack else policy, scenario, backend)
     with closing(Task(scenario, backend)) as task:
@@ -151,7 +153,7 @@ def _time_steps(scenario: Scenario, worlds: int, policy: str) -> list[float]:
 
 
 def table(results: Mapping[str, Any], part: str) -> tuple[list[str], list[list[str]]]:
-    """The header and rows of one part of the results: `quadrotor`, `pybullet`, `crowds` or `timing`."""
+    """The table of one part of the results: `quadrotor`, `pybullet`, `late`, `crowds`, `timing`."""
     keys = [key for key in results[part][0] if key in _COLUMNS]
     rows = [[_COLUMNS[key][1].format(row[key]) for key in keys] for row in results[part]]
     return [_COLUMNS[key][0] for key in keys], rows
