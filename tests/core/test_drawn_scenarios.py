@@ -143,8 +143,8 @@ def test_setting_another_scenario_is_refused_and_not_ignored(make):
 @pytest.mark.parametrize("make", BATCHES)
 @pytest.mark.parametrize("name", ["scenario", "scenarios"])
 def test_so_is_setting_others_in_a_batch_of_several(make, name):
-    env = make(["paper-flight", "gusty"])
+    env = make(["paper-flight", "lossy"])
     env.scenarios = env.scenarios
-    for others in ("gusty", ["gusty", "paper-flight"]):
+    for others in ("lossy", ["lossy", "paper-flight"]):
         with pytest.raises(AttributeError, match="function"):
             setattr(env, name, others)

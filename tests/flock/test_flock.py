@@ -91,6 +91,12 @@ def test_fades_longer_than_the_timeout_leave_the_gaps_even():
     assert max(each.gap_error_deg for each in evaluate("flock", scenario, seeds=range(5))) < 3.0
 
 
+def test_a_long_ring_evens_out_though_each_drone_barely_hears_its_neighbours():
+    lab = labs.hard_lab(158)
+    assert lab.drones > 20 and lab.radio.range < 1.5 * lab.curve.length / lab.drones
+    assert evaluate("flock", lab, "quadrotor", [158])[0].gap_error_share < 0.2
+
+
 def test_it_closes_the_gap_of_a_drone_that_leaves_and_makes_room_for_one_that_joins():
     events = [
         {"time": 10.0, "leave": "drone_2"},

@@ -247,6 +247,13 @@ def test_learned_policies_fly_within_5_percent_of_their_rate_on_quadrotor(fly, p
     assert "expect a wrong rate" not in result.messages
 
 
+def test_flock_closes_the_gap_of_a_drone_that_leaves_and_lets_another_join(fly):
+    events = [{"time": 3, "leave": "drone_0"}, {"time": 5, "join": 1}]
+    result = fly(low_flight(3, duration=27, events=events, radio={}), (), "flock", tracked=True)
+    assert result.run.active[[0, 45, -1]].sum(axis=1).tolist() == [3, 2, 3]
+    assert (result.outcomes, result.run.metrics.failures) == (["landed"] * 4, ())
+
+
 class Raises(Policy):
     def start(self, rows):
         self.steps = iter(range(5))
