@@ -38,8 +38,3 @@ def store(folder: Path, entries: Sequence[Entry], summary: Summary, baseline: st
     else:
         plots.plot_overall(summary, baseline, folder / "overall.png")
     plots.plot_cases(summary, folder / "cases.png")
-
-
-def stored_ranking(sweep: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
-    """The header and the rows of the table that a loaded `sweep.json` leads with."""
-    return sweep["tables"][0]["header"], sweep["tables"][0]["rows"]
