@@ -14,6 +14,8 @@ _PER_METRE, _PER_UNEVEN = 0.15, 0.25
 # The width of the peak for a gap's error, in even gaps, and the cost of a step in collision. At twice that
 # cost, gaps were learned worse, and keeping clear no better.
 _GAP, _COLLISION = 0.15, 15.0
+# s until the task pays in full. Success does not ask how soon, and a crowd that rushes to the curve collides.
+_UNHURRIED_SECONDS = 18.0
 
 
 def lab_reward(step: Step) -> Floats:
@@ -43,7 +45,8 @@ def hard_lab_reward(step: Step) -> Floats:
         np.abs(step.gap_ahead * in_even_gaps - 1.0), np.abs(step.gap_behind * in_even_gaps - 1.0)
     )
     danger = _COLLISION * (1.0 - step.terms["separation"]) ** 3
-    return np.asarray(lab_reward(step) + step.active * (0.5 * _peak(error, _GAP) - danger))
+    task = lab_reward(step) + step.active * 0.5 * _peak(error, _GAP)
+    return np.asarray(min(step.time / _UNHURRIED_SECONDS, 1.0) ** 2 * task - step.active * danger)
 
 
 def _peak(error: Floats, width: float) -> Floats:
