@@ -47,7 +47,9 @@ class Settings(Table):
     mocap_timeout: Number = Field(default=0.5, ge=0.1, le=2.0)
     """Seconds. A drone whose pose is this old is given up."""
     landing_voltage: Number = Field(default=3.2, ge=3.0, le=4.2)
-    """Volts per cell. A drone that reads less for 5 s, or 0.2 V less than that for 1 s, is given up."""
+    """Volts per cell. A drone that reads less for 5 s, or 0.2 V less than that for 1 s, is given up. Raise
+    it for a Brushless, whose firmware counts 3.35 V as low.
+    """
 
 
 class FlightPlan(Table):
