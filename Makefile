@@ -12,7 +12,7 @@ install = @echo 'Installing into $(1): $(2)'; \
 	$(if $(INDEX),UV_DEFAULT_INDEX='$(INDEX)') $(BIN)/uv pip install --quiet --python $(1) $(2) \
 	|| $(BIN)/pip --python $(1) install --quiet --no-compile $(2)
 
-.PHONY: demo films test test-main test-rllib test-benchmarl lint docs tables
+.PHONY: demo films test test-main test-rllib test-benchmarl lint docs tables leaderboard
 
 # A swarm that spreads from a grid by broadcasts alone, beside the paper's experiment.
 demo: .venv/.core
@@ -52,6 +52,29 @@ docs: .venv-docs/.ready
 
 tables: .venv/.dev
 	$(BIN)/python -m docs.generate
+
+# It takes about two CPU-hours, and resumes. What succeeds in under half of a suite flies only 200 labs of it.
+BOARD := benchmarks/results/leaderboard
+weights = '$(1)=$(BOARD)/weights/$(2).npz'
+SHIPPED := flock generalist-radio robust generalist ippo mappo paper paper-tuned hover random
+RADIO := $(call weights,generalist-radio-seeds,radio-ippo-?) $(call weights,radio-mappo,radio-mappo-?) \
+	$(call weights,linear-radio,linear-radio)
+RING := $(call weights,generalist-seeds,ring-?) $(call weights,linear-ring,linear-ring)
+LEARNER := $(call weights,ippo-seeds,ippo-?) $(call weights,mappo-seeds,mappo-?) \
+	$(call weights,linear-learner,linear-learner)
+sweep-hard-labs: POLICIES = flock generalist-radio $(RADIO)
+sweep-labs: POLICIES = flock generalist-radio robust generalist $(RING)
+sweep-hard-labs-200: POLICIES = $(SHIPPED) $(RING) $(LEARNER)
+sweep-labs-200: POLICIES = $(SHIPPED) $(RADIO) $(LEARNER)
+
+leaderboard: sweep-hard-labs sweep-labs sweep-hard-labs-200 sweep-labs-200
+
+sweep-%: .venv/.dev
+	$(BIN)/swarm-bench compare --suite $(*:-200=) --labs test --set safety.shield=false \
+		$(if $(filter %-200,$*),--seeds 200 --reward strict,--seeds 1000) \
+		$(addprefix --policy ,$(POLICIES)) --out runs/leaderboard/$*
+	mkdir -p $(BOARD)/$* && cp runs/leaderboard/$*/sweep.json runs/leaderboard/$*/table.md $(BOARD)/$*
+	gzip -9n <runs/leaderboard/$*/episodes.csv >$(BOARD)/$*/episodes.csv.gz
 
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv $(@D)
