@@ -57,15 +57,13 @@ tables: .venv/.dev
 BOARD := benchmarks/results/leaderboard
 weights = '$(1)=$(BOARD)/weights/$(2).npz'
 SHIPPED := flock generalist-radio robust generalist ippo mappo paper paper-tuned hover random
-RADIO := $(call weights,generalist-radio-seeds,radio-ippo-?) $(call weights,radio-mappo,radio-mappo-?) \
-	$(call weights,linear-radio,linear-radio)
-RING := $(call weights,generalist-seeds,ring-?) $(call weights,linear-ring,linear-ring)
-LEARNER := $(call weights,ippo-seeds,ippo-?) $(call weights,mappo-seeds,mappo-?) \
-	$(call weights,linear-learner,linear-learner)
-sweep-hard-labs: POLICIES = flock generalist-radio $(RADIO)
-sweep-labs: POLICIES = flock generalist-radio robust generalist $(RING)
-sweep-hard-labs-200: POLICIES = $(SHIPPED) $(RING) $(LEARNER)
-sweep-labs-200: POLICIES = $(SHIPPED) $(RADIO) $(LEARNER)
+floor = $(call weights,linear-$(1),linear-$(1))
+sweep-hard-labs: POLICIES = flock generalist-radio $(call weights,generalist-radio-seeds,radio-ippo-?) \
+	$(call weights,radio-mappo,radio-mappo-?) $(call floor,radio)
+sweep-labs: POLICIES = flock generalist-radio robust generalist $(call weights,generalist-seeds,ring-?) $(call floor,ring)
+sweep-hard-labs-200: POLICIES = $(SHIPPED) $(call floor,ring) $(call floor,learner)
+sweep-labs-200: POLICIES = $(SHIPPED) $(call floor,radio) $(call floor,learner) \
+	$(call weights,ippo-seeds,ippo-?) $(call weights,mappo-seeds,mappo-?)
 
 leaderboard: sweep-hard-labs sweep-labs sweep-hard-labs-200 sweep-labs-200
 
