@@ -3,6 +3,7 @@
 import statistics
 from typing import TypeAlias
 
+from docs.generate.leaderboard import runs, successes
 from docs.generate.markdown import table
 from docs.generate.results import load
 from docs.generate.tables import has_peer, held_out_errors
@@ -15,13 +16,16 @@ def headlines() -> str:
 
 
 def _labs() -> Row:
-    sweep = load("leaderboard/labs/sweep.json")
-    shares = {row[0]: row[1].split()[0] for row in sweep["tables"][0]["rows"]}
+    def shares(suite: str, *names: str) -> str:
+        flown = {name: each[0] for name, each in runs(suite, f"{suite}-200").items()}
+        return ", ".join(f"`{name}` {successes(flown[name]) / len(flown[name]):.1%}" for name in names)
+
     return (
         "[How often do the policies succeed?](docs/labs.md#leaderboard)",
-        f"In {sweep['seeds']:,} random scenarios on simulated Crazyflies, none seen in tuning: "
-        f"our controllers `flock` {shares['flock']} and `robust` {shares['robust']}, "
-        f"and the learned `generalist` {shares['generalist']}",
+        f"In {load('leaderboard/labs/sweep.json')['seeds']:,} random scenarios on simulated Crazyflies, none "
+        f"seen in tuning: {shares('labs', 'flock', 'robust')}, and the learned "
+        f"{shares('labs', 'generalist')}. In as many hard ones, with crowds and bad radios: "
+        f"{shares('hard-labs', 'flock')}, and the learned {shares('hard-labs', 'generalist-radio')}",
     )
 
 
@@ -42,12 +46,14 @@ def _paper() -> Row:
 
 
 def _replay() -> Row:
-    errors = held_out_errors(load("flights-nanobench.json"))
+    fitted, unfitted, default = (
+        held_out_errors(f"flights-{model}.json") for model in ("nanobench", "unfitted", "default")
+    )
     return (
         "[How near is the simulator to a real Crazyflie?](docs/backends.md#against-real-flights)",
-        f"A model fitted to one drone replays {len(errors)} of its other flights with a mean RMS error of "
-        f"{statistics.mean(errors):.3f} m, and {max(errors):.3f} m at worst. An unfitted model, such as the "
-        "default, is worse",
+        f"Over {len(fitted)} flights of one drone, the mean RMS error is {statistics.mean(default):.3f} m by "
+        f"default, {statistics.mean(unfitted):.3f} m when told how that drone was located, and "
+        f"{statistics.mean(fitted):.3f} m when fitted to its other flights",
     )
 
 

@@ -1,49 +1,101 @@
-"""The leaderboard's tables."""
+"""The leaderboard's tables, from the episodes that `make leaderboard` stores."""
 
-from typing import Any
+import csv
+import gzip
+import itertools
+from collections import defaultdict
+from operator import itemgetter
+from typing import NamedTuple, TypeAlias
 
-from docs.generate.results import load
-from docs.generate.tables import Table
+from docs.generate.markdown import table
+from docs.generate.results import RESULTS, load
+from swarm_benchmarks.comparison.plan import DEFAULT_POLICIES, LAB_SUITES
+from swarm_benchmarks.comparison.statistics import proportion
 
-_SEES = {
-    "flock": "The radio's table",
-    "generalist-radio": "The radio's table",
-    "linear-radio": "The radio's table",
+Run: TypeAlias = list[dict[str, str]]
+"""One controller's or one network's rows of `episodes.csv`, in the order of the labs."""
+
+
+class Entry(NamedTuple):
+    sees: str
+    floor: str | None = None
+    """Of a learned policy: the linear law on its view."""
+
+
+_PHASES, _TABLE = "Two phases", "The radio's table"
+_ENTRIES = {
+    "flock": Entry(_TABLE),
+    "robust": Entry(_PHASES),
+    "paper": Entry(_PHASES),
+    "paper-tuned": Entry(_PHASES),
+    "hover": Entry("Nobody"),
+    "random": Entry("Nobody"),
+    "generalist-radio": Entry(f"{_TABLE}, as `radio`", "linear-radio"),
+    "radio-mappo": Entry(f"{_TABLE}, as `radio`", "linear-radio"),
+    "generalist": Entry(f"{_PHASES}, as `ring`", "linear-ring"),
+    "ippo": Entry(f"{_PHASES}, as the learner's view", "linear-learner"),
+    "mappo": Entry(f"{_PHASES}, as the learner's view", "linear-learner"),
 }
 
 
-def _rows(sweep: dict[str, Any]) -> dict[str, dict[str, str]]:
-    table = sweep["tables"][0]
-    cells = (dict(zip(table["header"], row, strict=True)) for row in table["rows"])
-    return {row["Policy"]: {**row, "Labs": f"{sweep['seeds']:,}"} for row in cells}
+def runs(*sweeps: str) -> dict[str, list[Run]]:
+    """By policy, from the first sweep that flew each. Further training seeds of X are those of `X-seeds`."""
+    found: dict[str, dict[str, Run]] = defaultdict(dict)
+    for sweep in sweeps:
+        with gzip.open(RESULTS / "leaderboard" / sweep / "episodes.csv.gz", "rt", encoding="utf-8") as file:
+            for (name, run), rows in itertools.groupby(csv.DictReader(file), itemgetter("policy", "run")):
+                found[name.removesuffix("-seeds")].setdefault(run, list(rows))
+    return {name: list(each.values()) for name, each in found.items()}
 
 
-def _share(cell: str) -> str:
-    """Without its interval."""
-    return cell.split()[0]
+def successes(run: Run) -> int:
+    return sum(row["success"] == "1" for row in run)
 
 
-def _lower_bound(cell: str) -> float:
-    return float(cell.partition("(")[2].partition("%")[0])
+def _shares(beside: Run, others: list[Run]) -> str:
+    """The least and the largest share of successes, on the labs that all of them flew."""
+    labs = min(map(len, others))
+    shares = sorted(successes(run[:labs]) / labs for run in others)
+    span = f"{shares[0]:.1%}" + f" to {shares[-1]:.1%}" * (len(others) > 1)
+    return span + f" of {labs}" * (labs != len(beside))
 
 
-def ranking(sweep: dict[str, Any], *more: str) -> Table:
-    """The policies of this sweep and of `more`."""
-    rows = {name: row for each in (sweep, *map(load, more)) for name, row in _rows(each).items()}
-    ranked = sorted(rows.items(), key=lambda each: -_lower_bound(each[1]["Success"]))
-    return ["Policy", "Sees", "Labs", "Success", "Collided", "Crashed"], [
-        [
+def ranking(suite: str) -> str:
+    flown, rows = runs(suite, f"{suite}-200"), []
+    for name in (each for each in _ENTRIES if each in flown):
+        (sees, floor), run = _ENTRIES[name], flown[name][0]
+        share = proportion(successes(run), len(run))
+        collided = sum("collision" in row["failures"] or "crash" in row["failures"] for row in run)
+        cells = [
             f"`{name}`",
-            _SEES.get(name, "Seven numbers"),
-            row["Labs"],
-            row["Success"],
-            _share(row["Collided"]),
-            _share(row["Crashed"]),
+            sees,
+            f"{len(run):,}",
+            f"{share.value:.1%} ({share.low:.1%} to {share.high:.1%})",
+            f"{collided / len(run):.1%}",
+            _shares(run, flown[name]) if len(flown[name]) > 1 else "",
+            _shares(run, flown[floor]) if floor else "",
         ]
-        for name, row in ranked
-    ]
+        rows.append((share.low, cells))
+    header = ["Policy", "Sees", "Labs", "Success", "Collided or crashed", "Training seeds", "Floor"]
+    return table(header, [cells for _, cells in sorted(rows, key=lambda row: -row[0])])
 
 
-def agreement(sweep: dict[str, Any]) -> Table:
-    (table,) = (each for each in sweep["tables"] if each["title"].startswith("A success out-earns"))
-    return ["Pairs", "Standard reward", "`strict`"], [row[1:] for row in table["rows"]]
+def agreement() -> str:
+    """Among the shipped policies, of all pairs of a success and a failure in one lab."""
+    rows = []
+    for suite in LAB_SUITES:
+        flown = runs(f"{suite}-200")
+        pairs = [
+            (won, lost)
+            for one, other in itertools.permutations(DEFAULT_POLICIES, 2)
+            for won, lost in zip(flown[one][0], flown[other][0], strict=True)
+            if won["success"] == "1" != lost["success"]
+        ]
+        shares = (
+            sum(float(won[key]) > float(lost[key] or 0.0) for won, lost in pairs) / len(pairs)
+            for key in ("episode_return", "own_return")
+        )
+        rows.append([suite.replace("-", " ").capitalize(), f"{len(pairs):,}", *map("{:.1%}".format, shares)])
+    hardware = load("leaderboard/labs/sweep.json")["hardware"]
+    source = f"These three tables are from the stored episodes, made by `make leaderboard` on {hardware}."
+    return f"{table(['Suite', 'Pairs', 'Standard reward', '`strict`'], rows)}\n\n{source}"

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
-from docs.generate import api, commands, headlines, keys, results
+from docs.generate import api, commands, headlines, keys, leaderboard, results
 from docs.generate.markdown import ROOT as ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -21,6 +21,8 @@ KINDS: dict[str, Callable[..., str]] = {
     "scenarios": keys.builtin_scenarios,
     "limits": keys.limits,
     "headlines": headlines.headlines,
+    "leaderboard": leaderboard.ranking,
+    "agreement": leaderboard.agreement,
     "result": results.result,
 }
 

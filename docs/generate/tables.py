@@ -3,6 +3,7 @@
 import statistics
 from typing import Any, TypeAlias
 
+from docs.generate.results import load
 from swarm_benchmarks.studies import controller_suite, radio_suite, shield_trials
 from swarm_benchmarks.studies.attacks import ATTACKS
 
@@ -35,15 +36,15 @@ def radio(data: Any) -> Table:
 def shield_labs(data: Any) -> Table:
     hostile = ("random", *ATTACKS)
     shipped = [name for name in shield_trials.POLICIES if name not in hostile]
-    groups = {"Random setpoints and attacks": hostile, ", ".join(f"`{name}`" for name in shipped): shipped}
+    late = f"`quadrotor`, with {shield_trials.LATENCY} s of latency"
     rows = []
-    for backend in ("quadrotor", "pybullet"):
-        for title, names in groups.items():
-            flown = [row for row in data[backend] if row["policy"] in names]
+    for part, vehicle in {"quadrotor": "`quadrotor`", "late": late, "pybullet": "`pybullet`"}.items():
+        for title, names in {"Random setpoints and attacks": hostile, "Our policies": shipped}.items():
+            flown = [row for row in data[part] if row["policy"] in names]
             counts = (sum(row[key] for row in flown) for key in ("labs", "collided", "crashed", "left_arena"))
             nearest = min(row["least_separation_m"] for row in flown)
-            rows.append([f"`{backend}`", title, *map("{:,}".format, counts), f"{nearest:.3f}"])
-    return ["Backend", "Flown by", "Labs", "Collided", "Crashed", "Left the arena", "Nearest drone (m)"], rows
+            rows.append([vehicle, title, *map("{:,}".format, counts), f"{nearest:.3f}"])
+    return ["Vehicle", "Flown by", "Labs", "Collided", "Crashed", "Left the arena", "Nearest drone (m)"], rows
 
 
 def untold(data: Any) -> Table:
@@ -76,15 +77,18 @@ def paper_readings(data: Any) -> Table:
     return header, [[_capital(name), *(each["ours"] for each in row)] for name, row in readings.items()]
 
 
-def held_out_errors(data: Any, replay: str = "quadrotor") -> list[float]:
-    """Metres, on the flights that the model was not fitted to."""
-    return [each["error_m"][replay] for each in data["flights"] if not each["fitted"]]
+def held_out_errors(name: str, replay: str = "quadrotor") -> list[float]:
+    """Metres, on those of NanoBench's flights that the model `nanobench` was not fitted to."""
+    held_out = {each["name"] for each in load("flights-nanobench.json")["flights"] if not each["fitted"]}
+    return [each["error_m"][replay] for each in load(name)["flights"] if each["name"] in held_out]
 
 
-def replay_errors(data: Any) -> Table:
+def replay_errors(_: Any) -> Table:
     models = {
-        "`nanobench`, fitted to this drone": held_out_errors(data),
-        "A drone that is always at its setpoint": held_out_errors(data, "at its setpoint"),
+        "`nanobench`, fitted to this drone": held_out_errors("flights-nanobench.json"),
+        "`cf2.1+` located by positions, unfitted": held_out_errors("flights-unfitted.json"),
+        "`cf2.1+` located by poses, the default": held_out_errors("flights-default.json"),
+        "A drone that is always at its setpoint": held_out_errors("flights-default.json", "at its setpoint"),
     }
     rows = [
         [model, *(f"{statistic(errors):.3f}" for statistic in (statistics.mean, statistics.median, max))]

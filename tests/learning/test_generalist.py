@@ -100,3 +100,14 @@ def test_the_documented_command_made_the_weights(name):
     lines = [line for line in page.replace("\\\n", "").splitlines() if line.startswith("swarm-bench train")]
     assert [*shlex.split(metadata["command"]), "--out", f"runs/{name}"] in map(shlex.split, lines)
     assert metadata["complete"] and not metadata["earlier_budgets"]
+
+
+def test_the_reward_hard_lab_pays_a_perfect_ring_in_full_only_after_18_s():
+    env = BatchEnv(Scenario.load(RING, duration=30), reward="hard-lab")
+
+    def ring(time):
+        return RING.curve.point(np.arange(5) * math.tau / 5 + RING.curve.rate * time)
+
+    env.reset(seed=0, options={"positions": ring(0.0)})
+    rewards = np.array([env.step(ring(0.1 * step)[None])[1].mean() for step in range(1, 251)])
+    assert rewards[[89, 179, 249]] == pytest.approx([2.0 / 4, 2.0, 2.0], rel=0.05)
