@@ -3,7 +3,7 @@
 import statistics
 from typing import TypeAlias
 
-from docs.generate.leaderboard import runs, successes
+from docs.generate.leaderboard import Run, runs, successes
 from docs.generate.markdown import table
 from docs.generate.results import load
 from docs.generate.tables import has_peer, held_out_errors
@@ -16,16 +16,16 @@ def headlines() -> str:
 
 
 def _labs() -> Row:
-    def shares(suite: str, *names: str) -> str:
-        flown = {name: each[0] for name, each in runs(suite, f"{suite}-200").items()}
-        return ", ".join(f"`{name}` {successes(flown[name]) / len(flown[name]):.1%}" for name in names)
+    def shares(flown: dict[str, list[Run]], *names: str) -> str:
+        return ", ".join(f"`{name}` {successes(flown[name][0]) / len(flown[name][0]):.1%}" for name in names)
 
+    labs, hard = runs("labs"), runs("hard-labs")
     return (
         "[How often do the policies succeed?](docs/labs.md#leaderboard)",
-        f"In {load('leaderboard/labs/sweep.json')['seeds']:,} random scenarios on simulated Crazyflies, none "
-        f"seen in tuning: {shares('labs', 'flock', 'robust')}, and the learned "
-        f"{shares('labs', 'generalist')}. In as many hard ones, with crowds and bad radios: "
-        f"{shares('hard-labs', 'flock')}, and the learned {shares('hard-labs', 'generalist-radio')}",
+        f"In {len(labs['flock'][0]):,} random scenarios on simulated Crazyflies, none seen in tuning: "
+        f"{shares(labs, 'flock', 'robust')}, and the learned {shares(labs, 'generalist')}. "
+        f"In as many hard ones, with crowds and bad radios: {shares(hard, 'flock')}, "
+        f"and the learned {shares(hard, 'generalist-radio')}",
     )
 
 

@@ -7,10 +7,12 @@ from collections import defaultdict
 from operator import itemgetter
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
+
 from docs.generate.markdown import table
 from docs.generate.results import RESULTS, load
 from swarm_benchmarks.comparison.plan import DEFAULT_POLICIES, LAB_SUITES
-from swarm_benchmarks.comparison.statistics import proportion
+from swarm_benchmarks.comparison.statistics import proportion, success_earns_more
 
 Run: TypeAlias = list[dict[str, str]]
 """One controller's or one network's rows of `episodes.csv`, in the order of the labs."""
@@ -85,17 +87,13 @@ def agreement() -> str:
     rows = []
     for suite in LAB_SUITES:
         flown = runs(f"{suite}-200")
-        pairs = [
-            (won, lost)
-            for one, other in itertools.permutations(DEFAULT_POLICIES, 2)
-            for won, lost in zip(flown[one][0], flown[other][0], strict=True)
-            if won["success"] == "1" != lost["success"]
-        ]
-        shares = (
-            sum(float(won[key]) > float(lost[key] or 0.0) for won, lost in pairs) / len(pairs)
-            for key in ("episode_return", "own_return")
+        won, *returns = (
+            np.array([[float(row[key] or 0.0) for row in flown[name][0]] for name in DEFAULT_POLICIES])
+            for key in ("success", "episode_return", "own_return")
         )
-        rows.append([suite.replace("-", " ").capitalize(), f"{len(pairs):,}", *map("{:.1%}".format, shares)])
+        standard, strict = (success_earns_more(won > 0.0, each) for each in returns)
+        title = suite.replace("-", " ").capitalize()
+        rows.append([title, f"{len(strict):,}", f"{standard.mean():.1%}", f"{strict.mean():.1%}"])
     hardware = load("leaderboard/labs/sweep.json")["hardware"]
     source = f"These three tables are from the stored episodes, made by `make leaderboard` on {hardware}."
     return f"{table(['Suite', 'Pairs', 'Standard reward', '`strict`'], rows)}\n\n{source}"

@@ -90,6 +90,12 @@ def paired_successes(ours: Bools, theirs: Bools) -> Discordance:
     return Discordance(won, lost, max(float(test.pvalue) for test in tests))
 
 
+def success_earns_more(successes: Bools, returns: Floats) -> Bools:
+    """One answer for each pair of a success and a failure from one start. Both are shaped (runs, starts)."""
+    answers: Bools = (returns[:, None] > returns)[successes[:, None] & ~successes]
+    return answers
+
+
 def proportion(count: int, total: int) -> Estimate:
     """A share with its exact (Clopper–Pearson) binomial interval."""
     interval = stats.binomtest(count, total).proportion_ci(0.95, method="exact")

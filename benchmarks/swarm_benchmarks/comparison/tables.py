@@ -12,7 +12,7 @@ import numpy as np
 
 from swarm_benchmarks.comparison.jobs import REFUSED
 from swarm_benchmarks.comparison.plan import Case
-from swarm_benchmarks.comparison.statistics import Estimate, paired_successes, wins_of
+from swarm_benchmarks.comparison.statistics import Estimate, paired_successes, success_earns_more, wins_of
 from swarm_benchmarks.comparison.summary import COLUMNS, Standing, Summary
 from swarm_benchmarks.comparison.sweep import Entry
 from swarm_benchmarks.results import FORMAT_VERSION, markdown_table, markdown_text, spreadsheet_text
@@ -173,15 +173,12 @@ def _agreement(summary: Summary, reward: str) -> ResultTable:
     for case in summary.plan.cases:
         if standings := summary.on(case).values():
             won = np.vstack([each.successes for each in standings])
-            pairs = won[:, None] & ~won
-            shares = [
-                f"{(returns[:, None] > returns)[pairs].mean():.1%}" if pairs.any() else "n/a"
-                for returns in (
-                    np.vstack([getattr(each, key) for each in standings])
-                    for key in ("returns", "own_returns")
-                )
-            ]
-            rows.append([case.title, f"{pairs.sum():,}", *shares])
+            standard, own = (
+                success_earns_more(won, np.vstack([getattr(each, key) for each in standings]))
+                for key in ("returns", "own_returns")
+            )
+            shares = (f"{each.mean():.1%}" if len(each) else "n/a" for each in (standard, own))
+            rows.append([case.title, f"{len(own):,}", *shares])
     return ResultTable(
         "A success out-earns a failure from the same start",
         ["Case", "Pairs", "Standard reward", reward],
